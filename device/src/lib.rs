@@ -1,0 +1,1 @@
+//! The vhost-user devices of vhost-kms.

@@ -1,0 +1,1 @@
+//! An RFB server for the monitors of a kms-engine.

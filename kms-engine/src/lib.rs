@@ -1,0 +1,1 @@
+//! An atomic KMS display controller in software.

@@ -1,0 +1,3 @@
+//! The `vhost-kms` command.
+
+fn main() {}
