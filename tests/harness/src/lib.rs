@@ -1,1 +1,28 @@
-//! What the end-to-end tests of vhost-kms share.
+//! What the end-to-end tests of vhost-kms share: a daemon, a real Linux guest, and pictures.
+//!
+//! Everything here panics when it fails, with the logs that explain why.
+//!
+//! ```no_run
+//! use vhost_kms_harness::{Boot, Daemon, Picture};
+//!
+//! let daemon = Daemon::start(&["--monitor", "1366x768"]);
+//! let mut guest = Boot::new().on(&daemon);
+//! guest.run("test-card");
+//! Picture::test_card(1366, 768).await_from("card", 0, || daemon.screenshot(&[]));
+//! ```
+
+mod daemon;
+mod guest;
+mod paths;
+mod picture;
+mod process;
+mod viewer;
+mod wait;
+
+pub use daemon::Daemon;
+pub use guest::{Boot, Driver, Guest, Reply};
+pub use paths::{artifact, binary, python_tool, repository};
+pub use picture::Picture;
+pub use process::Process;
+pub use viewer::capture_vnc;
+pub use wait::{DEADLINE, wait_for, wait_until};

@@ -1,0 +1,284 @@
+//! Choosing a guest, and QEMU's command line for it.
+
+use std::ffi::OsString;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::{Files, Guest, Qmp, Shell};
+use crate::{Daemon, Process, repository, wait_for};
+
+const QEMU: &str = "qemu-system-x86_64";
+
+/// The display driver that the guest loads as it boots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Driver {
+    /// Linux's own `virtio_gpu`.
+    Stock,
+    /// Our `virtio_kms`, built from `guest/linux`.
+    Kms,
+    /// Neither yet: `modprobe` finds both.
+    Unloaded,
+}
+
+/// A guest that is yet to boot: one emulated CPU, the stock driver and Linux 6.12 unless changed.
+#[derive(Clone, Debug)]
+pub struct Boot {
+    driver: Driver,
+    kernel: Option<String>,
+    kernel_arguments: String,
+    memory_mib: u32,
+    qemu_arguments: Vec<String>,
+    shares: Vec<PathBuf>,
+}
+
+impl Default for Boot {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Boot {
+    /// The default guest.
+    pub fn new() -> Self {
+        Self {
+            driver: Driver::Stock,
+            kernel: None,
+            kernel_arguments: String::new(),
+            memory_mib: 512,
+            qemu_arguments: Vec::new(),
+            shares: vec!["/usr".into(), "/etc".into()],
+        }
+    }
+
+    /// Chooses the display driver.
+    pub fn driver(self, driver: Driver) -> Self {
+        Self { driver, ..self }
+    }
+
+    /// Chooses the kernel: a series such as `6.1`, or a directory of `.deb` files.
+    pub fn kernel(self, kernel: &str) -> Self {
+        Self {
+            kernel: Some(kernel.into()),
+            ..self
+        }
+    }
+
+    /// Adds to the kernel's command line.
+    pub fn kernel_arguments(mut self, arguments: &str) -> Self {
+        self.kernel_arguments += &format!(" {arguments}");
+        self
+    }
+
+    /// Sets the size of the guest's memory.
+    pub fn memory_mib(self, memory_mib: u32) -> Self {
+        Self { memory_mib, ..self }
+    }
+
+    /// Adds to QEMU's command line.
+    pub fn qemu_arguments(mut self, arguments: &[&str]) -> Self {
+        self.qemu_arguments
+            .extend(arguments.iter().map(|&argument| argument.into()));
+        self
+    }
+
+    /// Mounts a directory of the host read-only in the guest, at the same absolute path.
+    pub fn share(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.shares.push(directory.into());
+        self
+    }
+
+    /// Boots with a `vhost-user-gpu-pci` on a daemon that is already running.
+    #[track_caller]
+    pub fn on(self, daemon: &Daemon) -> Guest {
+        let outputs = daemon.status()["connectors"].as_array().map_or(1, Vec::len);
+        self.qemu_arguments(&[
+            "-chardev",
+            &format!("socket,id=gpu,path={}", daemon.gpu_socket().display()),
+            "-device",
+            &format!("vhost-user-gpu-pci,chardev=gpu,max_outputs={outputs}"),
+        ])
+        .start()
+    }
+
+    /// Boots with no display device but those of [`Boot::qemu_arguments`].
+    #[track_caller]
+    pub fn start(self) -> Guest {
+        let memory = format!(
+            "memory-backend-memfd,id=ram,size={}M,share=on",
+            self.memory_mib
+        );
+        let boot = self.qemu_arguments(&[
+            "-object",
+            &memory,
+            "-machine",
+            "memory-backend=ram",
+            "-display",
+            "none",
+        ]);
+        let launch = Launch::prepare(&boot);
+        let mut qemu = Process::spawn(Command::new(QEMU).args(&launch.arguments));
+        let sockets = launch.accept(&mut qemu);
+        launch.finish(Some(qemu), sockets)
+    }
+
+    /// Boots as users do, through `vhost-kms run FLAGS -- qemu…`, which wires input and hotplug.
+    #[track_caller]
+    pub fn through_run(self, flags: &[&str]) -> (Daemon, Guest) {
+        let launch = Launch::prepare(&self);
+        let vmm = [&["--".into(), QEMU.into()], &launch.arguments[..]].concat();
+        let mut daemon = Daemon::launch(&["run"], flags, &vmm);
+        let sockets = launch.accept(&mut daemon.process);
+        (daemon, launch.finish(None, sockets))
+    }
+
+    /// Builds the image if need be, and returns its directory.
+    fn image(&self) -> PathBuf {
+        let built = Command::new(repository().join("scripts/guest-image"))
+            .arg(if self.driver == Driver::Stock {
+                "stock"
+            } else {
+                "kms"
+            })
+            .args(&self.kernel)
+            .output()
+            .expect("run scripts/guest-image");
+        let errors = String::from_utf8_lossy(&built.stderr);
+        assert!(
+            built.status.success(),
+            "cannot build the guest image:\n{errors}"
+        );
+        String::from_utf8_lossy(&built.stdout).trim_end().into()
+    }
+
+    fn kernel_command_line(&self) -> String {
+        let module = match self.driver {
+            Driver::Stock => "virtio_gpu",
+            Driver::Kms => "virtio_kms",
+            Driver::Unloaded => "",
+        };
+        // The kernel's check of its timer fails when the host is busy, and a blinking cursor
+        // would keep the screen from resting.
+        format!(
+            "console=ttyS0 loglevel=5 no_timer_check mitigations=off cryptomgr.notests \
+             vt.global_cursor_default=0 display_driver={module}{}",
+            self.kernel_arguments
+        )
+    }
+}
+
+/// What is made ready before QEMU starts.
+struct Launch {
+    arguments: Vec<OsString>,
+    mounts: String,
+    /// For QMP and for the shell.
+    listeners: [UnixListener; 2],
+    files: Files,
+}
+
+impl Launch {
+    fn prepare(boot: &Boot) -> Self {
+        let files = Files::new();
+        let image = boot.image();
+        let mut launch = Self {
+            arguments: Vec::new(),
+            mounts: "set -e".into(),
+            listeners: ["qmp", "shell"].map(|name| listen(&files.path(name))),
+            files,
+        };
+        launch.add("-accel", "tcg");
+        launch.add("-machine", "q35");
+        launch.add("-m", boot.memory_mib.to_string());
+        launch.add("-vga", "none");
+        launch.add("-nic", "none");
+        launch.add("-kernel", image.join("vmlinuz"));
+        launch.add("-initrd", image.join("initramfs"));
+        launch.add("-append", boot.kernel_command_line());
+        launch.add_channels();
+        for (index, directory) in boot.shares.iter().enumerate() {
+            launch.add_share(&format!("share{index}"), directory, directory, false);
+        }
+        launch.add_share(
+            "exchange",
+            &launch.files.exchange(),
+            Path::new("/exchange"),
+            true,
+        );
+        launch
+            .arguments
+            .extend(boot.qemu_arguments.iter().map(OsString::from));
+        launch
+    }
+
+    fn add(&mut self, option: &str, value: impl Into<OsString>) {
+        self.arguments.extend([option.into(), value.into()]);
+    }
+
+    fn add_channels(&mut self) {
+        self.add(
+            "-serial",
+            format!("file:{}", self.files.console().display()),
+        );
+        self.add("-qmp", format!("unix:{}", self.files.path("qmp").display()));
+        self.add(
+            "-chardev",
+            format!(
+                "socket,id=shell,path={}",
+                self.files.path("shell").display()
+            ),
+        );
+        self.add("-device", "virtio-serial-pci,max_ports=2");
+        self.add("-device", "virtserialport,chardev=shell,name=harness");
+    }
+
+    fn add_share(&mut self, tag: &str, host: &Path, guest: &Path, writable: bool) {
+        let (host, guest) = (
+            host.display().to_string().replace(',', ",,"),
+            guest.display(),
+        );
+        let (readonly, cache) = if writable {
+            ("off", "none")
+        } else {
+            ("on", "loose")
+        };
+        self.add(
+            "-virtfs",
+            format!("local,path={host},mount_tag={tag},security_model=none,multidevs=remap,readonly={readonly}"),
+        );
+        self.mounts += &format!(
+            "\nmkdir -p '{guest}'; mount -t 9p -o trans=virtio,msize=512000,cache={cache} {tag} '{guest}'"
+        );
+    }
+
+    /// Waits for QEMU to connect, for as long as `process` lives.
+    fn accept(&self, process: &mut Process) -> [UnixStream; 2] {
+        self.listeners.each_ref().map(|listener| {
+            wait_for("QEMU to start", || {
+                process.assert_running();
+                let (socket, _) = listener.accept().map_err(|error| error.to_string())?;
+                Ok(socket)
+            })
+        })
+    }
+
+    #[track_caller]
+    fn finish(self, qemu: Option<Process>, [qmp, shell]: [UnixStream; 2]) -> Guest {
+        let mut guest = Guest {
+            qemu,
+            qmp: Qmp::negotiate(qmp).expect("QEMU answers on QMP"),
+            shell: Shell::new(shell),
+            mounts: self.mounts,
+            files: self.files,
+        };
+        guest.await_boot();
+        guest
+    }
+}
+
+fn listen(path: &Path) -> UnixListener {
+    let listener = UnixListener::bind(path).expect("listen for QEMU");
+    listener
+        .set_nonblocking(true)
+        .expect("a non-blocking listener");
+    listener
+}
