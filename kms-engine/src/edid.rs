@@ -1,0 +1,217 @@
+//! The data with which a monitor describes itself: reading real ones, and making new ones.
+//!
+//! Reading has three steps: `input` finds the bytes in a file, `repair` turns them into blocks that
+//! a guest accepts, and `describe` collects what they say. A generated EDID goes through the last
+//! step too, so both kinds answer every question in the same way.
+//!
+//! ```
+//! use kms_engine::edid::{Edid, EdidSpec};
+//!
+//! let spec = EdidSpec::new("4k@144".parse()?).name("Lab monitor")?.vrr(48, 144)?;
+//! let file = Edid::generate(&spec).bytes().to_vec();
+//!
+//! let edid = Edid::parse(&file)?;
+//! assert_eq!(edid.preferred().unwrap().to_string(), "3840x2160@144");
+//! assert_eq!(edid.name(), Some("Lab monitor"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod block;
+mod describe;
+mod detailed;
+mod generate;
+mod hex;
+mod input;
+mod repair;
+mod spec;
+
+use std::sync::Arc;
+
+pub use input::MAX_EDID_FILE_SIZE;
+pub use repair::EdidWarning;
+pub use spec::{EdidSpec, EdidSpecError, TileSpec};
+
+use crate::Mode;
+use describe::Description;
+
+/// The size of the longest EDID: 256 blocks.
+pub const MAX_EDID_SIZE: usize = 256 * block::BLOCK_SIZE;
+
+/// A monitor's description of itself. Cloning is cheap.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Edid {
+    bytes: Arc<[u8]>,
+    original: Arc<[u8]>,
+    description: Arc<Description>,
+    warnings: Vec<EdidWarning>,
+}
+
+/// A monitor's place in a display that is driven through several connectors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tile {
+    /// Vendor, product and serial number; equal for all tiles of one display.
+    pub group: [u8; 9],
+    /// Whether the tiles share one enclosure.
+    pub single_monitor: bool,
+    /// Tiles across.
+    pub columns: u8,
+    /// Tiles down.
+    pub rows: u8,
+    /// This tile's column, from 0.
+    pub column: u8,
+    /// This tile's row, from 0.
+    pub row: u8,
+    /// This tile's width in pixels.
+    pub width: u16,
+    /// This tile's height in pixels.
+    pub height: u16,
+}
+
+/// Why a file holds no EDID.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EdidError {
+    /// There is nothing in it.
+    #[error("not an EDID: it is empty, as the `edid` file of a connector with no monitor is")]
+    Empty,
+    /// It is larger than [`MAX_EDID_FILE_SIZE`].
+    #[error("not an EDID: it is larger than {} MiB", MAX_EDID_FILE_SIZE >> 20)]
+    FileTooLarge,
+    /// It is something else.
+    #[error("not an EDID: it looks like {0}")]
+    SomethingElse(&'static str),
+    /// It ends within the first block.
+    #[error("the EDID is cut short: it has {0} bytes, and the first block alone has 128")]
+    Truncated(usize),
+    /// A hex dump breaks off within a block.
+    #[error(
+        "the hex dump breaks off after {bytes} bytes, within a 128-byte block: see line {line}"
+    )]
+    BrokenDump {
+        /// How many bytes could be read.
+        bytes: usize,
+        /// The line, from 1, at which reading stopped.
+        line: usize,
+    },
+}
+
+impl Edid {
+    /// Reads a file: binary, or a hex dump in any text, such as a report of `edid-decode` or
+    /// `xrandr --verbose` or a Windows registry export. Of several EDIDs it takes the first.
+    ///
+    /// Defects are repaired and listed in [`warnings`](Self::warnings).
+    pub fn parse(file: &[u8]) -> Result<Edid, EdidError> {
+        let mut all = Edid::parse_all(file)?;
+        let count = all.len();
+        let mut first = all.swap_remove(0);
+        if count > 1 {
+            first.warnings.push(EdidWarning::SeveralMonitors(count));
+        }
+        Ok(first)
+    }
+
+    /// Reads every distinct EDID of a file, in order. There is at least one.
+    pub fn parse_all(file: &[u8]) -> Result<Vec<Edid>, EdidError> {
+        input::find_edids(file)?
+            .iter()
+            .map(|original| {
+                let (bytes, warnings) = repair::repair(original)?;
+                let kept = &original[..original.len().min(MAX_EDID_SIZE)];
+                Ok(Edid::new(&bytes, kept, warnings))
+            })
+            .collect()
+    }
+
+    /// Makes a conforming EDID. The same spec gives the same bytes in every release.
+    pub fn generate(spec: &EdidSpec) -> Edid {
+        let bytes = generate::generate(spec);
+        Edid::new(&bytes, &bytes, Vec::new())
+    }
+
+    fn new(bytes: &[u8], original: &[u8], mut warnings: Vec<EdidWarning>) -> Edid {
+        let description = describe::describe(bytes);
+        if description.modes.is_empty() {
+            warnings.push(EdidWarning::NoModes);
+        }
+        Edid {
+            bytes: bytes.into(),
+            original: original.into(),
+            description: Arc::new(description),
+            warnings,
+        }
+    }
+
+    /// The same monitor, but its [`bytes`](Self::bytes) are those that were read, defects and all,
+    /// up to [`MAX_EDID_SIZE`]. They need not be whole blocks.
+    #[must_use]
+    pub fn unrepaired(mut self) -> Edid {
+        self.bytes = self.original.clone();
+        self
+    }
+
+    /// What a guest reads.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Every mode: the preferred one, then the others from large to small and fast to slow.
+    pub fn modes(&self) -> &[Mode] {
+        &self.description.modes
+    }
+
+    /// The mode that the monitor asks for, or its largest if it asks for none.
+    pub fn preferred(&self) -> Option<Mode> {
+        self.modes().first().copied()
+    }
+
+    /// The maker's three-letter PNP id.
+    pub fn vendor(&self) -> &str {
+        &self.description.vendor
+    }
+
+    /// The maker's number for the model.
+    pub fn product(&self) -> u16 {
+        self.description.product
+    }
+
+    /// The name of the model.
+    pub fn name(&self) -> Option<&str> {
+        self.description.name.as_deref()
+    }
+
+    /// The serial number: its text form if there is one, else the number in decimal.
+    pub fn serial(&self) -> Option<&str> {
+        self.description.serial.as_deref()
+    }
+
+    /// The width and height of the picture in millimetres.
+    pub fn size_mm(&self) -> Option<(u32, u32)> {
+        self.description.size_mm
+    }
+
+    /// The lowest and highest rate in Hz, if the monitor has variable refresh.
+    pub fn vrr_range(&self) -> Option<(u32, u32)> {
+        self.description.vrr_range
+    }
+
+    /// Whether the monitor takes a high-dynamic-range signal.
+    pub fn is_hdr(&self) -> bool {
+        self.description.hdr
+    }
+
+    /// Whether the monitor speaks HDMI, and not merely DVI or DisplayPort.
+    pub fn is_hdmi(&self) -> bool {
+        self.description.hdmi
+    }
+
+    /// Which part of a tiled display this is.
+    pub fn tile(&self) -> Option<Tile> {
+        self.description.tile
+    }
+
+    /// What was wrong with the input.
+    pub fn warnings(&self) -> &[EdidWarning] {
+        &self.warnings
+    }
+}

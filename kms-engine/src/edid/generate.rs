@@ -1,0 +1,103 @@
+//! Writes an EDID for a spec.
+//!
+//! Guests remember settings by a monitor's EDID, and tests compare it, so the bytes for a spec must
+//! never change. Something new needs an option that is off by default.
+
+mod base;
+mod cta;
+mod displayid;
+
+use super::EdidSpec;
+use super::block::{self, Block};
+use super::detailed::{self, Descriptor};
+use super::spec::Serial;
+use crate::Mode;
+use crate::timing::ModeSpec;
+
+const VENDOR: [u8; 3] = *b"VKM";
+const PRODUCT: u16 = 1;
+const MODEL_YEAR: u16 = 2020;
+/// A gamma of 2.2, as both EDID and DisplayID store it.
+const GAMMA: u8 = 120;
+/// Linux ignores a base-block timing with a shorter side.
+const MIN_DESCRIPTOR_SIDE: u16 = 64;
+
+/// A spec, and what all blocks derive from it.
+struct Monitor<'a> {
+    spec: &'a EdidSpec,
+    native: Mode,
+    /// The base block's timing: the native one if that fits, else a stand-in.
+    first: Mode,
+    first_descriptor: Descriptor,
+}
+
+pub(super) fn generate(spec: &EdidSpec) -> Vec<u8> {
+    let monitor = Monitor::new(spec);
+    let cta = monitor.has_cta().then(|| cta::write(&monitor));
+    let displayid = monitor.has_displayid().then(|| displayid::write(&monitor));
+    let extensions: Vec<Block> = cta.into_iter().chain(displayid).collect();
+
+    let mut blocks = vec![base::write(&monitor, extensions.len() as u8)];
+    blocks.extend(extensions);
+    blocks.iter_mut().for_each(block::seal);
+    blocks.into_flattened()
+}
+
+impl<'a> Monitor<'a> {
+    fn new(spec: &'a EdidSpec) -> Monitor<'a> {
+        let native = spec.mode.mode();
+        // Guests sort preferred modes by size and then by rate, so a stand-in has to lose on those.
+        let rate = spec.mode.refresh_hz().min(60.0);
+        let stand_ins = [1, 2, 4].into_iter().map(|divisor| {
+            ModeSpec::new(native.width() / divisor, native.height() / divisor, rate).mode()
+        });
+        let (first, first_descriptor) = [native]
+            .into_iter()
+            .chain(stand_ins)
+            .find_map(|mode| Some((mode, detailed::write_descriptor(&mode, spec.size_mm)?)))
+            .expect("a quarter of the largest mode fits a descriptor");
+        Monitor {
+            spec,
+            native,
+            first,
+            first_descriptor,
+        }
+    }
+
+    fn first_is_native(&self) -> bool {
+        self.first == self.native
+    }
+
+    fn fits(&self, width: u16, height: u16) -> bool {
+        width <= self.native.hdisplay && height <= self.native.vdisplay
+    }
+
+    /// Whether to list a usual mode. One of the native size could only confuse.
+    fn offers(&self, width: u16, height: u16) -> bool {
+        self.fits(width, height) && (width, height) != (self.native.hdisplay, self.native.vdisplay)
+    }
+
+    /// CTA-861 obliges a monitor to take 640x480, so smaller ones go without it if they can.
+    fn has_cta(&self) -> bool {
+        self.spec.hdr || self.fits(640, 480)
+    }
+
+    fn has_displayid(&self) -> bool {
+        let is_tiny = self.native.hdisplay.min(self.native.vdisplay) < MIN_DESCRIPTOR_SIDE;
+        !self.first_is_native() || is_tiny || self.spec.tile.is_some()
+    }
+
+    fn serial_number(&self) -> u32 {
+        match self.spec.serial {
+            Serial::Number(number) => number,
+            Serial::Text(_) => 0,
+        }
+    }
+}
+
+/// Pads `bytes` with zeros.
+fn into_block(mut bytes: Vec<u8>) -> Block {
+    assert!(bytes.len() < block::BLOCK_SIZE, "no room for the checksum");
+    bytes.resize(block::BLOCK_SIZE, 0);
+    bytes.try_into().expect("the length was just set")
+}

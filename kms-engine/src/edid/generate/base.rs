@@ -1,0 +1,134 @@
+//! The first block of a generated EDID.
+
+use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, into_block};
+use crate::edid::block::{Block, HEADER, base};
+use crate::edid::detailed::Descriptor;
+use crate::edid::spec::Serial;
+
+const YEAR_IS_MODEL_YEAR: u8 = 0xff;
+const VERSION: [u8; 2] = [1, 4];
+const DISPLAYPORT_8_BITS: u8 = 0xa5;
+const DISPLAYPORT_10_BITS: u8 = 0xb5;
+const FEATURE_POWERS_OFF: u8 = 1 << 5;
+const SRGB_CHROMATICITY: [u8; 10] = [0xee, 0x91, 0xa3, 0x54, 0x4c, 0x99, 0x26, 0x0f, 0x50, 0x54];
+
+/// The sizes that are listed at 60 Hz as standard timings, where they fit.
+const STANDARD_SIZES: [(u16, u16); 8] = [
+    (1920, 1200),
+    (1920, 1080),
+    (1680, 1050),
+    (1600, 900),
+    (1440, 900),
+    (1280, 1024),
+    (1280, 800),
+    (1280, 720),
+];
+const NO_STANDARD_TIMING: [u8; 2] = [1, 1];
+
+/// A range descriptor's rates have 8 bits, and a flag that adds 255.
+const MAX_RANGE_RATE: u32 = 510;
+/// The line rates and the clock that the usual smaller modes stay within.
+const USUAL_LINE_KHZ: (u32, u32) = (30, 140);
+const USUAL_CLOCK_KHZ: u32 = 600_000;
+
+pub(super) fn write(monitor: &Monitor, extension_count: u8) -> Block {
+    let spec = monitor.spec;
+    let vendor = VENDOR
+        .iter()
+        .fold(0, |packed, letter| packed << 5 | u16::from(letter - b'@'));
+    let centimetres = |millimetres: u32| ((millimetres + 5) / 10) as u8;
+    let input = if spec.hdr {
+        DISPLAYPORT_10_BITS
+    } else {
+        DISPLAYPORT_8_BITS
+    };
+    let features = FEATURE_POWERS_OFF
+        | base::FEATURE_SRGB
+        | (u8::from(monitor.first_is_native()) * base::FEATURE_FIRST_IS_NATIVE)
+        | (u8::from(spec.vrr_range.is_some()) * base::FEATURE_CONTINUOUS_FREQUENCY);
+
+    let mut bytes = HEADER.to_vec();
+    bytes.extend(vendor.to_be_bytes());
+    bytes.extend(PRODUCT.to_le_bytes());
+    bytes.extend(monitor.serial_number().to_le_bytes());
+    bytes.extend([YEAR_IS_MODEL_YEAR, (MODEL_YEAR - 1990) as u8]);
+    bytes.extend(VERSION);
+    bytes.push(input);
+    bytes.extend([spec.size_mm.0, spec.size_mm.1].map(centimetres));
+    bytes.extend([GAMMA, features]);
+    bytes.extend(SRGB_CHROMATICITY);
+    bytes.extend(established_timings(monitor));
+    bytes.extend(standard_timings(monitor).flatten());
+    bytes.extend(monitor.first_descriptor);
+    bytes.extend(range_limits(monitor).unwrap_or_else(dummy));
+    bytes.extend(text(base::NAME, &spec.name));
+    bytes.extend(match &spec.serial {
+        Serial::Text(serial) => text(base::SERIAL_TEXT, serial),
+        Serial::Number(_) => dummy(),
+    });
+    bytes.push(extension_count);
+    into_block(bytes)
+}
+
+/// 640x480, 800x600 and 1024x768, at 60 Hz.
+fn established_timings(monitor: &Monitor) -> [u8; 3] {
+    [
+        u8::from(monitor.has_cta()) << 5 | u8::from(monitor.offers(800, 600)),
+        u8::from(monitor.offers(1024, 768)) << 3,
+        0,
+    ]
+}
+
+fn standard_timings(monitor: &Monitor) -> impl Iterator<Item = [u8; 2]> {
+    let code = |(width, height): (u16, u16)| {
+        let mut aspects = base::STANDARD_ASPECTS.iter();
+        let aspect = aspects.position(|&(across, down)| width * down == height * across)?;
+        Some([(width / 8 - 31) as u8, (aspect as u8) << 6])
+    };
+    STANDARD_SIZES
+        .into_iter()
+        .filter(|&(width, height)| monitor.offers(width, height))
+        .filter_map(code)
+        .chain(std::iter::repeat(NO_STANDARD_TIMING))
+        .take(STANDARD_SIZES.len())
+}
+
+/// Limits that cover every listed mode. The fastest modes exceed what the descriptor can say; they
+/// go without one unless it has to carry a VRR range.
+fn range_limits(monitor: &Monitor) -> Option<Descriptor> {
+    let modes = [monitor.native, monitor.first];
+    let line_khz = modes.map(|mode| mode.clock_khz / u32::from(mode.htotal));
+    let min_line_khz = line_khz.into_iter().fold(USUAL_LINE_KHZ.0, u32::min).max(1);
+    let max_line_khz = line_khz.into_iter().fold(USUAL_LINE_KHZ.1, u32::max) + 1;
+    let max_clock = monitor.native.clock_khz.max(USUAL_CLOCK_KHZ);
+    let max_clock = u8::try_from(max_clock.div_ceil(10_000));
+
+    let rate = monitor.native.refresh_hz().round() as u32;
+    let (min_hz, max_hz) = match monitor.spec.vrr_range {
+        Some(range) => range,
+        None if max_line_khz > MAX_RANGE_RATE || max_clock.is_err() => return None,
+        None => (rate.min(59), rate.max(61)),
+    };
+
+    let rates = [min_hz, max_hz, min_line_khz, max_line_khz].map(|rate| rate.min(MAX_RANGE_RATE));
+    let mut limits = text(base::RANGE_LIMITS, "");
+    for (index, rate) in rates.into_iter().enumerate() {
+        let is_offset = rate > 255;
+        limits[4] |= u8::from(is_offset) << index;
+        limits[5 + index] = (rate - 255 * u32::from(is_offset)) as u8;
+    }
+    limits[9..12].copy_from_slice(&[max_clock.unwrap_or(u8::MAX), base::LIMITS_ONLY, b'\n']);
+    Some(limits)
+}
+
+fn text(tag: u8, text: &str) -> Descriptor {
+    let head = [0, 0, 0, tag, 0].into_iter();
+    let mut bytes = head.chain(text.bytes()).chain([b'\n']);
+    std::array::from_fn(|_| bytes.next().unwrap_or(b' '))
+}
+
+fn dummy() -> Descriptor {
+    let mut descriptor = [0; 18];
+    descriptor[3] = base::DUMMY;
+    descriptor
+}

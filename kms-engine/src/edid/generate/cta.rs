@@ -1,0 +1,78 @@
+//! The CTA-861 extension of a generated EDID: more of the usual modes, and HDR.
+
+use super::{Monitor, into_block};
+use crate::edid::block::{Block, cta};
+use crate::edid::detailed;
+use crate::timing::cta::by_vic;
+use crate::timing::{ModeSpec, cta_vic};
+
+const REVISION: u8 = 3;
+const UNDERSCANS: u8 = 0x80;
+/// 2160p, 1080p and 720p at 60 Hz.
+const USUAL_FORMATS: [u8; 3] = [97, 16, 4];
+const VGA_FORMAT: u8 = 1;
+/// The RGB range can be chosen, and nothing is overscanned.
+const CAPABILITIES: u8 = 0x4a;
+const BT2020_RGB: u8 = 0x80;
+/// Standard range, PQ and HLG; static metadata type 1; 1,000 cd/m² peak, 400 average, 0.05 black.
+const HDR_METADATA: [u8; 6] = [cta::HDR_STATIC_METADATA, 0b1101, 1, 138, 96, 18];
+
+pub(super) fn write(monitor: &Monitor) -> Block {
+    let mut data = data_block(cta::VIDEO, &formats(monitor));
+    data.extend(data_block(
+        cta::EXTENDED,
+        &[cta::VIDEO_CAPABILITY, CAPABILITIES],
+    ));
+    if monitor.spec.hdr {
+        data.extend(data_block(
+            cta::EXTENDED,
+            &[cta::COLORIMETRY, BT2020_RGB, 0],
+        ));
+        data.extend(data_block(cta::EXTENDED, &HDR_METADATA));
+    }
+
+    let flags = UNDERSCANS | u8::from(monitor.first_is_native());
+    let mut bytes = vec![cta::TAG, REVISION, 4 + data.len() as u8, flags];
+    bytes.extend(data);
+    for spec in detailed_modes(monitor) {
+        let descriptor = detailed::write_descriptor(&spec.mode(), monitor.spec.size_mm);
+        bytes.extend(descriptor.into_iter().flatten());
+    }
+    into_block(bytes)
+}
+
+fn data_block(tag: u8, payload: &[u8]) -> Vec<u8> {
+    [&[tag << 5 | payload.len() as u8], payload].concat()
+}
+
+fn formats(monitor: &Monitor) -> Vec<u8> {
+    let own = [monitor.native, monitor.first];
+    let own = own.iter().filter_map(cta_vic);
+    let is_offered =
+        |&vic: &u8| by_vic(vic).is_some_and(|mode| monitor.offers(mode.hdisplay, mode.vdisplay));
+    let usual = USUAL_FORMATS.into_iter().filter(is_offered);
+    let at_60 = native_size_at_60(monitor).and_then(|spec| cta_vic(&spec.mode()));
+
+    let mut formats = Vec::new();
+    for vic in own.chain(at_60).chain(usual).chain([VGA_FORMAT]) {
+        if !formats.contains(&vic) {
+            formats.push(vic);
+        }
+    }
+    formats
+}
+
+/// The usual modes that have no code.
+fn detailed_modes(monitor: &Monitor) -> impl Iterator<Item = ModeSpec> {
+    let qhd = monitor.offers(2560, 1440);
+    native_size_at_60(monitor)
+        .into_iter()
+        .chain(qhd.then(|| ModeSpec::new(2560, 1440, 60.0)))
+        .filter(|spec| spec.mode() != monitor.first && cta_vic(&spec.mode()).is_none())
+}
+
+/// Fast monitors also run at 60 Hz.
+fn native_size_at_60(monitor: &Monitor) -> Option<ModeSpec> {
+    let native = monitor.native;
+    (native.refresh_hz() > 61.0).then(|| ModeSpec::new(native.width(), native.height(), 60.0))
+}

@@ -1,0 +1,83 @@
+//! The DisplayID extension of a generated EDID: the native timing, and the tile.
+
+use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, into_block};
+use crate::edid::block::{self, Block, displayid};
+use crate::edid::{TileSpec, detailed};
+
+/// Version 1.3, which older guests read too.
+const VERSION: u8 = 0x13;
+const STANDALONE_DISPLAY: u8 = 3;
+const YEAR_IS_MODEL_YEAR: u8 = 0xff;
+const DISPLAYPORT_FOUR_LANES: u8 = 0xa4;
+const DISPLAYPORT_VERSION: u8 = 0x14;
+/// One enclosure, in which a tile that is driven alone stays in its place.
+const TILE_BEHAVIOUR: u8 = 0x89;
+
+pub(super) fn write(monitor: &Monitor) -> Block {
+    let mut data_blocks = vec![
+        (displayid::PRODUCT, product(monitor)),
+        (displayid::PARAMETERS, parameters(monitor)),
+        (displayid::INTERFACE, interface(monitor)),
+        (
+            displayid::TIMINGS,
+            detailed::write_displayid(&monitor.native),
+        ),
+    ];
+    if let Some(place) = monitor.spec.tile {
+        data_blocks.push((displayid::TILE, tile(monitor, place)));
+    }
+
+    let mut bytes = vec![displayid::TAG, VERSION, 0, STANDALONE_DISPLAY, 0];
+    for (tag, payload) in data_blocks {
+        bytes.extend([tag, 0, payload.len() as u8]);
+        bytes.extend(payload);
+    }
+    bytes[2] = (bytes.len() - displayid::PAYLOAD) as u8;
+    bytes.push(block::checksum(&bytes[1..]));
+    into_block(bytes)
+}
+
+fn identity(serial: u32) -> Vec<u8> {
+    [&VENDOR[..], &PRODUCT.to_le_bytes(), &serial.to_le_bytes()].concat()
+}
+
+fn product(monitor: &Monitor) -> Vec<u8> {
+    let name = &monitor.spec.name;
+    let mut bytes = identity(monitor.serial_number());
+    bytes.extend([YEAR_IS_MODEL_YEAR, (MODEL_YEAR - 2000) as u8]);
+    bytes.push(name.len() as u8);
+    bytes.extend(name.bytes());
+    bytes
+}
+
+fn parameters(monitor: &Monitor) -> Vec<u8> {
+    let (width_mm, height_mm) = monitor.spec.size_mm;
+    let (width, height) = (monitor.native.width(), monitor.native.height());
+    let aspect = (width.max(height) * 100 / width.min(height) - 100).min(255) as u8;
+    let bits_less_one = if monitor.spec.hdr { 9 } else { 7 };
+
+    let mut bytes = Vec::new();
+    for field in [width_mm * 10, height_mm * 10, width, height] {
+        bytes.extend((field as u16).to_le_bytes());
+    }
+    bytes.extend([0, GAMMA, aspect, bits_less_one << 4 | bits_less_one]);
+    bytes
+}
+
+fn interface(monitor: &Monitor) -> Vec<u8> {
+    let rgb_depths = if monitor.spec.hdr { 0b110 } else { 0b010 };
+    let mut bytes = vec![DISPLAYPORT_FOUR_LANES, DISPLAYPORT_VERSION, rgb_depths];
+    bytes.resize(10, 0);
+    bytes
+}
+
+fn tile(monitor: &Monitor, place: TileSpec) -> Vec<u8> {
+    let counts = (place.columns - 1) << 4 | (place.rows - 1);
+    let no_bezel = [0; 5];
+    let mut bytes = vec![TILE_BEHAVIOUR, counts, place.column << 4 | place.row, 0];
+    bytes.extend((monitor.native.hdisplay - 1).to_le_bytes());
+    bytes.extend((monitor.native.vdisplay - 1).to_le_bytes());
+    bytes.extend(no_bezel);
+    bytes.extend(identity(place.group));
+    bytes
+}

@@ -1,0 +1,111 @@
+//! Turns bytes as monitors and readers deliver them into blocks that a guest accepts.
+
+use super::EdidError;
+use super::block::{self, BLOCK_SIZE, Block, HEADER, base, cta, displayid};
+
+/// Where the first extension holds the count that overrides the base block's.
+const OVERRIDING_COUNT: usize = 6;
+
+/// A defect that did not keep an EDID from being used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EdidWarning {
+    /// One or two of the first eight bytes are wrong.
+    #[error("the header (the first 8 bytes) is damaged")]
+    BadHeader,
+    /// The block with this number, from 0, does not add up.
+    #[error("bad checksum in block {0}")]
+    BadChecksum(usize),
+    /// Fewer extension blocks follow than the EDID announces.
+    #[error("missing extension block: the EDID announces {announced} and has {found}")]
+    MissingExtensions {
+        /// How many there should be.
+        announced: usize,
+        /// How many there are.
+        found: usize,
+    },
+    /// This many bytes follow the last block.
+    #[error("{0} trailing bytes follow the last block")]
+    TrailingBytes(usize),
+    /// It names no timing.
+    #[error("the EDID lists no mode")]
+    NoModes,
+    /// The file describes this many monitors.
+    #[error("the file holds {0} different EDIDs, and the first is used")]
+    SeveralMonitors(usize),
+}
+
+/// Gives whole blocks with the right header, count and checksums, and what had to change.
+pub(super) fn repair(original: &[u8]) -> Result<(Vec<u8>, Vec<EdidWarning>), EdidError> {
+    let bytes = one_copy(original);
+    let Some((first, rest)) = bytes.as_chunks::<BLOCK_SIZE>().0.split_first() else {
+        return Err(EdidError::Truncated(bytes.len()));
+    };
+    let overriding_count = rest.first().and_then(overriding_count);
+    let announced = match first[base::EXTENSION_COUNT] {
+        0 => 0,
+        count => overriding_count.unwrap_or(count).into(),
+    };
+    let extensions = rest.iter().take(announced).take_while(|b| is_extension(b));
+    let mut blocks: Vec<Block> = [first].into_iter().chain(extensions).copied().collect();
+    let found = blocks.len() - 1;
+
+    let mut warnings = Vec::new();
+    if !first.starts_with(&HEADER) {
+        blocks[0][..HEADER.len()].copy_from_slice(&HEADER);
+        warnings.push(EdidWarning::BadHeader);
+    }
+    for (index, block) in blocks.iter_mut().enumerate() {
+        let as_read = *block;
+        seal_with_section(block);
+        if *block != as_read {
+            warnings.push(EdidWarning::BadChecksum(index));
+        }
+    }
+    if found < announced {
+        let (block, count) = match overriding_count {
+            Some(_) => (&mut blocks[1], OVERRIDING_COUNT),
+            None => (&mut blocks[0], base::EXTENSION_COUNT),
+        };
+        block[count] = found as u8;
+        block::seal(block);
+        warnings.push(EdidWarning::MissingExtensions { announced, found });
+    }
+    let trailing = bytes.len() - blocks.len() * BLOCK_SIZE;
+    if trailing > 0 {
+        warnings.push(EdidWarning::TrailingBytes(trailing));
+    }
+    Ok((blocks.into_flattened(), warnings))
+}
+
+/// Many reports print the dump twice, so a file made from their hex lines has the EDID twice.
+fn one_copy(bytes: &[u8]) -> &[u8] {
+    let (first, second) = bytes.split_at(bytes.len() / 2);
+    let twice = first == second && first.len().is_multiple_of(BLOCK_SIZE);
+    if twice { first } else { bytes }
+}
+
+/// A read past the end of a monitor's memory gives a constant byte, or wraps to the first block.
+fn is_extension(block: &Block) -> bool {
+    !block.starts_with(&HEADER) && block.iter().any(|&byte| byte != block[0])
+}
+
+/// HDMI 2.1 sinks announce one extension to old sources, and the true count within it.
+fn overriding_count(block: &Block) -> Option<u8> {
+    let [tag, revision, _, _, head, extended_tag, count, ..] = *block;
+    let starts_with_override = (tag, extended_tag) == (cta::TAG, cta::EXTENSION_OVERRIDE)
+        && revision >= 3
+        && head >> 5 == cta::EXTENDED
+        && head & 0x1f >= 2;
+    (starts_with_override && count > 0).then_some(count)
+}
+
+/// A DisplayID section has a checksum of its own, without which Linux ignores it.
+fn seal_with_section(block: &mut Block) {
+    let length = usize::from(block[2]);
+    if block[0] == displayid::TAG && length <= displayid::MAX_PAYLOAD {
+        let end = displayid::PAYLOAD + length;
+        block[end] = block::checksum(&block[1..end]);
+    }
+    block::seal(block);
+}

@@ -1,0 +1,114 @@
+//! EDIDs of real monitors, from the linux-hardware.org collection (CC BY 4.0).
+//!
+//! They are not part of this repository. `EDID_CORPUS` names a folder with the files and an
+//! `INDEX.tsv` of file, width, height, interlaced and rate.
+
+use std::path::PathBuf;
+
+use kms_engine::edid::{Edid, EdidWarning};
+
+use crate::filter;
+
+struct Sample {
+    name: String,
+    file: Vec<u8>,
+    edid: Edid,
+    expected: Vec<String>,
+}
+
+fn samples() -> Vec<Sample> {
+    let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/edid");
+    let folder = std::env::var_os("EDID_CORPUS").map_or_else(beside, PathBuf::from);
+    let Ok(index) = std::fs::read_to_string(folder.join("INDEX.tsv")) else {
+        eprintln!("skipped: no EDIDs of real monitors; set EDID_CORPUS to their folder");
+        return Vec::new();
+    };
+    let sample = |row: &str| {
+        let mut columns = row.split('\t').map(String::from);
+        let name = columns.next().unwrap();
+        let file = std::fs::read(folder.join(&name)).unwrap();
+        Sample {
+            edid: Edid::parse(&file).unwrap_or_else(|error| panic!("{name}: {error}")),
+            expected: columns.take(4).collect(),
+            name,
+            file,
+        }
+    };
+    index.lines().skip(1).map(sample).collect()
+}
+
+#[test]
+fn preferred_mode_is_the_one_in_the_index() {
+    for sample in samples() {
+        let mode = sample.edid.preferred().unwrap();
+        let expected = match sample.name.as_str() {
+            // These ask for no mode, so they get their largest.
+            "no-base-timing-2.bin" => "1280 1024 no 60.02".into(),
+            "no-base-timing-3.bin" => "1600 1200 no 75.00".into(),
+            "old-revision-3.bin" => "1024 768 no 60.00".into(),
+            "tiled-2.bin" => "2560 2160 no 59.66".into(),
+            _ => sample.expected.join(" "),
+        };
+        let interlaced = if mode.is_interlaced() { "yes" } else { "no" };
+        let (width, height, rate) = (mode.width(), mode.height(), mode.refresh_hz());
+        let found = format!("{width} {height} {interlaced} {rate:.2}");
+        assert_eq!(found, expected, "{}", sample.name);
+    }
+}
+
+#[test]
+fn defects_are_named_and_sound_files_are_left_alone() {
+    for Sample {
+        name, file, edid, ..
+    } in samples()
+    {
+        let warned = |text| edid.warnings().iter().any(|w| w.to_string().contains(text));
+        match name.rsplit_once('-').unwrap().0 {
+            "bad-checksum" => assert_eq!(edid.warnings(), [EdidWarning::BadChecksum(1)]),
+            "missing-extension" | "hf-eeodb" => assert!(warned("missing extension"), "{name}"),
+            "trailing-bytes" => assert!(warned("trailing bytes"), "{name}"),
+            _ if name.ends_with(".txt") => assert_eq!(edid.warnings(), []),
+            "dumped-twice" => assert_eq!(edid.bytes(), &file[..file.len() / 2]),
+            _ => assert_eq!(
+                (edid.bytes(), edid.warnings()),
+                (&file[..], &[][..]),
+                "{name}"
+            ),
+        }
+        assert_eq!(Edid::parse(edid.bytes()).unwrap().warnings(), [], "{name}");
+        assert_eq!(edid.tile().is_some(), name.starts_with("tiled"), "{name}");
+    }
+}
+
+#[test]
+fn report_gives_the_same_bytes_as_its_binary() {
+    let samples = samples();
+    for sample in &samples {
+        if let Some(stem) = sample.name.strip_suffix(".txt") {
+            let binary = samples
+                .iter()
+                .find(|other| other.name == format!("{stem}.bin"));
+            assert_eq!(sample.edid.bytes(), binary.unwrap().edid.bytes());
+        }
+    }
+}
+
+#[test]
+fn every_size_that_edid_decode_lists_is_found() {
+    for Sample { name, edid, .. } in samples() {
+        let report = filter(&["edid-decode"], edid.bytes());
+        let words: Vec<&str> = report.split_whitespace().collect();
+        for timing in words.windows(3).filter(|words| words[2] == "Hz") {
+            let is_size = timing[0].starts_with(char::is_numeric) && timing[0].contains('x');
+            // The code for 1360x765 stands for 1366x768, and 4095x8190i is a filler of 0xff.
+            if is_size && !["1360x765", "1368x769", "4095x8190i"].contains(&timing[0]) {
+                let prefix = format!("{}@", timing[0]);
+                let found = edid
+                    .modes()
+                    .iter()
+                    .any(|mode| mode.to_string().starts_with(&prefix));
+                assert!(found, "{name} lacks {}", timing[0]);
+            }
+        }
+    }
+}
