@@ -17,6 +17,7 @@ mod paths;
 mod picture;
 mod process;
 mod viewer;
+pub mod vmm;
 mod wait;
 
 pub use daemon::Daemon;

@@ -1,0 +1,82 @@
+//! One VMM's connection, from its first message to its last.
+
+use std::io;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::{Arc, Mutex};
+
+use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+use vhost::vhost_user::{Error as ProtocolError, Listener};
+use vhost_user_backend::{Error as DaemonError, VhostUserDaemon};
+use vm_memory::{GuestMemoryAtomic, GuestMemoryMmap};
+use vmm_sys_util::epoll::EventSet;
+
+use super::backend::{Backend, WAKE_EVENT};
+use super::relay::{self, Stop};
+use super::{Device, Waker};
+use crate::sync::lock;
+
+/// Why a connection ended, other than by a hang-up.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Error {
+    #[error(
+        "guest memory is not shared: give QEMU `-object memory-backend-memfd,id=mem,size=SIZE,share=on \
+         -machine memory-backend=mem`, or cloud-hypervisor `--memory size=SIZE,shared=on`"
+    )]
+    MemoryNotShared,
+    #[error("what it sent is not vhost-user")]
+    NotVhostUser,
+    #[error("vhost-user: {0}")]
+    Daemon(DaemonError),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+/// Serves `vmm` until it hangs up or `stop` fires. No thread of the connection outlives this.
+pub(super) fn run<D: Device>(
+    vmm: &UnixStream,
+    device: &Arc<Mutex<D>>,
+    waker: &Waker,
+    stop: &Stop,
+) -> Result<(), Error> {
+    let name = format!("{}-messages", lock(device).name());
+    let backend = Arc::new(Backend::new(device.clone(), waker.clone())?);
+    let memory = GuestMemoryAtomic::new(GuestMemoryMmap::new());
+    let mut daemon = VhostUserDaemon::new(name, backend, memory).map_err(Error::Daemon)?;
+    for worker in daemon.get_epoll_handlers() {
+        for fd in waker.descriptors() {
+            worker.register_listener(fd, EventSet::IN, WAKE_EVENT.into())?;
+        }
+    }
+
+    let (mut listener, inner) = private_connection()?;
+    daemon.start(&mut listener).map_err(Error::Daemon)?;
+    drop(listener);
+
+    let relayed = relay::run(vmm, &inner, stop, |change| lock(device).notice(change));
+    drop(inner);
+    let handled = match daemon.wait() {
+        Err(DaemonError::HandleRequest(
+            ProtocolError::Disconnected | ProtocolError::PartialMessage,
+        )) => Ok(()),
+        other => other.map_err(Error::Daemon),
+    };
+    relayed.and(handled)
+}
+
+/// A listener with our own connection waiting, since `VhostUserDaemon` takes no ready-made stream.
+///
+/// A backlog of zero has room for exactly one connection. So if ours gets in without waiting, it
+/// is the one that will be accepted, whoever else has seen the abstract address.
+fn private_connection() -> io::Result<(Listener, UnixStream)> {
+    let socket = |flags| {
+        let flags = SocketFlags::CLOEXEC | flags;
+        rustix::net::socket_with(AddressFamily::UNIX, SocketType::STREAM, flags, None)
+    };
+    let listener = socket(SocketFlags::empty())?;
+    rustix::net::bind(&listener, &SocketAddrUnix::new_unnamed())?;
+    rustix::net::listen(&listener, 0)?;
+    let stream = UnixStream::from(socket(SocketFlags::NONBLOCK)?);
+    rustix::net::connect(&stream, &rustix::net::getsockname(&listener)?)?;
+    stream.set_nonblocking(false)?;
+    Ok((UnixListener::from(listener).into(), stream))
+}

@@ -1,0 +1,82 @@
+//! The vhost-user transport, which outlives the VMM.
+//!
+//! A [`Server`] accepts one VMM at a time. Each connection gets a fresh `VhostUserDaemon`, while the
+//! [`Device`] behind it stays, and is told of each [`Change`] in the VM's life.
+//!
+//! ```text
+//! VMM ── relay ── VhostUserDaemon ── backend ── Device
+//! ```
+
+mod backend;
+mod connection;
+mod queue;
+mod relay;
+mod server;
+mod socket;
+mod waker;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use vm_memory::GuestMemoryMmap;
+
+pub(crate) use queue::{Buffer, Queue};
+pub(crate) use relay::ConfigChannel;
+pub(crate) use server::Server;
+pub use socket::Socket;
+pub(crate) use waker::Waker;
+
+/// Both virtio-gpu and virtio-input have two queues.
+pub(crate) const QUEUES: usize = 2;
+
+/// The guest's RAM as the VMM described it at one moment.
+pub(crate) type MemoryTable = Arc<GuestMemoryMmap>;
+
+/// A virtio device. Nothing that a guest does may make one of these methods fail.
+pub(crate) trait Device: Send + 'static {
+    /// Names the device in logs and its threads.
+    fn name(&self) -> &'static str;
+
+    /// The feature bits of this device type.
+    fn features(&self) -> u64;
+
+    /// The whole configuration space.
+    fn read_config(&self) -> Vec<u8>;
+
+    /// Takes the guest's write. Some VMMs pass the whole space for a write to one field.
+    fn write_config(&mut self, offset: usize, bytes: &[u8]);
+
+    /// Follows the life of the VM.
+    fn notice(&mut self, change: Change);
+
+    /// Does a bounded amount of work. Called after a kick or a wake, while the device is started.
+    fn work(&mut self, queues: &mut [Queue<'_>; QUEUES]) -> Next;
+}
+
+/// When a device wants [`Device::work`] again, apart from kicks and wakes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Next {
+    Idle,
+    Now,
+    After(Duration),
+}
+
+/// A step in the life of a VM.
+pub(crate) enum Change {
+    /// A VMM sent its first message.
+    Connected,
+    /// The VMM gave a way to raise the configuration interrupt.
+    ConfigChannel(ConfigChannel),
+    /// The VMM sent a display socket, which only QEMU's `vhost-user-gpu` does.
+    DisplaySocket,
+    /// The memory table was replaced.
+    Memory(MemoryTable),
+    /// The queues run, for the first time or again.
+    Started,
+    /// The queues stopped. This is a pause unless a reset follows.
+    Stopped,
+    /// The guest's driver is gone, with everything that it made.
+    Reset,
+    /// The VMM is gone; with the cause, if it did not just hang up.
+    Disconnected(Option<String>),
+}

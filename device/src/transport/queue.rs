@@ -1,0 +1,122 @@
+//! A virtqueue as a device sees it: buffers to take, read, write and give back.
+
+use vhost_user_backend::{VringMutex, VringState, VringT};
+use virtio_queue::QueueT;
+use virtio_queue::desc::split::Descriptor;
+use vm_memory::{Bytes, GuestMemoryBackend, GuestMemoryMmap};
+
+pub(super) fn is_running(vring: &VringState) -> bool {
+    vring.is_enabled() && vring.get_queue().ready()
+}
+
+/// One queue, for the length of one [`Device::work`](super::Device::work).
+pub(crate) struct Queue<'a> {
+    /// `None` while the ring is stopped.
+    vring: Option<&'a VringMutex>,
+    memory: &'a GuestMemoryMmap,
+    unannounced: bool,
+}
+
+impl<'a> Queue<'a> {
+    pub(super) fn new(vring: Option<&'a VringMutex>, memory: &'a GuestMemoryMmap) -> Self {
+        Self {
+            vring,
+            memory,
+            unannounced: false,
+        }
+    }
+
+    /// Takes the next buffer. If there is none, the guest kicks when it adds one.
+    pub(crate) fn pop(&mut self) -> Option<Buffer<'a>> {
+        let mut vring = self.vring?.get_mut();
+        if !is_running(&vring) {
+            return None;
+        }
+        let queue = vring.get_queue_mut();
+        let chain = queue.pop_descriptor_chain(self.memory).or_else(|| {
+            // Look once more, as a buffer added just before the request brings no kick. Only once,
+            // as a ring with a wild index always seems to hold more.
+            queue.enable_notification(self.memory).ok()?;
+            queue.pop_descriptor_chain(self.memory)
+        })?;
+        Some(Buffer {
+            head: chain.head_index(),
+            descriptors: chain.collect(),
+            memory: self.memory,
+        })
+    }
+
+    /// Gives `buffer` back with as much of `reply` as it has room for.
+    pub(crate) fn complete(&mut self, buffer: Buffer<'_>, reply: &[u8]) {
+        let written = buffer.write(reply);
+        if let Some(vring) = self.vring {
+            let mut vring = vring.get_mut();
+            let queue = vring.get_queue_mut();
+            // This fails only for a head that is not in the ring, which nobody can be waiting for.
+            self.unannounced |= queue.add_used(self.memory, buffer.head, written).is_ok();
+        }
+    }
+
+    /// Interrupts the guest for the buffers completed so far, if it wants that.
+    pub(crate) fn notify(&mut self) {
+        if let Some(vring) = self.vring
+            && std::mem::take(&mut self.unannounced)
+            && vring.needs_notification().unwrap_or(true)
+        {
+            // Only a full counter fails, and then an interrupt is pending anyway.
+            let _ = vring.signal_used_queue();
+        }
+    }
+}
+
+/// A descriptor chain, copied out of the ring so that the guest can no longer change it.
+pub(crate) struct Buffer<'a> {
+    head: u16,
+    descriptors: Vec<Descriptor>,
+    memory: &'a GuestMemoryMmap,
+}
+
+impl Buffer<'_> {
+    fn part(&self, writable: bool) -> impl Iterator<Item = &Descriptor> {
+        let wanted = move |descriptor: &&Descriptor| descriptor.is_write_only() == writable;
+        self.descriptors.iter().filter(wanted)
+    }
+
+    /// Copies out what the guest sent, up to `limit` bytes. `None` if the chain loops, breaks off or
+    /// leaves guest memory.
+    pub(crate) fn read(&self, limit: usize) -> Option<Vec<u8>> {
+        if self.descriptors.last()?.has_next() {
+            return None;
+        }
+        let mut bytes = Vec::new();
+        for descriptor in self.part(false) {
+            let start = bytes.len();
+            bytes.resize(limit.min(start + descriptor.len() as usize), 0);
+            if start < bytes.len() {
+                let into = &mut bytes[start..];
+                self.memory.read_slice(into, descriptor.addr()).ok()?;
+            }
+        }
+        Some(bytes)
+    }
+
+    /// How long a reply can be.
+    pub(crate) fn room(&self) -> usize {
+        let in_memory =
+            |part: &&Descriptor| self.memory.check_range(part.addr(), part.len() as usize);
+        let usable = self.part(true).take_while(in_memory);
+        usable.map(|descriptor| descriptor.len() as usize).sum()
+    }
+
+    fn write(&self, reply: &[u8]) -> u32 {
+        let mut rest = reply;
+        for descriptor in self.part(true) {
+            let (now, later) = rest.split_at(rest.len().min(descriptor.len() as usize));
+            if !now.is_empty() && self.memory.write_slice(now, descriptor.addr()).is_err() {
+                break;
+            }
+            rest = later;
+        }
+        (reply.len() - rest.len()) as u32
+    }
+}

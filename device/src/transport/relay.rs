@@ -1,0 +1,187 @@
+//! A thin layer between the VMM and `VhostUserDaemon`, which passes every message on unchanged.
+//!
+//! It is here for what the daemon does not offer: the descriptor of the backend channel, which
+//! carries the configuration interrupt; a socket that is already connected; and the chance to say
+//! why a VMM that shares no memory cannot work. Queues and pixels do not pass through it.
+
+use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+
+use rustix::event::{PollFd, PollFlags};
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{
+    RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
+    SendAncillaryMessage, SendFlags,
+};
+use vhost::vhost_user::message::{BackendReq, FrontendReq, MAX_ATTACHED_FD_ENTRIES, MAX_MSG_SIZE};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use super::Change;
+use super::connection::Error;
+
+const VERSION: u32 = 1;
+const VERSION_MASK: u32 = 3;
+const CONTROL_BYTES: usize = rustix::cmsg_space!(ScmRights(MAX_ATTACHED_FD_ENTRIES));
+
+/// Turns readable when the server is to stop.
+pub(super) struct Stop(pub(super) UnixStream);
+
+/// Waits for one of `fds`, and tells which are readable; `None` once `stop` has fired.
+pub(super) fn wait_readable<const N: usize>(
+    fds: [BorrowedFd<'_>; N],
+    stop: &Stop,
+) -> io::Result<Option<[bool; N]>> {
+    let all = fds.into_iter().chain([stop.0.as_fd()]);
+    let mut polled: Vec<_> = all
+        .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN))
+        .collect();
+    retry_on_intr(|| rustix::event::poll(&mut polled, None))?;
+    let ready = |index: usize| !polled[index].revents().is_empty();
+    Ok((!ready(N)).then(|| std::array::from_fn(ready)))
+}
+
+/// Carries messages both ways until one side hangs up.
+pub(super) fn run(
+    vmm: &UnixStream,
+    daemon: &UnixStream,
+    stop: &Stop,
+    notice: impl FnMut(Change),
+) -> Result<(), Error> {
+    use ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+    match carry(vmm, daemon, stop, notice) {
+        Err(Error::Io(error))
+            if matches!(error.kind(), BrokenPipe | ConnectionReset | UnexpectedEof) =>
+        {
+            Ok(())
+        }
+        other => other,
+    }
+}
+
+fn carry(
+    vmm: &UnixStream,
+    daemon: &UnixStream,
+    stop: &Stop,
+    mut notice: impl FnMut(Change),
+) -> Result<(), Error> {
+    vmm.set_nonblocking(false)?;
+    let mut has_memory = false;
+    while let Some([request, reply]) = wait_readable([vmm.as_fd(), daemon.as_fd()], stop)? {
+        if reply {
+            Message::receive(daemon, stop)?.send(vmm)?;
+        }
+        if !request {
+            continue;
+        }
+        let message = Message::receive(vmm, stop)?;
+        match FrontendReq::try_from(message.header.request) {
+            Ok(FrontendReq::SET_BACKEND_REQ_FD) => {
+                if let [channel] = &message.fds[..] {
+                    notice(Change::ConfigChannel(ConfigChannel(channel.try_clone()?)));
+                }
+            }
+            Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) if message.fds.is_empty() => {
+                return Err(Error::MemoryNotShared);
+            }
+            Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) => has_memory = true,
+            // QEMU leaves private memory out without a word, and goes on to set the rings up.
+            Ok(FrontendReq::SET_VRING_BASE | FrontendReq::SET_VRING_ADDR) if !has_memory => {
+                return Err(Error::MemoryNotShared);
+            }
+            _ => {}
+        }
+        message.send(daemon)?;
+    }
+    Ok(())
+}
+
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Header {
+    request: u32,
+    flags: u32,
+    size: u32,
+}
+
+struct Message {
+    header: Header,
+    body: Vec<u8>,
+    fds: Vec<OwnedFd>,
+}
+
+impl Message {
+    fn receive(socket: &UnixStream, stop: &Stop) -> Result<Self, Error> {
+        let (mut header, mut fds) = (Header::new_zeroed(), Vec::new());
+        receive_exactly(socket, header.as_mut_bytes(), &mut fds, stop)?;
+        if header.flags & VERSION_MASK != VERSION || header.size as usize > MAX_MSG_SIZE {
+            return Err(Error::NotVhostUser);
+        }
+        let mut body = vec![0; header.size as usize];
+        receive_exactly(socket, &mut body, &mut fds, stop)?;
+        Ok(Self { header, body, fds })
+    }
+
+    fn send(&self, socket: &UnixStream) -> Result<(), Error> {
+        let fds: Vec<_> = self.fds.iter().map(AsFd::as_fd).collect();
+        let mut space = [MaybeUninit::uninit(); CONTROL_BYTES];
+        let mut control = SendAncillaryBuffer::new(&mut space);
+        if !fds.is_empty() && !control.push(SendAncillaryMessage::ScmRights(&fds)) {
+            return Err(Error::NotVhostUser);
+        }
+        // A Unix socket takes a message this small whole or not at all.
+        let parts = [self.header.as_bytes(), &self.body].map(IoSlice::new);
+        retry_on_intr(|| rustix::net::sendmsg(socket, &parts, &mut control, SendFlags::NOSIGNAL))
+            .map_err(io::Error::from)?;
+        Ok(())
+    }
+}
+
+fn receive_exactly(
+    socket: &UnixStream,
+    mut rest: &mut [u8],
+    fds: &mut Vec<OwnedFd>,
+    stop: &Stop,
+) -> io::Result<()> {
+    while !rest.is_empty() {
+        let mut space = [MaybeUninit::uninit(); CONTROL_BYTES];
+        let mut control = RecvAncillaryBuffer::new(&mut space);
+        let flags = RecvFlags::CMSG_CLOEXEC | RecvFlags::DONTWAIT;
+        let parts = &mut [IoSliceMut::new(rest)];
+        let count = match rustix::net::recvmsg(socket, parts, &mut control, flags) {
+            Err(Errno::AGAIN | Errno::INTR) => match wait_readable([socket.as_fd()], stop)? {
+                Some(_) => continue,
+                None => 0,
+            },
+            received => received?.bytes,
+        };
+        if count == 0 {
+            return Err(ErrorKind::UnexpectedEof.into());
+        }
+        for message in control.drain() {
+            if let RecvAncillaryMessage::ScmRights(received) = message {
+                fds.extend(received);
+            }
+        }
+        rest = &mut rest[count..];
+    }
+    Ok(())
+}
+
+/// The backend channel, used for one thing: asking the VMM to raise the configuration interrupt.
+pub(crate) struct ConfigChannel(OwnedFd);
+
+impl ConfigChannel {
+    /// Asks for no reply and never waits: the VMM may itself be waiting for us.
+    pub(crate) fn notify(&self) {
+        let header = Header {
+            request: BackendReq::CONFIG_CHANGE_MSG.into(),
+            flags: VERSION,
+            size: 0,
+        };
+        // A full channel already holds this message, and a closed one has nobody to tell.
+        let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
+        let _ = rustix::net::send(&self.0, header.as_bytes(), flags);
+    }
+}

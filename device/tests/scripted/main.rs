@@ -1,0 +1,3 @@
+//! The devices as a scripted VMM and its guest see them.
+
+mod input;

@@ -1,0 +1,104 @@
+//! vhost-user messages.
+
+use std::io::Read;
+use std::os::fd::RawFd;
+use std::os::unix::net::UnixStream;
+
+use vmm_sys_util::sock_ctrl_msg::ScmSocket;
+
+use super::DEADLINE;
+
+/// The numbers of a front end's requests.
+#[allow(missing_docs)]
+pub mod request {
+    pub const GET_FEATURES: u32 = 1;
+    pub const SET_FEATURES: u32 = 2;
+    pub const SET_OWNER: u32 = 3;
+    pub const SET_MEM_TABLE: u32 = 5;
+    pub const SET_VRING_NUM: u32 = 8;
+    pub const SET_VRING_ADDR: u32 = 9;
+    pub const SET_VRING_BASE: u32 = 10;
+    pub const GET_VRING_BASE: u32 = 11;
+    pub const SET_VRING_KICK: u32 = 12;
+    pub const SET_VRING_CALL: u32 = 13;
+    pub const GET_PROTOCOL_FEATURES: u32 = 15;
+    pub const SET_PROTOCOL_FEATURES: u32 = 16;
+    pub const SET_VRING_ENABLE: u32 = 18;
+    pub const SET_BACKEND_REQ_FD: u32 = 21;
+    pub const GET_CONFIG: u32 = 24;
+    pub const SET_CONFIG: u32 = 25;
+    pub const GPU_SET_SOCKET: u32 = 33;
+    pub const RESET_DEVICE: u32 = 34;
+    pub const ADD_MEM_REG: u32 = 37;
+    pub const REM_MEM_REG: u32 = 38;
+}
+
+pub(super) mod protocol {
+    pub(crate) const REPLY_ACK: u64 = 1 << 3;
+    pub(crate) const BACKEND_REQ: u64 = 1 << 5;
+    pub(crate) const CONFIG: u64 = 1 << 9;
+    pub(crate) const RESET_DEVICE: u64 = 1 << 13;
+    pub(crate) const CONFIGURE_MEM_SLOTS: u64 = 1 << 15;
+}
+
+const VERSION: u32 = 1;
+const REPLY: u32 = 1 << 2;
+const NEED_REPLY: u32 = 1 << 3;
+
+/// `words` as little-endian bytes.
+pub fn words(words: &[u32]) -> Vec<u8> {
+    words.iter().flat_map(|word| word.to_le_bytes()).collect()
+}
+
+/// The little-endian word at `index` of `bytes`.
+pub fn word(bytes: &[u8], index: usize) -> u32 {
+    u32::from_le_bytes(bytes[4 * index..][..4].try_into().unwrap())
+}
+
+/// The front end's side of a vhost-user socket.
+pub struct Channel(UnixStream);
+
+impl Channel {
+    /// Speaks on `socket`.
+    pub fn new(socket: UnixStream) -> Self {
+        socket.set_read_timeout(Some(DEADLINE)).unwrap();
+        Self(socket)
+    }
+
+    /// Sends a request, and waits for nothing.
+    pub fn send(&mut self, request: u32, body: &[u8], fds: &[RawFd]) {
+        self.write(request, VERSION, body, fds);
+    }
+
+    /// Sends a request, and waits until the device has acknowledged it.
+    pub fn tell(&mut self, request: u32, body: &[u8], fds: &[RawFd]) {
+        self.write(request, VERSION | NEED_REPLY, body, fds);
+        assert_eq!(self.read(request), [0; 8], "request {request} failed");
+    }
+
+    /// Sends a request that has a reply, and returns the reply's body.
+    pub fn ask(&mut self, request: u32, body: &[u8]) -> Vec<u8> {
+        self.send(request, body, &[]);
+        self.read(request)
+    }
+
+    pub(super) fn ask_u64(&mut self, request: u32) -> u64 {
+        u64::from_ne_bytes(self.ask(request, &[]).try_into().unwrap())
+    }
+
+    fn write(&mut self, request: u32, flags: u32, body: &[u8], fds: &[RawFd]) {
+        let message = [&words(&[request, flags, body.len() as u32]), body].concat();
+        let sent = self.0.send_with_fds(&[&message[..]], fds);
+        assert_eq!(sent.expect("the device hung up"), message.len());
+    }
+
+    fn read(&mut self, request: u32) -> Vec<u8> {
+        let mut header = [0; 12];
+        let read = self.0.read_exact(&mut header);
+        read.unwrap_or_else(|error| panic!("no reply to request {request}: {error}"));
+        assert_eq!(header[..8], words(&[request, VERSION | REPLY]));
+        let mut body = vec![0; word(&header, 2) as usize];
+        self.0.read_exact(&mut body).unwrap();
+        body
+    }
+}
