@@ -1,8 +1,15 @@
 //! The bytes behind a framebuffer, which may be scattered and may change while they are read.
 
+mod access;
+
 use std::fmt;
 use std::ptr::NonNull;
 use std::sync::{Arc, PoisonError, RwLock};
+
+pub(crate) use access::{Bytes, Run, WritableMapping};
+
+/// The bytes that one entry of the index of [`Segments`] stands for.
+const PAGE: usize = 4096;
 
 /// Where a framebuffer's bytes live.
 pub trait Memory: Send + Sync {
@@ -11,7 +18,8 @@ pub trait Memory: Send + Sync {
 
     /// Makes the bytes readable for one compose. `None` means that they are gone, as when the
     /// guest's memory was unplugged: the plane then shows nothing. This is called for each compose,
-    /// so keep the [`Segments`] rather than building them anew.
+    /// so keep the [`Segments`] rather than building them anew. A compose maps several memories
+    /// at once, each once, so two of them must not share a lock.
     fn map(&self) -> Option<Mapping<'_>>;
 
     /// Makes the bytes writable for one writeback.
@@ -33,6 +41,10 @@ struct Segment {
 pub struct Segments {
     runs: Vec<Segment>,
     size: usize,
+    /// For each [`PAGE`] that starts before the last run, the run that holds its first byte.
+    index: Vec<usize>,
+    /// Whether some run starts at an offset that is no multiple of four.
+    splits_words: bool,
 }
 
 // SAFETY: `Segments` only records addresses; `Mapping::new` vouches for access through them.
@@ -47,12 +59,34 @@ impl Segments {
             last.address.addr().get() + (self.size - last.start) == address.addr().get()
         });
         if size > 0 && !follows {
+            let previous = self.runs.len().saturating_sub(1);
+            self.index.resize(self.size.div_ceil(PAGE), previous);
+            self.splits_words |= !self.size.is_multiple_of(4);
             self.runs.push(Segment {
                 start: self.size,
                 address,
             });
         }
         self.size += size;
+    }
+
+    /// The address of the byte at `offset`, and how many bytes lie in one run from there.
+    #[inline]
+    fn locate(&self, offset: usize) -> (NonNull<u8>, usize) {
+        assert!(offset < self.size, "the offset lies past the memory");
+        let run_at = |page: usize| self.index.get(page).copied().unwrap_or(self.runs.len() - 1);
+        let (first, last) = (run_at(offset / PAGE), run_at(offset / PAGE + 1));
+        let found =
+            first + self.runs[first + 1..last + 1].partition_point(|run| run.start <= offset);
+        let run = self.runs[found];
+        let end = self
+            .runs
+            .get(found + 1)
+            .map_or(self.size, |next| next.start);
+        let address = run
+            .address
+            .map_addr(|start| start.saturating_add(offset - run.start));
+        (address, end - offset)
     }
 }
 

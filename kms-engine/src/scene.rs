@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+pub(crate) use crate::compose::color::{ColorPipeline, Lut};
 use crate::{Framebuffer, Rect, SourceRect};
 
 /// The `rotation` property: one `ROTATE_*` bit and any `REFLECT_*` bits.
@@ -108,29 +109,6 @@ pub(crate) struct Layer {
     pub filter: ScalingFilter,
     pub encoding: ColorEncoding,
     pub range: ColorRange,
-}
-
-/// A look-up table of 16-bit red, green and blue, spread evenly over the input range. Not empty.
-pub(crate) type Lut = Vec<[u16; 3]>;
-
-/// A CRTC's colour stages, applied after blending in this order.
-#[derive(Debug, Default)]
-pub(crate) struct ColorPipeline {
-    degamma: Option<Lut>,
-    /// Row by row, in two's complement 32.32 fixed point.
-    ctm: Option<[i64; 9]>,
-    gamma: Option<Lut>,
-}
-
-impl ColorPipeline {
-    /// Made when one of the three blobs changes, not for each frame.
-    pub(crate) fn new(degamma: Option<Lut>, ctm: Option<[i64; 9]>, gamma: Option<Lut>) -> Self {
-        Self {
-            degamma,
-            ctm,
-            gamma,
-        }
-    }
 }
 
 /// Everything that decides a frame's pixels.

@@ -1,78 +1,226 @@
 //! The compositor: turns a scene into pixels.
+//!
+//! [`pixel`], [`yuv`], [`color`] and [`placement`] define the arithmetic, and [`reference`] applies
+//! it to one pixel at a time. [`painter`] gives the same bits quickly. It cuts each row into
+//! [`cells`] where the same layers show, takes each layer through [`decode`], [`upright`] and
+//! [`sampler`] unless its memory can be read as it is, and blends them all in one pass of a
+//! [`simd`] kernel.
+
+mod canvas;
+mod cells;
+pub(crate) mod color;
+mod decode;
+mod painter;
+mod picture;
+mod pixel;
+mod placement;
+mod reference;
+mod sampler;
+mod scratch;
+mod simd;
+mod stage;
+#[cfg(test)]
+mod tests;
+mod upright;
+mod workers;
+mod yuv;
 
 use std::num::NonZeroUsize;
+use std::slice;
+use std::sync::Arc;
 
+use crc32fast::Hasher;
+use zerocopy::IntoBytes;
+
+pub use canvas::Canvas;
+
+use crate::format::Layout;
 use crate::scene::{Layer, Scene};
-use crate::{Framebuffer, Region};
+use crate::{Framebuffer, Rect, Region};
+use painter::Painter;
+use pixel::{Deep, Narrow};
+use reference::Reference;
+use scratch::Scratch;
+use simd::Kernels;
+use stage::{Mappings, Sheet, Stage};
+use workers::Workers;
 
-/// XRGB8888 pixels to compose into. The X byte is written as `0xff`.
-#[derive(Debug)]
-pub struct Canvas<'a> {
-    pub(crate) pixels: &'a mut [u32],
-    pub(crate) width: u32,
-    pub(crate) height: u32,
-    pub(crate) stride: usize,
-}
+/// The rows that a thread takes at a time: one strip of a rotated layer.
+const BAND_ROWS: usize = upright::STRIP_ROWS;
 
-impl<'a> Canvas<'a> {
-    /// Views `pixels` as rows that are `stride` pixels apart; `None` if they do not fit.
-    pub fn new(pixels: &'a mut [u32], width: u32, height: u32, stride: usize) -> Option<Self> {
-        let needed = match height.checked_sub(1) {
-            Some(last) => stride
-                .checked_mul(last as usize)?
-                .checked_add(width as usize)?,
-            None => 0,
-        };
-        (stride >= width as usize && pixels.len() >= needed).then_some(Self {
-            pixels,
-            width,
-            height,
-            stride,
-        })
-    }
+/// Paints the rows of the rectangle that it was made for. `out` is as wide as that rectangle.
+trait PaintRows {
+    fn narrow_row(&mut self, y: i32, out: &mut [Narrow]);
+
+    fn deep_row(&mut self, y: i32, out: &mut [Deep]);
 }
 
 /// Which code composes. Every choice gives the same bits.
 #[derive(Clone, Debug)]
-pub struct Compositor {}
+pub struct Compositor {
+    /// `None` for the scalar reference.
+    kernels: Option<Arc<dyn Kernels>>,
+    workers: Arc<Workers>,
+}
 
 impl Compositor {
     /// The best SIMD level of this processor, on up to `threads` threads for large areas.
-    pub fn new(_threads: NonZeroUsize) -> Self {
-        Self {}
+    pub fn new(threads: NonZeroUsize) -> Self {
+        Self::at_each_level(threads)
+            .next()
+            .unwrap_or_else(Self::reference)
     }
 
-    /// The name of the SIMD level in use.
+    /// One compositor for each SIMD level that this processor has, the best first.
+    pub fn at_each_level(threads: NonZeroUsize) -> impl Iterator<Item = Self> {
+        let workers = Arc::new(Workers::new(threads));
+        simd::available().map(move |kernels| Self {
+            kernels: Some(kernels),
+            workers: workers.clone(),
+        })
+    }
+
+    /// The slow scalar code that defines the picture, on one thread.
+    pub fn reference() -> Self {
+        Self {
+            kernels: None,
+            workers: Arc::new(Workers::new(NonZeroUsize::MIN)),
+        }
+    }
+
+    /// The name of the SIMD level in use, such as `avx2`; `scalar` for the reference.
     pub fn level(&self) -> &'static str {
-        "scalar"
+        self.kernels
+            .as_ref()
+            .map_or("scalar", |kernels| kernels.name())
     }
 
     /// Paints `region` of the scene, with the scene's top left corner at `origin` on the canvas.
     /// What falls outside the scene or the canvas is left out. Callable from many threads at once.
     pub(crate) fn compose(
         &self,
-        _scene: &Scene,
-        _region: &Region,
-        _canvas: &mut Canvas<'_>,
-        _origin: (i32, i32),
+        scene: &Scene,
+        region: &Region,
+        canvas: &mut Canvas<'_>,
+        origin: (i32, i32),
     ) {
-        unimplemented!()
+        let (left, top) = (-i64::from(origin.0), -i64::from(origin.1));
+        let on_canvas = Rect::from_edges(
+            left,
+            top,
+            left + i64::from(canvas.width),
+            top + i64::from(canvas.height),
+        );
+        let visible = on_canvas.intersection(&Rect::sized(scene.width, scene.height));
+        let Some(bounds) = visible.and_then(|visible| visible.intersection(&region.bounds()))
+        else {
+            return;
+        };
+        let mappings = Mappings::new(&scene.layers, bounds, None);
+        let stage = Stage::new(scene, bounds, &mappings);
+        for area in region.rects().filter_map(|rect| rect.intersection(&bounds)) {
+            let (x, y) = ((area.x + origin.0) as usize, (area.y + origin.1) as usize);
+            let len = (area.height as usize - 1) * canvas.stride + area.width as usize;
+            let pixels = &mut canvas.pixels[y * canvas.stride + x..][..len];
+            self.paint(&stage, area, pixels, canvas.stride);
+        }
     }
 
-    /// The CRC-32 of the whole frame.
-    pub(crate) fn crc(&self, _scene: &Scene) -> u32 {
-        unimplemented!()
+    /// The CRC-32 of the whole frame: of its XRGB8888 pixels as a canvas holds them, row by row.
+    pub(crate) fn crc(&self, scene: &Scene) -> u32 {
+        let area = Rect::sized(scene.width, scene.height);
+        let mappings = Mappings::new(&scene.layers, area, None);
+        let stage = Stage::new(scene, area, &mappings);
+        let mut bands = vec![Hasher::new(); (scene.height as usize).div_ceil(BAND_ROWS)];
+        let jobs = bands.iter_mut().zip((0..).step_by(BAND_ROWS));
+        self.workers.share(stage.work(area), jobs, |jobs| {
+            let mut painter = self.painter(&stage, area);
+            let mut row = Scratch::default();
+            let row = row.take(scene.width as usize);
+            for (band, top) in jobs {
+                for y in (top..scene.height as i32).take(BAND_ROWS) {
+                    painter.narrow_row(y, row);
+                    band.update(row.as_bytes());
+                }
+            }
+        });
+        let mut frame = Hasher::new();
+        bands.iter().for_each(|band| frame.combine(band));
+        frame.finalize()
     }
 
     /// Writes the whole frame into `target`, which has the scene's size and one of
-    /// `Format::WRITABLE`, and may share memory with a layer. False if its memory is gone.
-    pub(crate) fn write_back(&self, _scene: &Scene, _target: &Framebuffer) -> bool {
-        unimplemented!()
+    /// `Format::WRITABLE`. False if its memory is gone. It may share memory with a layer, which
+    /// then shows the rows already written, as on hardware.
+    pub(crate) fn write_back(&self, scene: &Scene, target: &Framebuffer) -> bool {
+        let area = Rect::sized(
+            scene.width.min(target.width()),
+            scene.height.min(target.height()),
+        );
+        let plane = &target.planes()[0];
+        let mappings = Mappings::new(&scene.layers, area, Some(plane));
+        let (Some(memory), Layout::Rgb(packing)) =
+            (mappings.writable(plane), target.format().layout())
+        else {
+            return false;
+        };
+        let stage = Stage::new(scene, area, &mappings);
+        let mut painter = self.painter(&stage, area);
+        let width = area.width as usize;
+        let (mut narrow, mut deep) = (vec![0; width], vec![Deep::default(); width]);
+        let mut packed = vec![0; width * packing.bytes];
+        for y in 0..area.height {
+            let bytes = if target.format().is_deep() {
+                painter.deep_row(y as i32, &mut deep);
+                pixel::pack_row(packing, &deep, &mut packed)
+            } else {
+                painter.narrow_row(y as i32, &mut narrow);
+                pixel::pack_row(packing, &narrow, &mut packed)
+            };
+            memory.write(
+                plane.offset as usize + y as usize * plane.pitch as usize,
+                bytes,
+            );
+        }
+        true
     }
 
     /// The layer alone at its destination's size, as premultiplied ARGB8888 with its plane alpha
     /// applied: the shape of a cursor that a sink draws itself.
-    pub(crate) fn layer_image(&self, _layer: &Layer) -> Vec<u32> {
-        unimplemented!()
+    pub(crate) fn layer_image(&self, layer: &Layer) -> Vec<u32> {
+        let area = layer.destination;
+        let mappings = Mappings::new(slice::from_ref(layer), area, None);
+        let Some(sheet) = &Sheet::new(layer, &mappings) else {
+            return vec![0; area.area() as usize];
+        };
+        let pixel = |x, y| {
+            sheet
+                .blend
+                .premultiply::<Narrow>(reference::sample(sheet, x, y))
+        };
+        let row = |y| (area.x..area.right() as i32).map(move |x| pixel(x, y));
+        (area.y..area.bottom() as i32).flat_map(row).collect()
+    }
+
+    /// Paints `area` into `pixels`, which run from its first pixel to its last.
+    fn paint(&self, stage: &Stage<'_>, area: Rect, pixels: &mut [Narrow], stride: usize) {
+        let jobs = pixels
+            .chunks_mut(stride.saturating_mul(BAND_ROWS))
+            .zip((area.y..).step_by(BAND_ROWS));
+        self.workers.share(stage.work(area), jobs, |jobs| {
+            let mut painter = self.painter(stage, area);
+            for (band, top) in jobs {
+                for (row, y) in band.chunks_mut(stride).zip(top..) {
+                    painter.narrow_row(y, &mut row[..area.width as usize]);
+                }
+            }
+        });
+    }
+
+    fn painter<'a>(&'a self, stage: &'a Stage<'a>, area: Rect) -> Box<dyn PaintRows + 'a> {
+        match &self.kernels {
+            Some(kernels) => Box::new(Painter::new(stage, area, &**kernels)),
+            None => Box::new(Reference { stage, area }),
+        }
     }
 }

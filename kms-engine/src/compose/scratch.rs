@@ -1,0 +1,33 @@
+//! Working rows that stay in the cache.
+
+/// The bytes in a cache line, and in the widest vector.
+pub(super) const CACHE_LINE: usize = 64;
+
+/// A buffer that starts on a cache line, and costs nothing until it is used.
+#[derive(Default)]
+pub(super) struct Scratch<T>(Vec<T>);
+
+impl<T: Copy + Default> Scratch<T> {
+    const SLACK: usize = CACHE_LINE / size_of::<T>();
+
+    /// Its first `len` items. They keep their values unless the buffer has to grow.
+    #[inline]
+    pub(super) fn take(&mut self, len: usize) -> &mut [T] {
+        if self.0.len() < len + Self::SLACK {
+            self.0 = vec![T::default(); len + Self::SLACK];
+        }
+        let start = self.start();
+        &mut self.0[start..start + len]
+    }
+
+    /// The items that [`take`](Self::take) gave, and perhaps more.
+    #[inline]
+    pub(super) fn items(&self) -> &[T] {
+        &self.0[self.start()..]
+    }
+
+    #[inline]
+    fn start(&self) -> usize {
+        self.0.as_ptr().align_offset(CACHE_LINE).min(Self::SLACK)
+    }
+}
