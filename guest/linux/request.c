@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Turns an atomic state into the host's list of assignments.
+ *
+ * Every number of every object in the state is sent, so the two sides cannot drift apart over
+ * defaults. Blobs are large, and are sent only when they change.
+ */
+
+#include "device.h"
+
+/* With more clips than this, the host repaints the plane. */
+#define MAX_DAMAGE_CLIPS 256
+
+/* It runs twice: with no `body` to measure the request, and then to write it. */
+struct encoder {
+	void *body;
+	u32 num_values;
+	/* Where in the body the next blob goes. */
+	size_t data_end;
+	/* Also send objects and blobs that the state leaves alone. */
+	bool everything;
+};
+
+static void put_value(struct encoder *encoder, u32 object, u32 property, u64 value)
+{
+	if (encoder->body) {
+		struct virtio_kms_value *values = encoder->body + sizeof(struct virtio_kms_atomic);
+
+		values[encoder->num_values] = (struct virtio_kms_value){
+			cpu_to_le32(object), cpu_to_le32(property), cpu_to_le64(value)
+		};
+	}
+	encoder->num_values++;
+}
+
+/* Stores a blob's bytes, and returns the value that points to them. */
+static u64 put_blob(struct encoder *encoder, const struct drm_property_blob *blob)
+{
+	size_t offset = encoder->data_end;
+
+	if (!blob)
+		return 0;
+	if (encoder->body)
+		memcpy(encoder->body + offset, blob->data, blob->length);
+	encoder->data_end += ALIGN(blob->length, sizeof(u64));
+	return offset | (u64)blob->length << 32;
+}
+
+static u64 read_number(const struct vk_field *field, const void *state)
+{
+	switch (field->size) {
+	case sizeof(u8):
+		return *(const u8 *)(state + field->offset);
+	case sizeof(u16):
+		return *(const u16 *)(state + field->offset);
+	default:
+		return *(const u32 *)(state + field->offset);
+	}
+}
+
+static void *read_pointer(const struct vk_field *field, const void *state)
+{
+	return *(void *const *)(state + field->offset);
+}
+
+/* Gives a field's value, or returns false to leave it out. `old` is `new` if it is untouched. */
+static bool encode_field(struct encoder *encoder, const struct vk_field *field, const void *old,
+			 const void *new, u64 *value)
+{
+	const struct drm_property_blob *blob;
+	const struct drm_writeback_job *job;
+	const struct drm_crtc *crtc;
+
+	switch (field->type) {
+	case VK_UNSIGNED:
+		*value = read_number(field, new);
+		return true;
+	case VK_SIGNED:
+		*value = (s32)read_number(field, new);
+		return true;
+	case VK_SHARED:
+		*value = read_number(field, new);
+		return *value != read_number(field, old);
+	case VK_CRTC:
+		crtc = read_pointer(field, new);
+		*value = crtc ? to_vk_crtc(crtc)->object.host_id : 0;
+		return true;
+	case VK_FRAMEBUFFER:
+		*value = vk_framebuffer_id(read_pointer(field, new));
+		return true;
+	case VK_BLOB:
+		blob = read_pointer(field, new);
+		if (blob == read_pointer(field, old) && !encoder->everything)
+			return false;
+		*value = put_blob(encoder, blob);
+		return true;
+	case VK_DAMAGE:
+		blob = read_pointer(field, new);
+		if (!blob || encoder->everything ||
+		    blob->length > MAX_DAMAGE_CLIPS * sizeof(struct drm_mode_rect))
+			return false;
+		*value = put_blob(encoder, blob);
+		return true;
+	case VK_WRITEBACK_JOB:
+		job = old != new ? read_pointer(field, new) : NULL;
+		*value = job ? vk_framebuffer_id(job->fb) : 0;
+		return *value;
+	case VK_COMPUTED:
+		*value = field->compute(new);
+		return true;
+	}
+	return false;
+}
+
+static void encode_object(struct encoder *encoder, const struct vk_object *object, const void *old,
+			  const void *new, const struct vk_values *generics)
+{
+	unsigned int i;
+
+	for (i = 0; i < object->num_bindings; i++) {
+		const struct vk_binding *binding = &object->bindings[i];
+		u64 value = generics->of[i];
+
+		if (binding->generic || encode_field(encoder, binding->field, old, new, &value))
+			put_value(encoder, object->host_id, binding->host_id, value);
+	}
+}
+
+/* This runs before the swap, so an object's own `state` is the old one. */
+#define ENCODE(encoder, atomic, kind, target) do {						\
+	struct drm_##kind##_state *new = drm_atomic_get_new_##kind##_state(atomic, target);	\
+												\
+	if (!new && (encoder)->everything)							\
+		new = (target)->state;								\
+	if (new)										\
+		encode_object(encoder, &to_vk_##kind(target)->object, (target)->state, new,	\
+			      vk_values_of(kind, new));						\
+} while (0)
+
+static void encode_state(struct encoder *encoder, struct drm_atomic_state *state,
+			 struct drm_connector **connectors)
+{
+	struct drm_plane *plane;
+	struct drm_crtc *crtc;
+
+	drm_for_each_crtc(crtc, state->dev)
+		ENCODE(encoder, state, crtc, crtc);
+	drm_for_each_plane(plane, state->dev)
+		ENCODE(encoder, state, plane, plane);
+	for (; *connectors; connectors++)
+		ENCODE(encoder, state, connector, *connectors);
+}
+
+/* Connectors come and go at any time, and both passes must see the same ones. */
+static void get_connectors(struct drm_device *drm, struct drm_connector **connectors)
+{
+	struct drm_connector_list_iter iter;
+	struct drm_connector *connector;
+	unsigned int count = 0;
+
+	drm_connector_list_iter_begin(drm, &iter);
+	drm_for_each_connector_iter(connector, &iter) {
+		if (count == VK_MAX_OF_A_KIND || !READ_ONCE(connector->state))
+			continue;
+		drm_connector_get(connector);
+		connectors[count++] = connector;
+	}
+	drm_connector_list_iter_end(&iter);
+	connectors[count] = NULL;
+}
+
+static void put_connectors(struct drm_connector **connectors)
+{
+	for (; *connectors; connectors++)
+		drm_connector_put(*connectors);
+}
+
+static u32 request_flags(struct drm_atomic_state *state, bool everything)
+{
+	u32 flags = state->allow_modeset ? VIRTIO_KMS_ATOMIC_ALLOW_MODESET : 0;
+	struct drm_crtc_state *crtc_state;
+	struct drm_crtc *crtc;
+	int i;
+
+	if (everything)
+		return VIRTIO_KMS_ATOMIC_ALLOW_MODESET | VIRTIO_KMS_ATOMIC_FENCED;
+	if (state->legacy_cursor_update)
+		return VIRTIO_KMS_ATOMIC_CURSOR;
+	for_each_new_crtc_in_state(state, crtc, crtc_state, i)
+		if (crtc_state->async_flip)
+			return VIRTIO_KMS_ATOMIC_ASYNC | VIRTIO_KMS_ATOMIC_FENCED;
+	return flags | VIRTIO_KMS_ATOMIC_FENCED;
+}
+
+/* Builds a CHECK or a COMMIT, all but its cookie. May fail with -EDEADLK if `everything`. */
+struct vk_message *vk_encode_request(struct drm_atomic_state *state, u32 command, bool everything)
+{
+	struct drm_connector *connectors[VK_MAX_OF_A_KIND + 1];
+	struct encoder measured = { .everything = everything }, encoder = measured;
+	struct virtio_kms_atomic *atomic;
+	struct vk_message *message;
+	int ret = everything ? drm_modeset_lock_all_ctx(state->dev, state->acquire_ctx) : 0;
+
+	if (ret)
+		return ERR_PTR(ret);
+
+	get_connectors(state->dev, connectors);
+	encode_state(&measured, state, connectors);
+	encoder.data_end = sizeof(*atomic) + measured.num_values * sizeof(struct virtio_kms_value);
+	message = vk_message_alloc(command, encoder.data_end + measured.data_end, VK_REASON_ROOM);
+	if (!IS_ERR(message)) {
+		encoder.body = atomic = vk_body(message);
+		encode_state(&encoder, state, connectors);
+		atomic->num_values = cpu_to_le32(encoder.num_values);
+		atomic->flags = cpu_to_le32(request_flags(state, everything));
+	}
+	put_connectors(connectors);
+	return message;
+}
