@@ -72,6 +72,16 @@ impl Rect {
         (!common.is_empty()).then_some(common)
     }
 
+    /// The smallest rectangle that holds both.
+    pub(crate) fn hull(&self, other: &Rect) -> Rect {
+        Self::from_edges(
+            self.x.min(other.x).into(),
+            self.y.min(other.y).into(),
+            self.right().max(other.right()),
+            self.bottom().max(other.bottom()),
+        )
+    }
+
     /// Whether `other` lies wholly inside.
     pub fn contains(&self, other: &Rect) -> bool {
         self.x <= other.x

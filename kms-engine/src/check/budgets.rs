@@ -1,0 +1,100 @@
+//! What CRTCs share: scalers, memory bandwidth, and the link of each hub.
+
+use super::{Check, Verdict};
+use crate::connector::{Hub, link_rate};
+use crate::plane::Placement;
+use crate::state::Usage;
+use crate::{CrtcId, Errno, Property, Rect, Rejection};
+
+impl Check<'_> {
+    pub(super) fn check_budgets(&mut self) -> Verdict {
+        for &crtc in &self.new.crtcs {
+            let usage = self.usage(crtc);
+            self.new.state.usage.insert(crtc, usage);
+        }
+        let Usage {
+            scalers,
+            bandwidth_bytes_s,
+        } = self.new.state.total_usage();
+        if let Some(most) = self.hardware.scalers.filter(|&most| scalers > most) {
+            let reason = format!(
+                "this needs {scalers} scalers and the adapter has {most}: scale fewer planes"
+            );
+            return Err(Rejection::new(Errno::Invalid, reason));
+        }
+        if let Some(most) = self
+            .hardware
+            .bandwidth_bytes_s
+            .filter(|&most| bandwidth_bytes_s > most)
+        {
+            let (needed, most) = (bandwidth_bytes_s.div_ceil(1_000_000), most / 1_000_000);
+            let reason = format!(
+                "the planes would read {needed} MB/s and the adapter's bandwidth is {most} MB/s: use fewer or smaller planes"
+            );
+            return Err(Rejection::new(Errno::NoSpace, reason));
+        }
+        self.hardware
+            .hubs
+            .iter()
+            .try_for_each(|hub| self.check_link(hub))
+    }
+
+    /// Counts a CRTC that has a mode even while it is inactive, so that waking it cannot fail.
+    fn usage(&self, crtc: CrtcId) -> Usage {
+        let state = &self.new.state.crtcs[&crtc];
+        let Some((screen, timing)) = state.screen().zip(state.adjusted_mode) else {
+            return Usage::default();
+        };
+        let stretched = screen != Rect::sized(timing.width(), timing.height());
+        let mut usage = Usage {
+            scalers: stretched.into(),
+            bandwidth_bytes_s: 0,
+        };
+        let possible = self
+            .hardware
+            .planes
+            .iter()
+            .filter(|(_, plane)| plane.possible_crtcs.contains(&crtc));
+        for (&id, plane) in possible {
+            let values = self.new.state.of(id);
+            let placement = Placement::of(plane, values).filter(|_| values.crtc() == Some(crtc));
+            let Some(placement) = placement else { continue };
+            let Some(visible) = placement.visible_part(screen) else {
+                continue;
+            };
+            let layer = &placement.layer;
+            let sizes = layer
+                .framebuffer
+                .format()
+                .plane_sizes(layer.source.width >> 16, layer.source.height >> 16);
+            let bytes: u64 = sizes.map(|(row, rows)| row * u64::from(rows)).sum();
+            let share = visible.area() as f64 / layer.destination.area() as f64;
+            usage.scalers += u32::from(placement.is_scaled());
+            usage.bandwidth_bytes_s += (bytes as f64 * share * timing.refresh_hz()) as u64;
+        }
+        usage
+    }
+
+    fn check_link(&self, hub: &Hub) -> Verdict {
+        let mut total = 0;
+        for &port in &hub.ports {
+            let values = self.new.state.of(port);
+            let Some(mode) = values
+                .crtc()
+                .and_then(|crtc| self.new.state.crtcs[&crtc].adjusted_mode)
+            else {
+                continue;
+            };
+            total += link_rate(&mode, values.number(Property::MaxBpc));
+            if total > hub.link_kbit_s {
+                let (name, needed, most) =
+                    (&hub.name, total.div_ceil(1000), hub.link_kbit_s / 1000);
+                let reason = format!(
+                    "the monitors on hub `{name}` need {needed} Mbit/s and its link carries {most}: lower a mode or max bpc"
+                );
+                return self.reject(Errno::NoSpace, port, Some(Property::CrtcId), reason);
+            }
+        }
+        Ok(())
+    }
+}

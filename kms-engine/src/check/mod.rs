@@ -1,0 +1,165 @@
+//! The check: from a state and a request to a new state, or a rejection. It changes nothing.
+//!
+//! The order is Linux's, so that a request with two faults gets the same errno: property values,
+//! each object alone, routing and modes, planes, CRTCs, shared budgets, and last the permission
+//! for a modeset.
+
+mod budgets;
+mod crtcs;
+mod planes;
+mod properties;
+mod routing;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
+use std::sync::Arc;
+
+use crate::blob::Blob;
+use crate::hardware::Hardware;
+use crate::state::State;
+use crate::store::Store;
+use crate::{
+    ConnectorId, CrtcId, Errno, Framebuffer, Latch, ObjectId, PlaneId, Property, Rect, Rejection,
+    Request,
+};
+
+/// A state that passed the check, with what differs from the state before.
+#[derive(Debug)]
+pub(crate) struct Update {
+    pub state: State,
+    /// The CRTCs that the request touches, directly or through a plane or connector.
+    pub crtcs: BTreeSet<CrtcId>,
+    /// Those whose own properties it sets.
+    pub configured: BTreeSet<CrtcId>,
+    /// Those that need a modeset.
+    pub modesets: BTreeSet<CrtcId>,
+    /// The planes that it touches, with their damage in framebuffer pixels; `None` is all of it.
+    pub planes: BTreeMap<PlaneId, Option<Vec<Rect>>>,
+    pub connectors: BTreeSet<ConnectorId>,
+    pub writebacks: BTreeMap<ConnectorId, Arc<Framebuffer>>,
+}
+
+/// A check under way.
+struct Check<'a> {
+    hardware: &'a Hardware,
+    request: &'a Request,
+    old: &'a State,
+    new: Update,
+}
+
+type Verdict = Result<(), Rejection>;
+
+/// `mode_blobs` holds the blobs for the modes that the request gives by value.
+pub(crate) fn check(
+    hardware: &Hardware,
+    store: &Store,
+    old: &State,
+    request: &Request,
+    mode_blobs: &[(CrtcId, Arc<Blob>)],
+) -> Result<Update, Rejection> {
+    let new = Update {
+        state: old.clone(),
+        crtcs: BTreeSet::new(),
+        configured: BTreeSet::new(),
+        modesets: BTreeSet::new(),
+        planes: BTreeMap::new(),
+        connectors: BTreeSet::new(),
+        writebacks: BTreeMap::new(),
+    };
+    let mut check = Check {
+        hardware,
+        request,
+        old,
+        new,
+    };
+    check.set_properties(store, mode_blobs)?;
+    check.check_plane_bindings()?;
+    check.check_crtc_states()?;
+    check.check_routing()?;
+    check.check_modes()?;
+    check.check_writebacks()?;
+    check.check_planes()?;
+    check.check_crtcs()?;
+    check.check_budgets()?;
+    check.check_flags()?;
+    check.clear_one_shot_properties();
+    Ok(check.new)
+}
+
+impl Check<'_> {
+    fn check_flags(&self) -> Verdict {
+        if let Some(&crtc) = self.new.modesets.first() {
+            if self.request.latch == Latch::Async {
+                return self.invalid(crtc, None, "an async flip cannot be a modeset");
+            }
+            if !self.request.allow_modeset {
+                return self.invalid(crtc, None, "this change needs a modeset: add ALLOW_MODESET");
+            }
+        }
+        if self.request.latch == Latch::Async {
+            self.check_async()?;
+        }
+        if self.request.event_needs_vblank && self.new.crtcs.is_empty() {
+            return Err(Rejection::new(
+                Errno::Invalid,
+                "an event is asked for, but the request touches no CRTC",
+            ));
+        }
+        Ok(())
+    }
+
+    fn check_async(&self) -> Verdict {
+        if !self.hardware.can.async_flips {
+            return Err(Rejection::new(
+                Errno::Invalid,
+                "this hardware has no async flips",
+            ));
+        }
+        for &(object, property, _) in &self.request.values {
+            let (old, new) = (self.old.of(object), self.new.state.of(object));
+            let allowed = match property {
+                Property::FbDamageClips => true,
+                Property::FbId => {
+                    old.framebuffer(property).map(|old| old.format())
+                        == new.framebuffer(property).map(|new| new.format())
+                }
+                _ => old.number(property) == new.number(property),
+            };
+            if !allowed {
+                let reason =
+                    "an async flip may only exchange a framebuffer for one of the same format";
+                return self.invalid(object, Some(property), reason);
+            }
+        }
+        Ok(())
+    }
+
+    fn reject<T>(
+        &self,
+        errno: Errno,
+        object: impl Into<ObjectId>,
+        property: Option<Property>,
+        reason: impl Display,
+    ) -> Result<T, Rejection> {
+        let object = object.into();
+        let name = self.hardware.name_of(object);
+        let reason = match property {
+            Some(property) => format!("{name}, {property}: {reason}"),
+            None => format!("{name}: {reason}"),
+        };
+        Err(Rejection {
+            object: Some(object),
+            property,
+            ..Rejection::new(errno, reason)
+        })
+    }
+
+    fn invalid<T>(
+        &self,
+        object: impl Into<ObjectId>,
+        property: Option<Property>,
+        reason: impl Display,
+    ) -> Result<T, Rejection> {
+        self.reject(Errno::Invalid, object, property, reason)
+    }
+}

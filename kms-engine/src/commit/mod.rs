@@ -1,0 +1,257 @@
+//! The commit: carries checked updates to the screen, in order on each CRTC. Nothing here fails.
+//!
+//! A commit waits in the queue for its in-fences and for earlier commits on its CRTCs. Then the
+//! hardware is programmed: a modeset runs at once, and any other flip is armed for the next vblank.
+
+mod damage;
+mod job;
+mod picture;
+mod pipe;
+mod sequence;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use job::Flip;
+pub use job::Stages;
+pub(crate) use job::{Job, Writeback};
+pub(crate) use picture::Change;
+pub(crate) use pipe::{Lease, Pipe, Waiter};
+pub use sequence::Step;
+
+use crate::event::Outbox;
+use crate::readback::Readbacks;
+use crate::{ConnectorId, CrtcId, Errno, Event, Fence, Latch, Rejection, VblankStamp};
+
+/// The most commits that may be pending on one CRTC.
+pub const MAX_PENDING_COMMITS: usize = 64;
+
+/// The running hardware, which trails the software state by the commits that are pending.
+pub(crate) struct Scanout {
+    pub pipes: BTreeMap<CrtcId, Pipe>,
+    /// The CRTC whose signal each driven connector carries.
+    pub signals: BTreeMap<ConnectorId, CrtcId>,
+    pub readbacks: Readbacks,
+    /// What flips have changed since the views were last told.
+    pub changes: Vec<(CrtcId, Change)>,
+    /// Whether a modeset or a CRTC's settings were latched since then.
+    pub reconfigured: bool,
+    pub flips: u64,
+    queue: Vec<Job>,
+}
+
+impl Scanout {
+    pub(crate) fn new(crtcs: impl Iterator<Item = CrtcId>) -> Self {
+        Self {
+            pipes: crtcs.map(|crtc| (crtc, Pipe::new(crtc))).collect(),
+            signals: BTreeMap::new(),
+            readbacks: Readbacks::default(),
+            changes: Vec::new(),
+            reconfigured: false,
+            flips: 0,
+            queue: Vec::new(),
+        }
+    }
+
+    /// How each commit that is pending on `crtc` will latch.
+    pub(crate) fn pending(&self, crtc: CrtcId) -> impl Iterator<Item = Latch> {
+        let queued = self
+            .queue
+            .iter()
+            .filter(move |job| job.flips.iter().any(|flip| flip.crtc == crtc));
+        self.pipes[&crtc]
+            .armed
+            .iter()
+            .map(|_| Latch::Vblank)
+            .chain(queued.map(|job| job.latch))
+    }
+
+    /// Refuses a job that the queue has no room for, or that would wait though it must not.
+    pub(crate) fn admit(&self, job: &Job, nonblocking: bool) -> Result<(), Rejection> {
+        for flip in &job.flips {
+            let crtc = flip.crtc;
+            let synchronous = |latch| latch != Latch::Immediate;
+            let reason = if nonblocking
+                && synchronous(job.latch)
+                && self.pending(crtc).any(synchronous)
+            {
+                format!("{crtc}: a flip is pending: wait for its event, or commit without NONBLOCK")
+            } else if self.pending(crtc).count() >= MAX_PENDING_COMMITS {
+                format!("{crtc}: {MAX_PENDING_COMMITS} commits are pending: wait for one")
+            } else if !flip.writebacks.is_empty() && self.readbacks.is_full() {
+                format!("{crtc}: earlier writebacks are still being written: wait for one")
+            } else {
+                continue;
+            };
+            return Err(Rejection {
+                object: Some(crtc.into()),
+                ..Rejection::new(Errno::Busy, reason)
+            });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn submit(&mut self, job: Job) {
+        if !job.flips.is_empty() {
+            self.queue.push(job);
+        }
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        self.pipes.values().filter_map(Pipe::deadline).min()
+    }
+
+    /// Does all that is due by `now`.
+    pub(crate) fn advance(&mut self, now: Duration, outbox: &mut Outbox) {
+        loop {
+            self.pass_vblanks(now, outbox);
+            let Some(ready) = (0..self.queue.len()).find(|&index| self.is_ready(index)) else {
+                return;
+            };
+            let job = self.queue.remove(ready);
+            self.program(job, now, outbox);
+        }
+    }
+
+    /// A flip gets the vblank that it was due at even if this runs late: whoever looks at the
+    /// engine runs this first, so nobody can have seen otherwise.
+    fn pass_vblanks(&mut self, now: Duration, outbox: &mut Outbox) {
+        for (&crtc, pipe) in self
+            .pipes
+            .iter_mut()
+            .filter(|(_, pipe)| pipe.vblank.is_on())
+        {
+            let latest = pipe.vblank.latest(now);
+            if let Some((due, flip)) = pipe.armed.take_if(|(due, _)| *due <= latest.sequence) {
+                pipe.report(pipe.vblank.stamp(due - 1), &mut self.readbacks, outbox);
+                self.reconfigured |= flip.settings.is_some();
+                self.flips += 1;
+                self.changes.push((
+                    crtc,
+                    pipe.latch(flip, pipe.vblank.stamp(due), &mut self.readbacks, outbox),
+                ));
+            }
+            pipe.report(latest, &mut self.readbacks, outbox);
+        }
+    }
+
+    fn is_ready(&self, index: usize) -> bool {
+        let job = &self.queue[index];
+        let armed = self
+            .pipes
+            .values()
+            .filter_map(|pipe| Some(&pipe.armed.as_ref()?.1));
+        let mut earlier = armed.chain(self.queue[..index].iter().flat_map(|job| &job.flips));
+        job.fences.iter().all(Fence::is_signalled)
+            && !earlier.any(|earlier| {
+                job.flips
+                    .iter()
+                    .any(|flip| flip.waits_for(earlier, job.latch))
+            })
+    }
+
+    fn program(&mut self, job: Job, now: Duration, outbox: &mut Outbox) {
+        let signals_before = self.signals.clone();
+        for step in job.steps {
+            self.run(step, now, outbox);
+        }
+        for flip in job.flips {
+            outbox.signal(&flip.stages.hardware_done);
+            let crtc = flip.crtc;
+            let Some(pipe) = self.pipes.get_mut(&crtc) else {
+                continue;
+            };
+            if job.latch == Latch::Vblank && !flip.modeset && pipe.vblank.is_on() {
+                pipe.arm(flip, now);
+                continue;
+            }
+            let (vblank, on) = (pipe.vblank.latest(now), pipe.vblank.is_on());
+            let signals = if on { &self.signals } else { &signals_before };
+            let connectors: Vec<_> = signals
+                .iter()
+                .filter(|(_, from)| **from == crtc)
+                .map(|(&to, _)| to)
+                .collect();
+            if flip.modeset && !connectors.is_empty() {
+                let mode = flip
+                    .settings
+                    .as_ref()
+                    .and_then(|settings| settings.mode)
+                    .filter(|_| on);
+                outbox.event(Event::Modeset {
+                    crtc,
+                    mode,
+                    connectors,
+                });
+            }
+            self.latch(flip, vblank, outbox);
+        }
+    }
+
+    fn latch(&mut self, flip: Flip, vblank: VblankStamp, outbox: &mut Outbox) {
+        let crtc = flip.crtc;
+        self.reconfigured |= flip.settings.is_some();
+        self.flips += 1;
+        if let Some(pipe) = self.pipes.get_mut(&crtc) {
+            self.changes
+                .push((crtc, pipe.latch(flip, vblank, &mut self.readbacks, outbox)));
+        }
+    }
+
+    fn run(&mut self, step: Step, now: Duration, outbox: &mut Outbox) {
+        outbox.event(Event::Step(step));
+        match step {
+            Step::DisableEncoder(_, connector) => drop(self.signals.remove(&connector)),
+            Step::EnableEncoder(_, connector, crtc) => drop(self.signals.insert(connector, crtc)),
+            Step::DisableCrtc(crtc) => self
+                .pipes
+                .get_mut(&crtc)
+                .into_iter()
+                .for_each(|pipe| pipe.stop(now, outbox)),
+            Step::EnableCrtc(crtc, mode) => self
+                .pipes
+                .get_mut(&crtc)
+                .into_iter()
+                .for_each(|pipe| pipe.vblank.on(mode, now)),
+            // Bridges and panels limit modes, but hold no state of their own.
+            _ => {}
+        }
+    }
+
+    /// Ends every pending commit at once, whatever its fences say. Their writebacks are not done.
+    pub(crate) fn flush(&mut self, now: Duration, outbox: &mut Outbox) {
+        let armed: Vec<_> = self
+            .pipes
+            .values_mut()
+            .filter_map(|pipe| pipe.armed.take())
+            .collect();
+        for (_, flip) in armed {
+            self.latch_unwritten(flip, now, outbox);
+        }
+        for mut job in std::mem::take(&mut self.queue) {
+            job.latch = Latch::Immediate;
+            job.flips
+                .iter_mut()
+                .flat_map(|flip| flip.writebacks.drain(..))
+                .for_each(|w| w.finish(false, outbox));
+            self.program(job, now, outbox);
+        }
+        for lease in self.readbacks.cancel(outbox) {
+            self.release(lease, outbox);
+        }
+    }
+
+    fn latch_unwritten(&mut self, mut flip: Flip, now: Duration, outbox: &mut Outbox) {
+        flip.writebacks
+            .drain(..)
+            .for_each(|writeback| writeback.finish(false, outbox));
+        let vblank = self.pipes[&flip.crtc].vblank.latest(now);
+        self.latch(flip, vblank, outbox);
+    }
+
+    pub(crate) fn release(&mut self, lease: Lease, outbox: &mut Outbox) {
+        if let Some(pipe) = self.pipes.get_mut(&lease.crtc) {
+            pipe.release(lease, outbox);
+        }
+    }
+}

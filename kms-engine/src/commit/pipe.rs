@@ -1,0 +1,242 @@
+//! One CRTC at work: its vblank, the flip that waits for it, and the readers of its picture.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::job::Flip;
+use super::picture::{Change, Latched, Picture};
+use crate::event::Outbox;
+use crate::readback::Readbacks;
+use crate::vblank::Vblank;
+use crate::{Completion, CrtcId, Event, Fence, VblankStamp};
+
+/// A claim to read a picture. The clean-up of the flips that replace it waits for its return.
+#[derive(Debug)]
+pub(crate) struct Lease {
+    pub crtc: CrtcId,
+    pub picture: Arc<Picture>,
+    generation: u64,
+}
+
+/// Something that waits for a given vblank.
+pub(crate) enum Waiter {
+    Event(u64),
+    Work(Box<dyn FnOnce(Option<VblankStamp>) + Send>),
+}
+
+/// A flip whose clean-up is still to come.
+struct Retiring {
+    /// Readers of generations below this one hold it up.
+    needs_generation: u64,
+    event: Option<Completion>,
+    done: Fence,
+}
+
+pub(crate) struct Pipe {
+    crtc: CrtcId,
+    pub vblank: Vblank,
+    pub latched: Latched,
+    /// The flip that is programmed, and the vblank at which it latches.
+    pub armed: Option<(u64, Flip)>,
+    /// How much too late the next flip will be.
+    pub lateness: Option<Duration>,
+    pub vblank_events: bool,
+    pub crc: bool,
+    /// By sequence, then in the order of asking.
+    pub waiters: BTreeMap<(u64, u64), Waiter>,
+    /// The last vblank that was acted on.
+    reported: u64,
+    generation: u64,
+    /// The generation of each lease that is out.
+    readers: Vec<u64>,
+    retiring: VecDeque<Retiring>,
+}
+
+impl Pipe {
+    pub(crate) fn new(crtc: CrtcId) -> Self {
+        Self {
+            crtc,
+            vblank: Vblank::default(),
+            latched: Latched::default(),
+            armed: None,
+            lateness: None,
+            vblank_events: false,
+            crc: false,
+            waiters: BTreeMap::new(),
+            reported: 0,
+            generation: 0,
+            readers: Vec::new(),
+            retiring: VecDeque::new(),
+        }
+    }
+
+    /// When something next needs doing; `None` lets the timer sleep.
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        let every = (self.vblank_events || self.crc).then_some(self.reported + 1);
+        let flip = self.armed.as_ref().map(|(due, _)| *due);
+        let waiter = self.waiters.keys().next().map(|&(sequence, _)| sequence);
+        let next = [every, flip, waiter]
+            .into_iter()
+            .flatten()
+            .min()
+            .filter(|_| self.vblank.is_on())?;
+        Some(self.vblank.stamp(next).time)
+    }
+
+    /// Holds `flip` for the next vblank.
+    pub(super) fn arm(&mut self, flip: Flip, now: Duration) {
+        let earliest = match self.lateness.take() {
+            Some(lateness) => now.saturating_add(lateness),
+            None => now,
+        };
+        let due = self.vblank.latest(earliest).sequence + 1;
+        if earliest == now {
+            self.vblank.hurry(now);
+        }
+        self.armed = Some((due, flip));
+    }
+
+    /// Lets frames stretch down to `slowest_hz`, or with `None` fixes them at the mode's rate.
+    pub(crate) fn set_variable_refresh(&mut self, slowest_hz: Option<u32>, now: Duration) {
+        self.vblank.set_variable(slowest_hz, now);
+        if self
+            .armed
+            .as_ref()
+            .is_some_and(|(due, _)| *due == self.vblank.latest(now).sequence + 1)
+        {
+            self.vblank.hurry(now);
+        }
+    }
+
+    /// Acts on the vblanks up to `latest`, during which the picture stayed as it is.
+    pub(super) fn report(
+        &mut self,
+        latest: VblankStamp,
+        readbacks: &mut Readbacks,
+        outbox: &mut Outbox,
+    ) {
+        if latest.sequence > self.reported {
+            if self.vblank_events {
+                outbox.event(Event::Vblank {
+                    crtc: self.crtc,
+                    vblank: latest,
+                });
+            }
+            if self.crc {
+                readbacks.checksum(self.reported + 1..latest.sequence + 1, self);
+            }
+            self.reported = latest.sequence;
+        }
+        while let Some(entry) = self
+            .waiters
+            .first_entry()
+            .filter(|entry| entry.key().0 <= latest.sequence)
+        {
+            match entry.remove() {
+                Waiter::Event(user_data) => {
+                    outbox.event(Event::Sequence(self.completion(user_data, latest)))
+                }
+                Waiter::Work(work) => outbox.call(move || work(Some(latest))),
+            }
+        }
+    }
+
+    /// Stops the vblank. As in Linux, events that wait for one are sent now, and work is cancelled.
+    pub(super) fn stop(&mut self, now: Duration, outbox: &mut Outbox) {
+        self.vblank.off(now);
+        for waiter in std::mem::take(&mut self.waiters).into_values() {
+            match waiter {
+                Waiter::Event(user_data) => {
+                    outbox.event(Event::Sequence(
+                        self.completion(user_data, self.vblank.latest(now)),
+                    ));
+                }
+                Waiter::Work(work) => outbox.call(move || work(None)),
+            }
+        }
+    }
+
+    fn completion(&self, user_data: u64, vblank: VblankStamp) -> Completion {
+        Completion {
+            crtc: self.crtc,
+            user_data,
+            vblank,
+        }
+    }
+
+    /// Puts `flip` on the screen, as of `vblank`.
+    pub(super) fn latch(
+        &mut self,
+        mut flip: Flip,
+        vblank: VblankStamp,
+        readbacks: &mut Readbacks,
+        outbox: &mut Outbox,
+    ) -> Change {
+        let change = self.latched.apply(&mut flip);
+        self.generation += 1;
+        for writeback in flip.writebacks {
+            readbacks.write_back(writeback, self, outbox);
+        }
+        self.report(vblank, readbacks, outbox);
+
+        let event = flip
+            .event
+            .map(|user_data| self.completion(user_data, vblank));
+        outbox.signal(&flip.stages.flip_done);
+        event
+            .into_iter()
+            .for_each(|event| outbox.event(Event::FlipDone(event)));
+        let needs_generation = if change.retired_buffer {
+            self.generation
+        } else {
+            0
+        };
+        self.retiring.push_back(Retiring {
+            needs_generation,
+            event,
+            done: flip.stages.cleanup_done,
+        });
+        self.clean_up(outbox);
+        change
+    }
+
+    pub(crate) fn is_showing(&self, lease: &Lease) -> bool {
+        (lease.crtc, lease.generation) == (self.crtc, self.generation)
+    }
+
+    /// Lends the picture, if the CRTC is on. It must come back through [`release`](Self::release).
+    pub(crate) fn lease(&mut self) -> Option<Lease> {
+        let picture = self.latched.picture.clone()?;
+        self.readers.push(self.generation);
+        Some(Lease {
+            crtc: self.crtc,
+            picture,
+            generation: self.generation,
+        })
+    }
+
+    pub(crate) fn release(&mut self, lease: Lease, outbox: &mut Outbox) {
+        if let Some(index) = self
+            .readers
+            .iter()
+            .position(|&generation| generation == lease.generation)
+        {
+            self.readers.swap_remove(index);
+        }
+        self.clean_up(outbox);
+    }
+
+    fn clean_up(&mut self, outbox: &mut Outbox) {
+        let oldest = self.readers.iter().copied().min().unwrap_or(u64::MAX);
+        while let Some(flip) = self
+            .retiring
+            .pop_front_if(|flip| flip.needs_generation <= oldest)
+        {
+            outbox.signal(&flip.done);
+            flip.event
+                .into_iter()
+                .for_each(|event| outbox.event(Event::CleanupDone(event)));
+        }
+    }
+}

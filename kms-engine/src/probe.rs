@@ -1,0 +1,201 @@
+//! Probing: from what is plugged in to a connector's modes and read-only properties.
+
+use crate::connector::{Connector, link_rate};
+use crate::edid::{Edid, EdidSpec, Tile};
+use crate::engine::Controller;
+use crate::hardware::Hardware;
+use crate::layout::arrange;
+use crate::property::Value;
+use crate::timing::{ModeSpec, fallback_modes};
+use crate::{ConnectorId, Event, Format, HotplugCause, Mode, Monitor, Property};
+
+/// The fewest bits for each colour that a link carries.
+const LEAST_BPC: u64 = 8;
+
+impl Controller {
+    /// A built-in panel is there from the start.
+    pub(crate) fn fit_panels(&mut self) {
+        for (index, connector) in self.hardware.connectors.values_mut().enumerate() {
+            let panel = connector
+                .encoders
+                .iter()
+                .find_map(|encoder| self.hardware.encoders[encoder].chain.panel);
+            connector.monitor = panel.map(|mode| {
+                let spec = EdidSpec::new(ModeSpec::new(
+                    mode.width(),
+                    mode.height(),
+                    mode.refresh_hz(),
+                ));
+                Monitor::new(Edid::generate(&spec.for_connector(index)))
+            });
+        }
+    }
+
+    pub(crate) fn probe_all(&mut self) {
+        for id in self.hardware.connectors.keys().copied().collect::<Vec<_>>() {
+            self.probe(id);
+        }
+        self.number_tile_groups();
+        self.suggest_positions();
+    }
+
+    /// Probes `changed` anew and announces it, and any monitor that had to move as a result.
+    pub(crate) fn hotplug(&mut self, changed: &[ConnectorId], cause: HotplugCause) {
+        changed.iter().for_each(|&id| self.probe(id));
+        self.number_tile_groups();
+        let moved = self
+            .suggest_positions()
+            .into_iter()
+            .filter(|id| !changed.contains(id));
+        for (id, cause) in changed
+            .iter()
+            .map(|&id| (id, cause))
+            .chain(moved.map(|id| (id, HotplugCause::Moved)))
+        {
+            if let Some(connector) = self.hardware.connectors.get_mut(&id) {
+                connector.epoch += 1;
+                self.outbox.event(Event::Hotplug {
+                    connector: id,
+                    cause,
+                    epoch: connector.epoch,
+                });
+            }
+        }
+        self.outputs_changed();
+    }
+
+    fn probe(&mut self, id: ConnectorId) {
+        let connector = &self.hardware.connectors[&id];
+        let modes = usable_modes(&self.hardware, connector);
+        let vrr_capable = self.hardware.can.vrr && connector.vrr_range().is_some();
+        let edid = connector.edid().map(|edid| edid.bytes().to_vec());
+        let path = connector.hub.map(|hub| {
+            let port = self.hardware.hubs[hub]
+                .ports
+                .iter()
+                .take_while(|&&port| port != id)
+                .count();
+            format!("mst:{}-{}\0", hub + 1, port + 1).into_bytes()
+        });
+        let writable = Format::WRITABLE
+            .iter()
+            .flat_map(|format| format.fourcc().to_le_bytes());
+        let formats = connector.is_writeback().then(|| writable.collect());
+
+        self.publish(id, Property::Edid, edid);
+        self.publish(id, Property::Path, path);
+        self.publish(id, Property::WritebackPixelFormats, formats);
+        self.state
+            .set(id, Property::VrrCapable, Value::Number(vrr_capable.into()));
+        self.hardware
+            .connectors
+            .entry(id)
+            .and_modify(|connector| connector.modes = modes);
+    }
+
+    /// Sets a read-only blob property. Its id stays while its bytes do.
+    fn publish(&mut self, id: ConnectorId, property: Property, bytes: Option<Vec<u8>>) {
+        if self.state.of(id).blob(property) != bytes.as_deref() {
+            let blob = bytes.map(|bytes| self.store.unowned_blob(&bytes, &self.state));
+            self.state
+                .set(id, property, blob.map_or(Value::NONE, Value::Blob));
+        }
+    }
+
+    /// The tiles of one monitor share a group number: the id of its first connector.
+    fn number_tile_groups(&mut self) {
+        let tiles: Vec<(ConnectorId, Option<Tile>)> = self
+            .hardware
+            .connectors
+            .iter()
+            .map(|(&id, c)| (id, c.edid().and_then(Edid::tile)))
+            .collect();
+        for (id, tile) in &tiles {
+            let text = tile.as_ref().map(|t| {
+                let sibling = tiles
+                    .iter()
+                    .find(|(_, other)| other.as_ref().is_some_and(|other| other.group == t.group));
+                let (group, single) = (
+                    sibling.map_or(id.0, |(first, _)| first.0),
+                    u8::from(t.single_monitor),
+                );
+                format!(
+                    "{group}:{single}:{}:{}:{}:{}:{}:{}\0",
+                    t.columns, t.rows, t.column, t.row, t.width, t.height
+                )
+            });
+            self.publish(*id, Property::Tile, text.map(String::into_bytes));
+        }
+    }
+
+    /// Lays the monitors out at their preferred sizes, and returns those that moved. The sizes that
+    /// are lit play no part, or each modeset would call for another.
+    fn suggest_positions(&mut self) -> Vec<ConnectorId> {
+        let monitors: Vec<_> = self
+            .hardware
+            .connectors
+            .iter()
+            .filter(|(_, c)| c.is_connected())
+            .collect();
+        let places = arrange(
+            monitors
+                .iter()
+                .map(|(_, c)| (c.preferred_size(), c.position())),
+        );
+        let mut moved = Vec::new();
+        for (&id, connector) in &self.hardware.connectors {
+            let place = monitors
+                .iter()
+                .zip(&places)
+                .find(|((other, _), _)| **other == id);
+            let place = place.map(|(_, &place)| place).unwrap_or_default();
+            let mut changed = false;
+            for (property, value) in [
+                (Property::SuggestedX, place.x as u64),
+                (Property::SuggestedY, place.y as u64),
+            ] {
+                changed |= self.state.of(id).number(property) != value;
+                self.state.set(id, property, Value::Number(value));
+            }
+            moved.extend((changed && connector.is_connected()).then_some(id));
+        }
+        moved
+    }
+}
+
+/// The monitor's modes that some encoder of the connector can carry, the preferred one first.
+fn usable_modes(hardware: &Hardware, connector: &Connector) -> Vec<Mode> {
+    if !connector.is_connected() {
+        return Vec::new();
+    }
+    let link = connector
+        .hub
+        .map_or(u64::MAX, |hub| hardware.hubs[hub].link_kbit_s);
+    let passes = |mode: &Mode| {
+        let mut chains = connector
+            .encoders
+            .iter()
+            .map(|encoder| &hardware.encoders[encoder].chain);
+        mode.validate().is_ok()
+            && hardware.can.mode_valid(mode).is_ok()
+            && link_rate(mode, LEAST_BPC) <= link
+            && chains.any(|chain| chain.adjust(mode).is_ok())
+    };
+    let offered = connector
+        .edid()
+        .map(Edid::modes)
+        .filter(|modes| !modes.is_empty());
+    let mut modes = offered.map_or_else(fallback_modes, <[Mode]>::to_vec);
+    let keeps_preferred = offered.is_some() && modes.first().is_some_and(passes);
+    modes.retain(passes);
+    if !keeps_preferred {
+        modes.sort_by_key(|mode| {
+            std::cmp::Reverse((
+                mode.width() * mode.height(),
+                !mode.is_interlaced(),
+                mode.clock_khz,
+            ))
+        });
+    }
+    modes
+}

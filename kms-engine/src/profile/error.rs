@@ -1,0 +1,77 @@
+//! Mistakes in a profile, told by line and key.
+
+use std::fmt;
+use std::ops::Range;
+
+/// A mistake in a profile's text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub struct ProfileError {
+    /// The line, from 1.
+    pub line: usize,
+    /// The key or table header on that line, or on the line that its value started on.
+    pub key: Option<String>,
+    /// What is wrong, and the fix.
+    pub reason: String,
+}
+
+impl ProfileError {
+    /// A mistake at a byte offset of TOML `text`. It is public so that a program which keeps more
+    /// settings in the same file can report them alike.
+    pub fn at(text: &str, offset: usize, reason: impl Into<String>) -> Self {
+        let before = &text.as_bytes()[..offset.min(text.len())];
+        let line = 1 + before.iter().filter(|&&byte| byte == b'\n').count();
+        let lines: Vec<_> = text.lines().take(line).collect();
+        Self {
+            line,
+            key: lines.into_iter().rev().find_map(key_of),
+            reason: with_suggestion(reason.into()),
+        }
+    }
+}
+
+fn key_of(line: &str) -> Option<String> {
+    let line = line.split('#').next()?.trim();
+    let key = if line.starts_with('[') {
+        line.trim_matches(['[', ']'])
+    } else {
+        line.split_once(['=', ':'])?.0
+    }
+    .trim();
+    let plain = |c: char| c.is_alphanumeric() || "._-".contains(c);
+    (!key.is_empty() && key.chars().all(plain)).then(|| key.to_owned())
+}
+
+/// Adds the nearest choice to a message of the form "unknown … `word`, expected … `a`, `b`".
+fn with_suggestion(reason: String) -> String {
+    const LEAST_LIKENESS: f64 = 0.85;
+    let mut quoted = reason.split('`').skip(1).step_by(2);
+    let Some(word) = quoted.next().filter(|_| reason.starts_with("unknown")) else {
+        return reason;
+    };
+    let likeness =
+        |choice: &str| strsim::jaro_winkler(&word.to_lowercase(), &choice.to_lowercase());
+    let nearest = quoted.max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    match (
+        nearest.filter(|choice| likeness(choice) > LEAST_LIKENESS),
+        reason.split_once(", expected"),
+    ) {
+        (Some(choice), Some((unknown, _))) => format!("{unknown}: did you mean `{choice}`?"),
+        _ => reason,
+    }
+}
+
+impl fmt::Display for ProfileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.key {
+            Some(key) => write!(f, "line {}, `{key}`: {}", self.line, self.reason),
+            None => write!(f, "line {}: {}", self.line, self.reason),
+        }
+    }
+}
+
+/// A mistake whose text is not at hand yet.
+pub(super) struct Fault {
+    pub span: Range<usize>,
+    pub reason: String,
+}
