@@ -11,8 +11,10 @@
 //! Picture::test_card(1366, 768).await_from("card", 0, || daemon.screenshot(&[]));
 //! ```
 
+mod certificate;
 mod daemon;
 mod guest;
+mod libvnc;
 mod paths;
 mod picture;
 mod process;
@@ -20,8 +22,10 @@ mod viewer;
 pub mod vmm;
 mod wait;
 
+pub use certificate::Certificate;
 pub use daemon::Daemon;
 pub use guest::{Boot, Driver, Guest, Reply};
+pub use libvnc::{LibvncClient, LibvncUpdate, compile_c, monotonic_now};
 pub use paths::{artifact, binary, python_tool, repository};
 pub use picture::Picture;
 pub use process::Process;

@@ -1,0 +1,95 @@
+//! ZRLE: 64x64 tiles as palettes and runs, in one zlib stream.
+
+use super::palette::{count_runs, for_each_run, gather};
+use super::{Encoder, zlib};
+use crate::picture::Area;
+use crate::rfb::{Packing, encoding};
+
+const TILE: usize = 64;
+const MAX_COLOURS: usize = 127;
+const MAX_PACKED_COLOURS: usize = 16;
+
+const RAW: u8 = 0;
+const SOLID: u8 = 1;
+const RUN_LENGTH: u8 = 128;
+
+impl Encoder<'_> {
+    pub(super) fn zrle(&mut self, area: Area) {
+        let packing = self.settings.format.compact();
+        self.scratch.bytes.clear();
+        for tile in area.tiles(TILE, TILE) {
+            if self.scratch.palette.index(self.picture, tile, MAX_COLOURS) {
+                self.palette_tile(tile, packing);
+            } else {
+                self.many_coloured_tile(tile, packing);
+            }
+        }
+        self.begin_rectangle(area, encoding::ZRLE);
+        let length_at = self.out.bytes.len();
+        self.out.bytes.extend([0; 4]);
+        if std::mem::take(&mut self.opens_stream) {
+            self.out.bytes.extend(zlib::HEADER);
+        }
+        self.deflate_scratch();
+        let length = (self.out.bytes.len() - length_at - 4) as u32;
+        self.out.bytes[length_at..][..4].copy_from_slice(&length.to_be_bytes());
+    }
+
+    fn palette_tile(&mut self, tile: Area, packing: Packing) {
+        let (palette, out) = (&self.scratch.palette, &mut self.scratch.bytes);
+        let colours = palette.colours();
+        if colours.len() == 1 {
+            out.push(SOLID);
+            return packing.write(colours, out);
+        }
+        let runs = count_runs(palette.indices());
+        let palette_size = colours.len() * packing.bytes;
+        let bits = colours
+            .len()
+            .next_power_of_two()
+            .ilog2()
+            .next_power_of_two() as usize;
+        if colours.len() <= MAX_PACKED_COLOURS && tile.pixels() * bits / 8 < 2 * runs {
+            out.push(colours.len() as u8);
+            packing.write(colours, out);
+            palette.write_packed(tile.width(), bits, out);
+        } else if palette_size + 2 * runs < (packing.bytes + 1) * runs {
+            out.push(RUN_LENGTH | colours.len() as u8);
+            packing.write(colours, out);
+            for_each_run(palette.indices(), |index, length| {
+                if length == 1 {
+                    out.push(index);
+                } else {
+                    out.push(RUN_LENGTH | index);
+                    write_run_length(length, out);
+                }
+            });
+        } else {
+            self.many_coloured_tile(tile, packing);
+        }
+    }
+
+    fn many_coloured_tile(&mut self, tile: Area, packing: Packing) {
+        let (pixels, out) = (&mut self.scratch.pixels, &mut self.scratch.bytes);
+        gather(self.picture, tile, pixels);
+        if count_runs(pixels) * (packing.bytes + 1) >= pixels.len() * packing.bytes {
+            out.push(RAW);
+            return packing.write(pixels, out);
+        }
+        out.push(RUN_LENGTH);
+        packing.convert(pixels);
+        for_each_run(pixels, |pixel, length| {
+            packing.put(pixel, out);
+            write_run_length(length, out);
+        });
+    }
+}
+
+fn write_run_length(length: usize, out: &mut Vec<u8>) {
+    let mut rest = length - 1;
+    while rest >= 255 {
+        out.push(255);
+        rest -= 255;
+    }
+    out.push(rest as u8);
+}

@@ -1,0 +1,245 @@
+//! From the server's greeting to ClientInit: versions, security types and the login.
+
+use std::time::Instant;
+
+use crate::access::{Access, Challenge, Verdict};
+use crate::connection::Fault;
+use crate::limits::MAX_CLIENTS;
+use crate::net::{Link, Peer};
+use crate::rfb::ProtocolError;
+
+const GREETING: &[u8; 12] = b"RFB 003.008\n";
+
+const NO_SECURITY: u8 = 1;
+const VNC_AUTHENTICATION: u8 = 2;
+const VENCRYPT: u8 = 19;
+const VENCRYPT_VERSION: [u8; 2] = [0, 2];
+const X509_NONE: u32 = 260;
+const X509_VNC: u32 = 261;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Version {
+    V3_3,
+    V3_7,
+    V3_8,
+}
+
+impl Version {
+    fn parse(text: [u8; 12]) -> Result<Self, ProtocolError> {
+        let digits = |range: std::ops::Range<usize>| text[range].iter().all(u8::is_ascii_digit);
+        if !(text.starts_with(b"RFB ") && digits(4..7) && digits(8..11)) {
+            return Err(ProtocolError::Version);
+        }
+        // RFC 6143 has every other version read as 3.3.
+        Ok(match &text[4..11] {
+            b"003.008" => Version::V3_8,
+            b"003.007" => Version::V3_7,
+            _ => Version::V3_3,
+        })
+    }
+}
+
+/// What the client must send next.
+#[derive(Clone, Copy)]
+enum Expected {
+    Version,
+    SecurityType(u8),
+    VencryptVersion,
+    VencryptSubtype(u32),
+    Response(Challenge),
+    ClientInit,
+}
+
+/// What one step of a handshake came to.
+pub(crate) enum Progress {
+    Advanced,
+    NeedsInput,
+    NotBefore(Instant),
+    /// The client has been told why; the connection ends once that is written.
+    Refused,
+    Done,
+}
+
+pub(crate) struct Handshake {
+    version: Version,
+    expected: Expected,
+}
+
+impl Handshake {
+    pub(crate) fn start(link: &mut Link) -> Self {
+        link.send(*GREETING);
+        Self {
+            version: Version::V3_8,
+            expected: Expected::Version,
+        }
+    }
+
+    /// Whether the peer has shown itself to be a VNC client.
+    pub(crate) fn has_version(&self) -> bool {
+        !matches!(self.expected, Expected::Version)
+    }
+
+    pub(crate) fn step(
+        &mut self,
+        link: &mut Link,
+        peer: Peer,
+        access: &mut Access,
+        is_full: bool,
+        now: Instant,
+    ) -> Result<Progress, Fault> {
+        let outcome = match self.expected {
+            Expected::Version => link
+                .take()
+                .map(|text| self.offer(text, link, access, is_full)),
+            Expected::SecurityType(offered) => link.take().map(|[chosen]| {
+                self.check_choice(chosen.into(), offered.into(), link)?;
+                self.begin(offered, link)
+            }),
+            Expected::VencryptVersion => link
+                .take()
+                .map(|text| self.offer_subtype(text, link, access)),
+            Expected::VencryptSubtype(offered) => link
+                .take()
+                .map(|chosen| self.begin_tls(u32::from_be_bytes(chosen), offered, link, access)),
+            Expected::Response(challenge) => match access.judge(&challenge, link, peer, now) {
+                Verdict::Incomplete => None,
+                Verdict::NotBefore(then) => Some(Ok(Progress::NotBefore(then))),
+                Verdict::Granted => Some(Ok(self.admit(link))),
+                Verdict::Denied => Some(Ok(self.deny("wrong password", link))),
+            },
+            // Its one byte asks to throw the other clients out, which is never done.
+            Expected::ClientInit => link.take::<1>().map(|_| Ok(Progress::Done)),
+        };
+        outcome.unwrap_or(Ok(Progress::NeedsInput))
+    }
+
+    fn expect(&mut self, next: Expected) -> Progress {
+        self.expected = next;
+        Progress::Advanced
+    }
+
+    fn offer(
+        &mut self,
+        version: [u8; 12],
+        link: &mut Link,
+        access: &Access,
+        is_full: bool,
+    ) -> Result<Progress, Fault> {
+        self.version = Version::parse(version)?;
+        let security = match (&access.tls, &access.password) {
+            (Some(_), _) if !link.is_encrypted() => VENCRYPT,
+            (_, Some(_)) => VNC_AUTHENTICATION,
+            _ => NO_SECURITY,
+        };
+        if is_full {
+            return Ok(self.turn_away(
+                &format!("the limit of {MAX_CLIENTS} clients is reached"),
+                link,
+            ));
+        }
+        match (self.version, security) {
+            (Version::V3_3, VENCRYPT) => {
+                Ok(self.turn_away("TLS is required, and RFB 3.3 has none", link))
+            }
+            (Version::V3_3, _) => {
+                link.send(u32::from(security).to_be_bytes());
+                self.begin(security, link)
+            }
+            _ => {
+                link.send([1, security]);
+                Ok(self.expect(Expected::SecurityType(security)))
+            }
+        }
+    }
+
+    fn check_choice(
+        &self,
+        chosen: u32,
+        offered: u32,
+        link: &mut Link,
+    ) -> Result<(), ProtocolError> {
+        if chosen != offered {
+            self.deny("that security type was not offered", link);
+            return Err(ProtocolError::SecurityType(chosen));
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, security: u8, link: &mut Link) -> Result<Progress, Fault> {
+        Ok(match security {
+            VENCRYPT => {
+                link.send(VENCRYPT_VERSION);
+                self.expect(Expected::VencryptVersion)
+            }
+            VNC_AUTHENTICATION => {
+                let challenge = Challenge::new()?;
+                link.send(challenge.0);
+                self.expect(Expected::Response(challenge))
+            }
+            _ if self.version == Version::V3_8 => self.admit(link),
+            _ => self.expect(Expected::ClientInit),
+        })
+    }
+
+    fn offer_subtype(
+        &mut self,
+        version: [u8; 2],
+        link: &mut Link,
+        access: &Access,
+    ) -> Result<Progress, Fault> {
+        if version != VENCRYPT_VERSION {
+            link.send([1]);
+            return Err(ProtocolError::SecurityType(VENCRYPT.into()).into());
+        }
+        let subtype = access.password.as_ref().map_or(X509_NONE, |_| X509_VNC);
+        link.send([0, 1]);
+        link.send(subtype.to_be_bytes());
+        Ok(self.expect(Expected::VencryptSubtype(subtype)))
+    }
+
+    fn begin_tls(
+        &mut self,
+        chosen: u32,
+        offered: u32,
+        link: &mut Link,
+        access: &Access,
+    ) -> Result<Progress, Fault> {
+        let Some(tls) = access.tls.as_ref().filter(|_| chosen == offered) else {
+            link.send([0]);
+            return Err(ProtocolError::SecurityType(chosen).into());
+        };
+        link.send([1]);
+        link.start_tls(tls)?;
+        match offered {
+            X509_VNC => self.begin(VNC_AUTHENTICATION, link),
+            _ => Ok(self.admit(link)),
+        }
+    }
+
+    fn admit(&mut self, link: &mut Link) -> Progress {
+        link.send(0u32.to_be_bytes());
+        self.expect(Expected::ClientInit)
+    }
+
+    /// A failed SecurityResult, which carries a reason from 3.8 on.
+    fn deny(&self, reason: &str, link: &mut Link) -> Progress {
+        link.send(1u32.to_be_bytes());
+        if self.version == Version::V3_8 {
+            send_reason(reason, link);
+        }
+        Progress::Refused
+    }
+
+    /// Offers no security type at all.
+    fn turn_away(&self, reason: &str, link: &mut Link) -> Progress {
+        tracing::warn!("a VNC client is turned away: {reason}");
+        link.send(vec![0; if self.version == Version::V3_3 { 4 } else { 1 }]);
+        send_reason(reason, link);
+        Progress::Refused
+    }
+}
+
+fn send_reason(reason: &str, link: &mut Link) {
+    link.send((reason.len() as u32).to_be_bytes());
+    link.send(reason);
+}

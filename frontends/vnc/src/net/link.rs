@@ -1,0 +1,266 @@
+//! A connection as two byte queues, whatever layers lie below.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, IoSlice, Read, Write};
+use std::os::fd::{AsRawFd, RawFd};
+use std::sync::Arc;
+
+use tungstenite::Message;
+use tungstenite::protocol::{Role, WebSocketConfig, WebSocketContext};
+
+use super::pipe::{Pipe, Socket};
+use crate::Tls;
+use crate::limits::{MAX_UNREAD_REPLY_BYTES, MAX_WEBSOCKET_MESSAGE_BYTES};
+
+/// The most that is read in one turn, so that a flood delays nobody.
+const READ_BYTES: usize = 4096;
+const WEBSOCKET_FRAME_BYTES: usize = 128 << 10;
+const MAX_SLICES: usize = 16;
+
+/// Bytes to send, which several links may share.
+pub(crate) type Chunk = Arc<Vec<u8>>;
+
+pub(crate) struct Link {
+    pipe: Pipe,
+    websocket: Option<Box<WebSocketContext>>,
+    /// Received and not yet consumed.
+    pub inbox: Vec<u8>,
+    outbox: VecDeque<Chunk>,
+    /// How much of the first chunk has gone.
+    sent: usize,
+    /// Bytes of small messages queued since the outbox was last empty.
+    unread_replies: usize,
+    /// The socket is polled by edge, so what it last said is remembered here.
+    readable: bool,
+    blocked: bool,
+    hung_up: bool,
+    at_end: bool,
+    /// Writing has failed. What the peer sent before it left must still be read.
+    deaf: bool,
+}
+
+impl Link {
+    pub(super) fn new(socket: Box<dyn Socket>) -> Self {
+        Self {
+            pipe: Pipe { socket, tls: None },
+            websocket: None,
+            inbox: Vec::new(),
+            outbox: VecDeque::new(),
+            sent: 0,
+            unread_replies: 0,
+            readable: true,
+            blocked: false,
+            hung_up: false,
+            at_end: false,
+            deaf: false,
+        }
+    }
+
+    pub(crate) fn is_encrypted(&self) -> bool {
+        self.pipe.tls.is_some()
+    }
+
+    pub(crate) fn is_websocket(&self) -> bool {
+        self.websocket.is_some()
+    }
+
+    /// Whether [`Link::receive`] may find more without another event.
+    pub(crate) fn is_readable(&self) -> bool {
+        self.readable && !self.at_end
+    }
+
+    /// Whether the peer will send no more.
+    pub(crate) fn is_at_end(&self) -> bool {
+        self.at_end
+    }
+
+    /// Whether output waits for room in the socket.
+    pub(crate) fn is_blocked(&self) -> bool {
+        self.blocked
+    }
+
+    pub(crate) fn is_drained(&self) -> bool {
+        self.outbox.is_empty() && !self.blocked
+    }
+
+    /// Whether the peer keeps asking for answers that it does not read.
+    pub(crate) fn is_flooded(&self) -> bool {
+        self.unread_replies > MAX_UNREAD_REPLY_BYTES
+    }
+
+    /// Notes an event on the socket.
+    pub(crate) fn wake(&mut self, readable: bool, hung_up: bool) {
+        self.readable |= readable || hung_up;
+        self.hung_up |= hung_up;
+    }
+
+    /// Everything from here on is inside TLS, the unconsumed input included.
+    pub(crate) fn start_tls(&mut self, tls: &Tls) -> io::Result<()> {
+        self.finish_layer()?;
+        let received = std::mem::take(&mut self.inbox);
+        self.pipe.start_tls(tls.accept()?, &received)
+    }
+
+    /// Everything from here on is in WebSocket messages, the unconsumed input included.
+    pub(crate) fn start_websocket(&mut self) -> io::Result<()> {
+        self.finish_layer()?;
+        let config = WebSocketConfig::default()
+            .read_buffer_size(READ_BYTES)
+            .write_buffer_size(0)
+            .max_write_buffer_size(WEBSOCKET_FRAME_BYTES + MAX_UNREAD_REPLY_BYTES)
+            .max_frame_size(Some(MAX_WEBSOCKET_MESSAGE_BYTES))
+            .max_message_size(Some(MAX_WEBSOCKET_MESSAGE_BYTES));
+        let received = std::mem::take(&mut self.inbox);
+        let context = WebSocketContext::from_partially_read(received, Role::Server, Some(config));
+        self.websocket = Some(Box::new(context));
+        Ok(())
+    }
+
+    /// The few bytes of a handshake always fit a new socket.
+    fn finish_layer(&mut self) -> io::Result<()> {
+        self.readable = true;
+        self.write_outbox()
+    }
+
+    /// Adds some input to the inbox, if there is any.
+    pub(crate) fn receive(&mut self) -> io::Result<()> {
+        if !self.is_readable() {
+            return Ok(());
+        }
+        match self.read_some() {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => self.readable = false,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) if is_goodbye(&error) => self.at_end = true,
+            result => return result,
+        }
+        Ok(())
+    }
+
+    fn read_some(&mut self) -> io::Result<()> {
+        if let Some(websocket) = &mut self.websocket {
+            match websocket.read(&mut self.pipe).map_err(to_io)? {
+                Message::Binary(bytes) => self.inbox.extend_from_slice(&bytes),
+                Message::Text(text) => self.inbox.extend_from_slice(text.as_bytes()),
+                Message::Close(_) => self.at_end = true,
+                _ => {}
+            }
+            return Ok(());
+        }
+        let mut buffer = [0; READ_BYTES];
+        let count = self.pipe.read(&mut buffer)?;
+        self.inbox.extend_from_slice(&buffer[..count]);
+        self.at_end = count == 0;
+        // A short read has emptied a bare socket, which saves asking again.
+        self.readable = count == READ_BYTES || self.hung_up || self.is_encrypted();
+        Ok(())
+    }
+
+    /// Takes the next `N` bytes, once they have all come.
+    pub(crate) fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+        let bytes = *self.inbox.first_chunk()?;
+        self.inbox.drain(..N);
+        Some(bytes)
+    }
+
+    /// Queues a small message.
+    pub(crate) fn send(&mut self, bytes: impl Into<Vec<u8>>) {
+        let bytes = bytes.into();
+        self.unread_replies += bytes.len();
+        self.send_bulk(Arc::new(bytes));
+    }
+
+    /// Queues bytes whose amount the caller bounds, by waiting for [`Link::is_drained`].
+    pub(crate) fn send_bulk(&mut self, chunk: Chunk) {
+        if !chunk.is_empty() {
+            self.outbox.push_back(chunk);
+        }
+    }
+
+    /// Writes as much as the socket takes.
+    pub(crate) fn flush(&mut self) {
+        if !self.deaf {
+            let result = self.write_outbox().and_then(|()| self.flush_layers());
+            let kind = result.err().map(|error| error.kind());
+            self.blocked = kind == Some(ErrorKind::WouldBlock);
+            self.deaf = kind.is_some() && !self.blocked;
+        }
+        if self.deaf {
+            self.outbox.clear();
+        }
+        if self.outbox.is_empty() {
+            self.unread_replies = 0;
+        }
+    }
+
+    fn flush_layers(&mut self) -> io::Result<()> {
+        match &mut self.websocket {
+            Some(websocket) => websocket.flush(&mut self.pipe).map_err(to_io),
+            None => self.pipe.flush(),
+        }
+    }
+
+    fn write_outbox(&mut self) -> io::Result<()> {
+        while !self.outbox.is_empty() {
+            let mut slices = [IoSlice::new(&[]); MAX_SLICES];
+            for (slice, chunk) in slices.iter_mut().zip(&self.outbox) {
+                *slice = IoSlice::new(chunk);
+            }
+            slices[0].advance(self.sent);
+            let slices = &slices[..self.outbox.len().min(MAX_SLICES)];
+            self.sent += match &mut self.websocket {
+                Some(websocket) => write_frame(websocket, &mut self.pipe, slices)?,
+                None => self.pipe.write_vectored(slices)?,
+            };
+            while let Some(done) = self.outbox.pop_front_if(|chunk| chunk.len() <= self.sent) {
+                self.sent -= done.len();
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Puts the start of `slices` into one message once the last has gone, and tells how much.
+fn write_frame(
+    websocket: &mut WebSocketContext,
+    pipe: &mut Pipe,
+    slices: &[IoSlice<'_>],
+) -> io::Result<usize> {
+    websocket.flush(pipe).map_err(to_io)?;
+    let mut payload = Vec::new();
+    for slice in slices {
+        let room = WEBSOCKET_FRAME_BYTES - payload.len();
+        payload.extend_from_slice(&slice[..slice.len().min(room)]);
+    }
+    let taken = payload.len();
+    match websocket
+        .write(pipe, Message::binary(payload))
+        .map_err(to_io)
+    {
+        // A message that did not fit the socket is kept for the next flush.
+        Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
+        _ => Ok(taken),
+    }
+}
+
+fn is_goodbye(error: &io::Error) -> bool {
+    use ErrorKind::{BrokenPipe, ConnectionReset, TimedOut};
+    matches!(error.kind(), BrokenPipe | ConnectionReset | TimedOut)
+}
+
+fn to_io(error: tungstenite::Error) -> io::Error {
+    use tungstenite::Error::{AlreadyClosed, ConnectionClosed, Io, Protocol};
+    use tungstenite::error::ProtocolError::ResetWithoutClosingHandshake;
+    match error {
+        Io(error) => error,
+        AlreadyClosed | ConnectionClosed | Protocol(ResetWithoutClosingHandshake) => {
+            ErrorKind::ConnectionReset.into()
+        }
+        other => io::Error::other(other),
+    }
+}
+
+impl AsRawFd for Link {
+    fn as_raw_fd(&self) -> RawFd {
+        self.pipe.socket.as_raw_fd()
+    }
+}

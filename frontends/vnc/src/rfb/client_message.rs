@@ -1,0 +1,197 @@
+//! Messages from a client, parsed once at the edge.
+
+use super::{Abilities, Layout, PixelFormat, ProtocolError, Screen};
+use crate::limits::{MAX_CLIPBOARD_BYTES, MAX_ENCODINGS};
+use crate::picture::Area;
+
+const SET_PIXEL_FORMAT: u8 = 0;
+const SET_ENCODINGS: u8 = 2;
+const UPDATE_REQUEST: u8 = 3;
+const KEY: u8 = 4;
+const POINTER: u8 = 5;
+const CUT_TEXT: u8 = 6;
+const CONTINUOUS_UPDATES: u8 = 150;
+const FENCE: u8 = 248;
+const SET_DESKTOP_SIZE: u8 = 251;
+const QEMU: u8 = 255;
+const QEMU_KEY: u8 = 0;
+
+const MAX_FENCE_PAYLOAD: usize = 64;
+
+/// A marker in the stream, which the other side echoes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Fence {
+    pub flags: u32,
+    pub payload: Vec<u8>,
+}
+
+impl Fence {
+    pub(crate) const BLOCK_BEFORE: u32 = 1 << 0;
+    pub(crate) const BLOCK_AFTER: u32 = 1 << 1;
+    pub(crate) const SYNC_NEXT: u32 = 1 << 2;
+    pub(crate) const REQUEST: u32 = 1 << 31;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct KeyEvent {
+    pub down: bool,
+    pub keysym: u32,
+    /// The key's position, from clients with QEMU's extension.
+    pub scancode: Option<u32>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum ClientMessage {
+    SetPixelFormat(PixelFormat),
+    SetEncodings(Abilities),
+    UpdateRequest {
+        incremental: bool,
+        area: Area,
+    },
+    Key(KeyEvent),
+    Pointer {
+        buttons: u8,
+        x: u16,
+        y: u16,
+    },
+    /// The text follows the message, and is skipped rather than buffered.
+    CutText {
+        length: usize,
+    },
+    ContinuousUpdates(Option<Area>),
+    Fence(Fence),
+    SetDesktopSize(Layout),
+}
+
+impl ClientMessage {
+    /// The first message in `bytes` and its length, or `None` until all of it has arrived.
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Option<(Self, usize)>, ProtocolError> {
+        let mut reader = Reader(bytes);
+        match reader.message() {
+            Ok(message) => Ok(Some((message, bytes.len() - reader.0.len()))),
+            Err(Stop::Incomplete) => Ok(None),
+            Err(Stop::Invalid(error)) => Err(error),
+        }
+    }
+}
+
+enum Stop {
+    Incomplete,
+    Invalid(ProtocolError),
+}
+
+impl From<ProtocolError> for Stop {
+    fn from(error: ProtocolError) -> Self {
+        Stop::Invalid(error)
+    }
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl Reader<'_> {
+    fn message(&mut self) -> Result<ClientMessage, Stop> {
+        Ok(match self.u8()? {
+            SET_PIXEL_FORMAT => {
+                ClientMessage::SetPixelFormat(PixelFormat::parse(self.padding(3)?.array()?)?)
+            }
+            SET_ENCODINGS => ClientMessage::SetEncodings(self.padding(1)?.encodings()?),
+            UPDATE_REQUEST => ClientMessage::UpdateRequest {
+                incremental: self.u8()? != 0,
+                area: self.area()?,
+            },
+            KEY => ClientMessage::Key(KeyEvent {
+                down: self.u8()? != 0,
+                keysym: self.padding(2)?.u32()?,
+                scancode: None,
+            }),
+            POINTER => ClientMessage::Pointer {
+                buttons: self.u8()?,
+                x: self.u16()?,
+                y: self.u16()?,
+            },
+            CUT_TEXT => match self.padding(3)?.u32()? as usize {
+                length @ ..=MAX_CLIPBOARD_BYTES => ClientMessage::CutText { length },
+                length => Err(ProtocolError::ClipboardTooLarge(length))?,
+            },
+            CONTINUOUS_UPDATES => {
+                let enable = self.u8()? != 0;
+                ClientMessage::ContinuousUpdates(enable.then_some(self.area()?))
+            }
+            FENCE => ClientMessage::Fence(self.padding(3)?.fence()?),
+            SET_DESKTOP_SIZE => ClientMessage::SetDesktopSize(self.padding(1)?.layout()?),
+            QEMU if self.u8()? == QEMU_KEY => ClientMessage::Key(KeyEvent {
+                down: self.u16()? != 0,
+                keysym: self.u32()?,
+                scancode: Some(self.u32()?),
+            }),
+            unknown => Err(ProtocolError::MessageType(unknown))?,
+        })
+    }
+
+    fn encodings(&mut self) -> Result<Abilities, Stop> {
+        let count = usize::from(self.u16()?);
+        if count > MAX_ENCODINGS {
+            Err(ProtocolError::TooManyEncodings(count))?;
+        }
+        let entries = self.slice(4 * count)?.as_chunks().0;
+        let list: Vec<i32> = entries.iter().copied().map(i32::from_be_bytes).collect();
+        Ok(Abilities::from_list(&list))
+    }
+
+    fn fence(&mut self) -> Result<Fence, Stop> {
+        let (flags, length) = (self.u32()?, usize::from(self.u8()?));
+        if length > MAX_FENCE_PAYLOAD {
+            Err(ProtocolError::FenceTooLong(length))?;
+        }
+        let payload = self.slice(length)?.to_vec();
+        Ok(Fence { flags, payload })
+    }
+
+    fn layout(&mut self) -> Result<Layout, Stop> {
+        let frame = Area::sized(self.u16()?, self.u16()?);
+        let count = self.u8()?;
+        self.padding(1)?;
+        let screen = |_| {
+            let (id, area, _flags) = (self.u32()?, self.area()?, self.u32()?);
+            Ok(Screen { id, area })
+        };
+        let screens = (0..count).map(screen).collect::<Result<_, Stop>>()?;
+        Ok(Layout { frame, screens })
+    }
+
+    fn area(&mut self) -> Result<Area, Stop> {
+        Ok(Area::new(
+            self.u16()?,
+            self.u16()?,
+            self.u16()?,
+            self.u16()?,
+        ))
+    }
+
+    fn slice(&mut self, length: usize) -> Result<&[u8], Stop> {
+        self.0.split_off(..length).ok_or(Stop::Incomplete)
+    }
+
+    fn padding(&mut self, length: usize) -> Result<&mut Self, Stop> {
+        self.slice(length)?;
+        Ok(self)
+    }
+
+    fn array<const N: usize>(&mut self) -> Result<[u8; N], Stop> {
+        let (array, rest) = self.0.split_first_chunk().ok_or(Stop::Incomplete)?;
+        self.0 = rest;
+        Ok(*array)
+    }
+
+    fn u8(&mut self) -> Result<u8, Stop> {
+        self.array().map(u8::from_be_bytes)
+    }
+
+    fn u16(&mut self) -> Result<u16, Stop> {
+        self.array().map(u16::from_be_bytes)
+    }
+
+    fn u32(&mut self) -> Result<u32, Stop> {
+        self.array().map(u32::from_be_bytes)
+    }
+}
