@@ -1,9 +1,30 @@
-//! The vhost-user devices of vhost-kms.
+//! The vhost-user devices of vhost-kms: a display adapter, a keyboard and a tablet.
+//!
+//! Each serves a [`Socket`] on threads of its own until it is dropped, and outlives the VMM: a
+//! guest may reboot, and a VMM may quit and come back. [`Gpu`] turns the guest's commands into
+//! atomic requests on a [`kms_engine::Engine`], where sinks find the picture.
+//!
+//! ```
+//! use std::os::unix::net::UnixListener;
+//!
+//! use kms_engine::{Engine, Profile};
+//! use vhost_kms_device::{Gpu, GpuOptions};
+//!
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("gpu.sock");
+//! let engine = Engine::new(&Profile::default())?;
+//! let gpu = Gpu::start(&engine, UnixListener::bind(path)?.into(), GpuOptions::default())?;
+//! gpu.subscribe(|event| println!("{event:?}"));
+//! assert!(!gpu.status().connected);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod gpu;
 mod input;
 mod subscribers;
 mod sync;
 mod transport;
 
+pub use gpu::{Driver, Gpu, GpuOptions, GuestEvent, GuestStatus, HotplugRoute};
 pub use input::{InputError, Keyboard, Leds, MAX_INPUT_BACKLOG, Tablet};
 pub use transport::Socket;

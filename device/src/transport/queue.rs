@@ -1,8 +1,10 @@
 //! A virtqueue as a device sees it: buffers to take, read, write and give back.
 
+use std::sync::atomic::Ordering;
+
 use vhost_user_backend::{VringMutex, VringState, VringT};
-use virtio_queue::QueueT;
 use virtio_queue::desc::split::Descriptor;
+use virtio_queue::{QueueOwnedT, QueueT};
 use vm_memory::{Bytes, GuestMemoryBackend, GuestMemoryMmap};
 
 pub(super) fn is_running(vring: &VringState) -> bool {
@@ -46,6 +48,31 @@ impl<'a> Queue<'a> {
         })
     }
 
+    /// How many buffers wait now. The guest kicks when it adds to a queue that had none.
+    pub(crate) fn waiting(&mut self) -> u16 {
+        let Some(mut vring) = self
+            .vring
+            .map(VringT::get_mut)
+            .filter(|ring| is_running(ring))
+        else {
+            return 0;
+        };
+        let queue = vring.get_queue_mut();
+        let available = queue
+            .enable_notification(self.memory)
+            .and_then(|_| queue.avail_idx(self.memory, Ordering::Acquire));
+        let waiting = available.map_or(0, |index| index.0.wrapping_sub(queue.next_avail()));
+        if waiting > queue.size() { 0 } else { waiting }
+    }
+
+    /// Undoes the last [`pop`](Self::pop). A buffer that must wait does so in the ring, where a
+    /// pause or a new connection finds it again.
+    pub(crate) fn put_back(&mut self, _buffer: Buffer<'_>) {
+        if let Some(vring) = self.vring {
+            vring.get_mut().get_queue_mut().go_to_previous_position();
+        }
+    }
+
     /// Gives `buffer` back with as much of `reply` as it has room for.
     pub(crate) fn complete(&mut self, buffer: Buffer<'_>, reply: &[u8]) {
         let written = buffer.write(reply);
@@ -58,7 +85,7 @@ impl<'a> Queue<'a> {
     }
 
     /// Interrupts the guest for the buffers completed so far, if it wants that.
-    pub(crate) fn notify(&mut self) {
+    pub(super) fn notify(&mut self) {
         if let Some(vring) = self.vring
             && std::mem::take(&mut self.unannounced)
             && vring.needs_notification().unwrap_or(true)

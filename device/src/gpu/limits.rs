@@ -1,0 +1,34 @@
+//! Caps on everything that a guest can grow. The extension's own are in `virtio_kms_spec`.
+
+use std::time::Duration;
+
+/// The default of [`GpuOptions::memory_budget`](crate::GpuOptions::memory_budget): enough for
+/// sixteen 4K monitors with two buffers each.
+pub(super) const DEFAULT_MEMORY_BUDGET: u64 = 1 << 30;
+
+/// Bytes in one command, on either queue.
+pub(super) const MAX_COMMAND_BYTES: usize = virtio_kms_spec::MAX_REQUEST_SIZE;
+
+/// Standard resources that exist at once.
+pub(super) const MAX_RESOURCES: usize = 4096;
+
+/// Framebuffers of the extension that exist at once.
+pub(super) const MAX_FRAMEBUFFERS: usize = 4096;
+
+/// Ranges behind one resource or framebuffer: 512 MiB in separate pages.
+pub(super) const MAX_BACKING_ENTRIES: usize = 1 << 17;
+
+/// Pixels along a side of a standard cursor. The cursor plane may allow less.
+pub(super) const MAX_CURSOR_SIDE: u32 = 512;
+
+/// How often one change of a monitor is announced again to a guest that clears it unread.
+pub(super) const MAX_DISPLAY_EVENT_REPEATS: u32 = 8;
+
+/// Undelivered CRC events, past which the oldest are dropped.
+pub(super) const MAX_WAITING_CRCS: usize = 1024;
+
+/// Log lines that a guest can cause in one [`LOG_WINDOW`].
+pub(super) const MAX_LOG_LINES: u32 = 20;
+
+/// See [`MAX_LOG_LINES`].
+pub(super) const LOG_WINDOW: Duration = Duration::from_secs(60);

@@ -1,0 +1,149 @@
+//! The display adapter: standard virtio-gpu, with the KMS extension on the same two queues.
+
+mod budget;
+mod device;
+mod guest;
+mod kms;
+mod limits;
+mod log;
+mod pages;
+mod standard;
+
+use std::sync::{Arc, mpsc};
+use std::{io, thread};
+
+use kms_engine::{ConnectorId, Engine};
+
+use crate::transport::{Server, Socket, Waker};
+use budget::Budget;
+use device::{GpuDevice, News};
+use guest::Guest;
+pub use guest::{Driver, GuestEvent, GuestStatus, HotplugRoute};
+
+/// The settings of a [`Gpu`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct GpuOptions {
+    /// The most host memory, in bytes, for the guest's 2D resources and page lists. 1 GiB by default.
+    pub memory_budget: u64,
+}
+
+impl Default for GpuOptions {
+    fn default() -> Self {
+        Self {
+            memory_budget: limits::DEFAULT_MEMORY_BUDGET,
+        }
+    }
+}
+
+/// A vhost-user display adapter in front of an engine, served until it is dropped.
+///
+/// It is the engine's only source of atomic requests, and resets the engine when a driver goes.
+pub struct Gpu {
+    engine: Engine,
+    guest: Arc<Guest>,
+    budget: Budget,
+    news: News,
+    scanouts: u32,
+    _server: Server,
+}
+
+impl Gpu {
+    /// Starts serving on `socket`.
+    pub fn start(engine: &Engine, socket: Socket, options: GpuOptions) -> io::Result<Self> {
+        let (guest, waker) = (Arc::<Guest>::default(), Waker::new()?);
+        let (budget, news) = (Budget::new(options.memory_budget), News::new(waker.clone()));
+        let device = GpuDevice::new(engine, guest.clone(), budget.clone(), news.clone());
+        Ok(Self {
+            engine: engine.clone(),
+            guest,
+            budget,
+            news,
+            scanouts: device.scanout_count(),
+            _server: Server::start(device, waker, socket)?,
+        })
+    }
+
+    /// How many monitors a stock driver can use: the value for QEMU's `max_outputs`.
+    pub fn scanouts(&self) -> u32 {
+        self.scanouts
+    }
+
+    /// The guest now.
+    pub fn status(&self) -> GuestStatus {
+        let facts = self.guest.facts();
+        GuestStatus {
+            hotplug: facts.route(),
+            memory_used: self.budget.used(),
+            memory_budget: self.budget.limit(),
+            ..facts.status.clone()
+        }
+    }
+
+    /// Calls `on_event` on a thread of the device. It may use this `Gpu`, and must not block.
+    pub fn subscribe(&self, on_event: impl Fn(&GuestEvent) + Send + Sync + 'static) {
+        self.guest.subscribers.add(on_event);
+    }
+
+    /// Whether the guest's driver has read `connector` since it last changed. When this turns true,
+    /// [`GuestEvent::ConnectorsRead`] follows.
+    pub fn has_read(&self, connector: ConnectorId) -> bool {
+        let read = self.guest.facts().read.get(&connector).copied();
+        let now = self.engine.connector(connector);
+        now.is_some_and(|now| read == Some(now.epoch))
+    }
+
+    /// Gives a way to raise the configuration interrupt on QEMU's `vhost-user-gpu-pci`, which will
+    /// not do so for a backend. `ring` runs on a thread of its own, so it may block; requests that
+    /// come meanwhile become one further call.
+    pub fn set_doorbell(&self, mut ring: impl FnMut() + Send + 'static) -> io::Result<()> {
+        let (doorbell, requests) = mpsc::sync_channel(1);
+        thread::Builder::new()
+            .name("gpu-doorbell".into())
+            .spawn(move || requests.iter().for_each(|()| ring()))?;
+        self.guest.facts().doorbell = Some(doorbell);
+        self.news.monitors_changed();
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum QueueKind {
+    Control,
+    Cursor,
+}
+
+/// A command, copied out of guest memory.
+struct Call<'a> {
+    queue: QueueKind,
+    bytes: &'a [u8],
+    /// How long the response can be.
+    room: usize,
+}
+
+/// The response to a command.
+struct Outcome {
+    reply: Vec<u8>,
+    /// The command's name and what was wrong with it.
+    mistake: Option<String>,
+}
+
+impl Outcome {
+    fn done(reply: Vec<u8>) -> Self {
+        Self {
+            reply,
+            mistake: None,
+        }
+    }
+
+    fn refused(reply: Vec<u8>, mistake: String) -> Self {
+        Self {
+            reply,
+            mistake: Some(mistake),
+        }
+    }
+}
+
+fn command_name(known: Option<&str>, kind: u32) -> String {
+    known.map_or_else(|| format!("command {kind:#x}"), str::to_owned)
+}

@@ -1,0 +1,251 @@
+//! A display adapter on an engine whose clock the test moves.
+
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use kms_engine::edid::{Edid, EdidSpec};
+use kms_engine::{
+    ConnectorId, ConnectorInfo, CursorMode, Engine, ManualClock, Monitor, Profile, Target, View,
+};
+use tempfile::TempDir;
+use vhost_kms_device::{Gpu, GpuOptions, GuestEvent};
+use vhost_kms_harness::DEADLINE;
+use vhost_kms_harness::vmm::gpu::Area;
+use vhost_kms_harness::vmm::kms::{Described, KmsDriver, Update, XR24};
+use vhost_kms_harness::vmm::{Flavour, Range, Vmm};
+use virtio_kms_spec::{atomic_flag, event, object};
+
+/// The first connector starts with a monitor of this size, at 60 Hz.
+pub(crate) const WIDTH: u32 = 640;
+pub(crate) const HEIGHT: u32 = 480;
+pub(crate) const SCREEN: Area = [0, 0, WIDTH, HEIGHT];
+
+/// A little more than one frame of that monitor.
+pub(crate) const FRAME: Duration = Duration::from_millis(17);
+
+const RGB: u32 = 0x00ff_ffff;
+
+pub(crate) struct Rig {
+    pub(crate) engine: Engine,
+    pub(crate) clock: ManualClock,
+    pub(crate) gpu: Gpu,
+    pub(crate) events: Receiver<GuestEvent>,
+    directory: TempDir,
+}
+
+impl Rig {
+    pub(crate) fn new() -> Self {
+        Self::with(&Profile::default(), GpuOptions::default())
+    }
+
+    pub(crate) fn with_budget(bytes: u64) -> Self {
+        let mut options = GpuOptions::default();
+        options.memory_budget = bytes;
+        Self::with(&Profile::default(), options)
+    }
+
+    pub(crate) fn with_hardware(toml: &str) -> Self {
+        Self::with(&Profile::from_toml(toml).unwrap(), GpuOptions::default())
+    }
+
+    pub(crate) fn with(profile: &Profile, options: GpuOptions) -> Self {
+        let (engine, clock) = Engine::with_manual_clock(profile);
+        let directory = tempfile::tempdir().unwrap();
+        let listener = UnixListener::bind(directory.path().join("gpu")).unwrap();
+        let gpu = Gpu::start(&engine, listener.into(), options).unwrap();
+        let (sender, events) = mpsc::channel();
+        gpu.subscribe(move |event| drop(sender.send(event.clone())));
+        let rig = Self {
+            engine,
+            clock,
+            gpu,
+            events,
+            directory,
+        };
+        rig.plug(0, monitor("640x480@60"));
+        rig
+    }
+
+    pub(crate) fn socket(&self) -> PathBuf {
+        self.directory.path().join("gpu")
+    }
+
+    pub(crate) fn connect(&self, flavour: Flavour) -> Vmm {
+        Vmm::connect(self.socket(), flavour)
+    }
+
+    /// A VMM whose guest has not started the device.
+    pub(crate) fn negotiate(&self, flavour: Flavour) -> Vmm {
+        Vmm::negotiate(UnixStream::connect(self.socket()).unwrap(), flavour)
+    }
+
+    pub(crate) fn connector(&self, index: usize) -> ConnectorInfo {
+        self.engine.snapshot().connectors.swap_remove(index)
+    }
+
+    pub(crate) fn id(&self, index: usize) -> ConnectorId {
+        self.connector(index).id
+    }
+
+    pub(crate) fn plug(&self, index: usize, monitor: Monitor) {
+        self.engine.plug(self.id(index), monitor).unwrap();
+    }
+
+    pub(crate) fn is_lit(&self, index: usize) -> bool {
+        self.connector(index).active_mode.is_some()
+    }
+
+    /// What a monitor shows, as `0x00RRGGBB`.
+    pub(crate) fn screen(&self, index: usize) -> Vec<u32> {
+        let frame = self.engine.frame(Target::Connector(self.id(index)));
+        let pixels = frame.to_pixels(CursorMode::Drawn);
+        pixels.into_iter().map(|pixel| pixel & RGB).collect()
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_shows(&self, index: usize, expected: &[u32]) {
+        assert!(self.is_lit(index), "the monitor is off");
+        let shown = self.screen(index);
+        assert_eq!(shown.len(), expected.len(), "the size differs");
+        let wrong = shown.iter().zip(expected).position(|(a, b)| a != b);
+        assert_eq!(wrong.map(|at| (at, shown[at], expected[at])), None);
+    }
+
+    /// A view of a monitor, with no damage yet.
+    pub(crate) fn watch(&self, index: usize) -> View {
+        let mut view = self.engine.view(Target::Connector(self.id(index)), || {});
+        view.frame();
+        view
+    }
+
+    /// Waits for the first event that `is_wanted`, and returns all up to it but `ConnectorsRead`.
+    pub(crate) fn events_until(&self, is_wanted: impl Fn(&GuestEvent) -> bool) -> Vec<GuestEvent> {
+        let mut seen = Vec::new();
+        while !seen.last().is_some_and(&is_wanted) {
+            let event = self.events.recv_timeout(DEADLINE).unwrap();
+            seen.extend((event != GuestEvent::ConnectorsRead).then_some(event));
+        }
+        seen
+    }
+
+    /// Waits until the VMM is gone, and returns why it was dropped.
+    pub(crate) fn disconnection(&self) -> Option<String> {
+        match self
+            .events_until(|event| matches!(event, GuestEvent::Disconnected { .. }))
+            .pop()
+        {
+            Some(GuestEvent::Disconnected { error }) => error,
+            _ => unreachable!(),
+        }
+    }
+}
+
+pub(crate) fn monitor(mode: &str) -> Monitor {
+    Monitor::new(Edid::generate(&EdidSpec::new(mode.parse().unwrap())))
+}
+
+/// A picture in which any shift or swap of channels shows.
+pub(crate) fn noise(width: u32, height: u32, seed: u32) -> Vec<u32> {
+    let pixel = |index: u32| {
+        (index ^ seed << 24)
+            .wrapping_mul(0x9e37_79b1)
+            .rotate_left(13)
+            & RGB
+    };
+    (0..width * height).map(pixel).collect()
+}
+
+/// A screenful of [`noise`].
+pub(crate) fn card(seed: u32) -> Vec<u32> {
+    noise(WIDTH, HEIGHT, seed)
+}
+
+pub(crate) fn crop(pixels: &[u32], stride: u32, [x, y, width, height]: Area) -> Vec<u32> {
+    let rows = pixels
+        .chunks(stride as usize)
+        .skip(y as usize)
+        .take(height as usize);
+    rows.flat_map(|row| &row[x as usize..][..width as usize])
+        .copied()
+        .collect()
+}
+
+/// `screen` with `pixels` laid over an area of it.
+pub(crate) fn paste(mut screen: Vec<u32>, pixels: &[u32], [x, y, width, _]: Area) -> Vec<u32> {
+    for (row, source) in (y..).zip(pixels.chunks(width as usize)) {
+        screen[(row * WIDTH + x) as usize..][..source.len()].copy_from_slice(source);
+    }
+    screen
+}
+
+/// A driver of the extension that shows `card(1)` as framebuffer 1, with `card(2)` ready as 2.
+pub(crate) struct Desktop {
+    pub(crate) driver: KmsDriver,
+    pub(crate) connector: Described,
+    pub(crate) crtc: Described,
+    pub(crate) primary: Described,
+    pub(crate) overlay: Described,
+    pub(crate) cursor: Described,
+    /// The memory of framebuffer 1.
+    pub(crate) pages: Vec<Range>,
+}
+
+impl Desktop {
+    /// With its first commit made, and that commit's event still waiting.
+    pub(crate) fn begin(vmm: Vmm) -> Self {
+        let mut driver = KmsDriver::start(vmm);
+        let connector = driver.objects(object::CONNECTOR).remove(0);
+        let crtc = driver.objects(object::CRTC).remove(0);
+        let planes = driver.objects(object::PLANE);
+        let [overlay, primary, cursor] = [0, 1, 2].map(|kind| {
+            let on_first = planes
+                .iter()
+                .filter(|plane| plane.object.possible_crtcs & 1 == 1);
+            on_first
+                .clone()
+                .find(|plane| plane.value("type") == kind)
+                .unwrap()
+                .clone()
+        });
+        let pages = driver.picture(1, XR24, WIDTH, &card(1));
+        driver.picture(2, XR24, WIDTH, &card(2));
+        let modeset = Update::new(atomic_flag::ALLOW_MODESET, 0).light(&connector, &crtc);
+        driver
+            .commit(&modeset.place(&primary, &crtc, 1, SCREEN))
+            .unwrap();
+        Self {
+            driver,
+            connector,
+            crtc,
+            primary,
+            overlay,
+            cursor,
+            pages,
+        }
+    }
+
+    pub(crate) fn new(rig: &Rig) -> Self {
+        let mut desktop = Self::begin(rig.connect(Flavour::QemuGpu));
+        assert_eq!(desktop.flip_done(), 0);
+        desktop
+    }
+
+    /// A request to show framebuffer `fb`.
+    pub(crate) fn flip(&self, fb: u32, flags: u32, cookie: u64) -> Update {
+        let update = Update::new(flags, cookie).set(&self.crtc, "ACTIVE", 1u32);
+        update.set(&self.primary, "FB_ID", fb)
+    }
+
+    /// Waits for the next event, which must be a flip, and returns its cookie.
+    #[track_caller]
+    pub(crate) fn flip_done(&mut self) -> u64 {
+        let event = self.driver.event();
+        assert_eq!(
+            (event.kind.get(), event.object.get()),
+            (event::FLIP_DONE, self.crtc.id())
+        );
+        event.cookie.get()
+    }
+}
