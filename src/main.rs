@@ -1,3 +1,30 @@
-//! The `vhost-kms` command.
+//! The `vhost-kms` command: the daemon, and the commands that control it.
 
-fn main() {}
+mod commands;
+mod connector;
+mod control;
+mod daemon;
+mod failure;
+mod flags;
+mod instance;
+mod output;
+mod qemu;
+mod setup;
+mod signals;
+mod socket;
+mod status;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    commands::CommandLine::parse()
+        .run()
+        .unwrap_or_else(|failure| {
+            // With standard error closed there is nobody to tell.
+            let _ = writeln!(io::stderr(), "vhost-kms: {failure}");
+            failure.exit_code()
+        })
+}

@@ -91,7 +91,7 @@ impl Boot {
     /// Boots with a `vhost-user-gpu-pci` on a daemon that is already running.
     #[track_caller]
     pub fn on(self, daemon: &Daemon) -> Guest {
-        let outputs = daemon.status()["connectors"].as_array().map_or(1, Vec::len);
+        let outputs = daemon.status()["guest"]["max_outputs"].clone();
         self.qemu_arguments(&[
             "-chardev",
             &format!("socket,id=gpu,path={}", daemon.gpu_socket().display()),

@@ -1,0 +1,48 @@
+//! The command line: one module for each command.
+
+mod run;
+mod screenshot;
+mod serve;
+mod status;
+
+use std::process::ExitCode;
+
+use crate::failure::Result;
+
+/// A virtual display adapter for QEMU, with a full atomic KMS engine.
+///
+/// Flags with no command mean `serve`.
+#[derive(Debug, clap::Parser)]
+#[command(
+    version,
+    arg_required_else_help = true,
+    args_conflicts_with_subcommands = true,
+    after_help = "Example:\n  vhost-kms run --vnc :0 -- qemu-system-x86_64 -accel kvm -m 2G disk.qcow2\n\n\
+                  Exit status: 0 done, 1 failed, 2 wrong usage, 3 timed out."
+)]
+pub(crate) struct CommandLine {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    serve: serve::Serve,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Run(run::Run),
+    Serve(serve::Serve),
+    Status(status::Status),
+    Screenshot(screenshot::Screenshot),
+}
+
+impl CommandLine {
+    pub(crate) fn run(self) -> Result<ExitCode> {
+        match self.command.unwrap_or(Command::Serve(self.serve)) {
+            Command::Run(command) => return command.run(),
+            Command::Serve(command) => command.run(),
+            Command::Status(command) => command.run(),
+            Command::Screenshot(command) => command.run(),
+        }?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

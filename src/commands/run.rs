@@ -1,0 +1,132 @@
+//! `run`: the daemon and its VMM, started and ended together.
+
+use std::borrow::Cow;
+use std::ffi::OsString;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitCode, ExitStatus};
+
+use rustix::process::{Pid, Signal};
+use signal_hook::consts::SIGCHLD;
+use signal_hook::iterator::Signals;
+
+use crate::daemon::Service;
+use crate::failure::{Context, Result};
+use crate::flags::{DaemonFlags, VmmFlags};
+use crate::instance::Instance;
+use crate::qemu::{Additions, Installation, Wiring};
+use crate::setup::Setup;
+use crate::{output, signals};
+
+/// A shell reports death by a signal as this plus the signal's number.
+const SIGNAL_STATUS_BASE: i32 = 128;
+
+/// Start the daemon and QEMU together, and exit with QEMU's status
+///
+/// Adds the shared memory, display, input and hotplug arguments to QEMU's command line.
+#[derive(Debug, clap::Args)]
+pub(crate) struct Run {
+    /// Print QEMU's whole command line, and start nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    daemon: DaemonFlags,
+    #[command(flatten)]
+    vmm: VmmFlags,
+    /// QEMU and its arguments
+    #[arg(last = true, required = true, value_name = "QEMU")]
+    command: Vec<OsString>,
+}
+
+impl Run {
+    pub(crate) fn run(mut self) -> Result<ExitCode> {
+        let signals = signals::termination()?;
+        let setup = Setup::read(self.daemon)?;
+        let mut instance = Instance::default();
+        let wiring = Wiring {
+            gpu: instance.path_or(self.vmm.socket_path.as_deref(), "gpu")?,
+            keyboard: instance.path_or(self.vmm.keyboard_socket.as_deref(), "keyboard")?,
+            tablet: instance.path_or(self.vmm.tablet_socket.as_deref(), "tablet")?,
+            qmp: instance.path_or(self.vmm.qmp.as_deref(), "qmp")?,
+            outputs: setup.fixed_connectors().len(),
+        };
+
+        let qemu = Installation::probe(&self.command[0])?;
+        let additions = Additions::plan(&qemu, &self.command[1..], &wiring)?;
+        for warning in &additions.warnings {
+            tracing::warn!("{warning}");
+        }
+        self.command
+            .extend(additions.arguments.into_iter().map(OsString::from));
+        if self.dry_run {
+            let words: Vec<_> = self
+                .command
+                .iter()
+                .map(|word| quote(word.to_string_lossy()))
+                .collect();
+            return output::print(words.join(" ") + "\n").map(|()| ExitCode::SUCCESS);
+        }
+
+        self.vmm.socket_path = Some(wiring.gpu);
+        self.vmm.keyboard_socket = Some(wiring.keyboard);
+        self.vmm.tablet_socket = Some(wiring.tablet);
+        if additions.has_doorbell {
+            self.vmm.qmp = Some(wiring.qmp);
+        }
+        let _service = Service::start(setup, &self.vmm, None, instance)?;
+        signals
+            .add_signal(SIGCHLD)
+            .context("cannot catch signals")?;
+        supervise(spawn(&self.command)?, signals).map(exit_code)
+    }
+}
+
+fn spawn(words: &[OsString]) -> Result<Child> {
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]);
+    // If we are killed outright, a VM that nobody can see or reach should not live on.
+    let end_with_us = || {
+        Ok(rustix::process::set_parent_process_death_signal(Some(
+            Signal::TERM,
+        ))?)
+    };
+    // SAFETY: the hook makes one system call, which is safe between fork and exec.
+    unsafe { command.pre_exec(end_with_us) };
+    command
+        .spawn()
+        .context(format_args!("cannot start {}", words[0].display()))
+}
+
+/// Passes our signals on, and keeps the display up until the VMM has ended.
+fn supervise(mut vmm: Child, mut signals: Signals) -> Result<ExitStatus> {
+    loop {
+        if let Some(status) = vmm.try_wait().context("cannot wait for the VMM")? {
+            return Ok(status);
+        }
+        for signal in signals
+            .wait()
+            .filter(|&signal| signal != SIGCHLD)
+            .filter_map(Signal::from_named_raw)
+        {
+            // The child is not yet reaped, so this id is still its own.
+            rustix::process::kill_process(Pid::from_child(&vmm), signal)
+                .context("cannot signal the VMM")?;
+        }
+    }
+}
+
+fn exit_code(status: ExitStatus) -> ExitCode {
+    let code = status
+        .code()
+        .or(status.signal().map(|signal| SIGNAL_STATUS_BASE + signal));
+    code.map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8))
+}
+
+/// A word as a POSIX shell must be given it.
+fn quote(word: Cow<'_, str>) -> Cow<'_, str> {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "%+,-./:=@_".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''")).into()
+    }
+}

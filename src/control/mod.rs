@@ -1,0 +1,52 @@
+//! The control socket, which speaks [varlink](https://varlink.org).
+//!
+//! A method is a type that holds its parameters and implements [`Method`]. The daemon serves it and
+//! the command line calls it through that one definition. Methods are grouped in [`interfaces`].
+
+#[expect(dead_code, reason = "no method streams yet")]
+mod call;
+mod client;
+pub(crate) mod interfaces;
+mod server;
+mod wire;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+#[expect(unused_imports, reason = "no method sleeps yet")]
+pub(crate) use call::{Bell, Call};
+pub(crate) use client::ControlFlag;
+pub(crate) use server::Server;
+
+use crate::daemon::Daemon;
+use crate::failure::Result;
+
+/// The parameters of a method.
+pub(crate) trait Method: Serialize + DeserializeOwned {
+    /// The name with its interface, such as `io.vhostkms.Display.GetStatus`.
+    const NAME: &str;
+
+    type Reply: Serialize + DeserializeOwned;
+
+    /// Does the work and gives the last reply. Each connection has a thread, so this may block.
+    fn serve(self, daemon: &Daemon, call: &mut Call<'_, Self::Reply>) -> Result<Self::Reply>;
+}
+
+/// Bytes, which travel as a base64 string.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub(crate) struct Base64(pub(crate) Vec<u8>);
+
+impl From<Base64> for String {
+    fn from(bytes: Base64) -> Self {
+        base64::Engine::encode(&base64::prelude::BASE64_STANDARD, bytes.0)
+    }
+}
+
+impl TryFrom<String> for Base64 {
+    type Error = base64::DecodeError;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        base64::Engine::decode(&base64::prelude::BASE64_STANDARD, text).map(Self)
+    }
+}

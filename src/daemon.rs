@@ -1,0 +1,115 @@
+//! The daemon's parts, and starting them in order.
+
+use std::os::unix::net::UnixListener;
+use std::path::Path;
+use std::sync::Arc;
+
+use kms_engine::Engine;
+use vhost_kms_device::{Gpu, GpuOptions, Keyboard, Socket, Tablet};
+
+use crate::control;
+use crate::failure::{Context, Result};
+use crate::flags::VmmFlags;
+use crate::instance::{CONTROL_SOCKET, Instance};
+use crate::setup::Setup;
+use crate::socket::{self, SocketFile};
+use crate::status::Sink;
+
+/// What control methods work on.
+pub(crate) struct Daemon {
+    pub(crate) engine: Engine,
+    /// `None` under `demo`.
+    pub(crate) gpu: Option<Gpu>,
+    #[expect(dead_code, reason = "nothing types yet")]
+    pub(crate) keyboard: Option<Arc<Keyboard>>,
+    #[expect(dead_code, reason = "nothing points yet")]
+    pub(crate) tablet: Option<Arc<Tablet>>,
+}
+
+impl Daemon {
+    pub(crate) fn sinks(&self) -> Vec<Sink> {
+        Vec::new()
+    }
+}
+
+/// A running daemon. Dropping it stops the parts in the order of these fields.
+pub(crate) struct Service {
+    _files: SocketFiles,
+    _control: control::Server,
+    pub(crate) daemon: Arc<Daemon>,
+    _instance: Instance,
+}
+
+impl Service {
+    /// Starts every part. `inherited` stands in for `--socket-path`.
+    pub(crate) fn start(
+        setup: Setup,
+        vmm: &VmmFlags,
+        inherited: Option<Socket>,
+        mut instance: Instance,
+    ) -> Result<Self> {
+        let Setup { engine, flags } = setup;
+        let mut files = SocketFiles::default();
+        let gpu = files
+            .listen_if_given(vmm.socket_path.as_deref(), "--socket-path")?
+            .or(inherited);
+        let keyboard =
+            files.listen_if_given(vmm.keyboard_socket.as_deref(), "--keyboard-socket")?;
+        let tablet = files.listen_if_given(vmm.tablet_socket.as_deref(), "--tablet-socket")?;
+
+        let keyboard = keyboard
+            .map(Keyboard::start)
+            .transpose()
+            .context("cannot start the keyboard")?
+            .map(Arc::new);
+        let tablet = tablet
+            .map(Tablet::start)
+            .transpose()
+            .context("cannot start the tablet")?
+            .map(Arc::new);
+        let gpu = gpu
+            .map(|socket| start_gpu(&engine, socket, vmm))
+            .transpose()?;
+        let daemon = Arc::new(Daemon {
+            engine,
+            gpu,
+            keyboard,
+            tablet,
+        });
+
+        // This is last, so that a daemon which answers is ready for a VMM and for clients.
+        let control_path = instance.path_or(flags.control.as_deref(), CONTROL_SOCKET)?;
+        let control = control::Server::start(files.listen(&control_path, "--control")?, &daemon)?;
+        tracing::info!("control socket: {}", control_path.display());
+        Ok(Self {
+            _files: files,
+            _control: control,
+            daemon,
+            _instance: instance,
+        })
+    }
+}
+
+fn start_gpu(engine: &Engine, socket: Socket, vmm: &VmmFlags) -> Result<Gpu> {
+    let mut options = GpuOptions::default();
+    if let Some(mib) = vmm.memory_budget {
+        options.memory_budget = u64::from(mib) << 20;
+    }
+    Gpu::start(engine, socket, options).context("cannot start the display device")
+}
+
+#[derive(Default)]
+struct SocketFiles(Vec<SocketFile>);
+
+impl SocketFiles {
+    fn listen(&mut self, path: &Path, flag: &str) -> Result<UnixListener> {
+        let (listener, file) = socket::listen(path, flag)?;
+        self.0.push(file);
+        Ok(listener)
+    }
+
+    fn listen_if_given(&mut self, path: Option<&Path>, flag: &str) -> Result<Option<Socket>> {
+        path.map(|path| self.listen(path, flag).map(Socket::from))
+            .transpose()
+    }
+}

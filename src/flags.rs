@@ -1,0 +1,50 @@
+//! The flags that the commands which start a daemon share.
+
+use std::path::PathBuf;
+
+use kms_engine::MAX_CONNECTORS;
+use tracing::Level;
+
+/// The flags of `serve`, `run` and `demo`.
+#[derive(Debug, clap::Args)]
+pub(crate) struct DaemonFlags {
+    /// Plug a monitor into the next connector: a mode such as 1366x768@60 or 4k, an EDID file, or
+    /// `none`. Repeatable [default: 1920x1080@60]
+    #[arg(long = "monitor", value_name = "MONITOR")]
+    pub(crate) monitors: Vec<String>,
+    /// How many connectors exist [default: 4]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_CONNECTORS as i64))]
+    pub(crate) connectors: Option<u8>,
+    /// The control socket [default: one under your runtime directory, which commands find]
+    #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
+    pub(crate) control: Option<PathBuf>,
+    /// How much to log to standard error: error, warn, info or debug
+    #[arg(
+        long,
+        value_name = "LEVEL",
+        env = "VHOST_KMS_LOG",
+        default_value = "info"
+    )]
+    pub(crate) log_level: Level,
+}
+
+/// The flags of `serve` and `run`, which have a VMM.
+#[derive(Debug, Default, clap::Args)]
+#[command(next_help_heading = "The VMM")]
+pub(crate) struct VmmFlags {
+    /// Where the VMM's display device connects
+    #[arg(long, value_name = "PATH")]
+    pub(crate) socket_path: Option<PathBuf>,
+    /// Where its keyboard connects
+    #[arg(long, value_name = "PATH")]
+    pub(crate) keyboard_socket: Option<PathBuf>,
+    /// Where its tablet connects
+    #[arg(long, value_name = "PATH")]
+    pub(crate) tablet_socket: Option<PathBuf>,
+    /// A QMP socket of QEMU's, to tell a guest with the stock driver of hotplug
+    #[arg(long, value_name = "PATH")]
+    pub(crate) qmp: Option<PathBuf>,
+    /// The most host memory that the guest's resources may take, in MiB
+    #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..))]
+    pub(crate) memory_budget: Option<u32>,
+}

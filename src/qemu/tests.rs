@@ -1,0 +1,139 @@
+use super::*;
+
+fn qemu(version: &str) -> Installation {
+    Installation {
+        version: version.into(),
+        has_gpu: true,
+        has_dbus_display: true,
+    }
+}
+
+fn plan_for(qemu: &Installation, user: &str) -> Result<Additions> {
+    let wiring = Wiring {
+        gpu: "/run/a,b/gpu".into(),
+        keyboard: "keyboard".into(),
+        tablet: "tablet".into(),
+        qmp: "qmp".into(),
+        outputs: 3,
+    };
+    let user: Vec<_> = user.split_whitespace().map(OsString::from).collect();
+    Additions::plan(qemu, &user, &wiring)
+}
+
+fn added(user: &str) -> String {
+    plan_for(&qemu("10.0.2"), user).unwrap().arguments.join(" ")
+}
+
+fn refusal(user: &str) -> String {
+    plan_for(&qemu("10.0.2"), user).unwrap_err().message
+}
+
+#[test]
+fn shared_memory_has_the_size_that_the_user_asked_for() {
+    for (user, size) in [
+        ("", "128M"),
+        ("-m 512", "512M"),
+        ("--m 1.5G", "1.5G"),
+        ("-m 1G -m 2g", "2g"),
+        ("-m 1G -m slots=2,maxmem=4G", "1G"),
+        ("-m slots=2,size=768,maxmem=4G", "768M"),
+        ("-M q35,memory.size=3G", "3G"),
+        ("-m 1G -append -m disk.img", "1G"),
+    ] {
+        assert!(
+            added(user).contains(&format!(",size={size},share=on")),
+            "{user}"
+        );
+    }
+}
+
+#[test]
+fn shared_backends_of_the_user_are_kept() {
+    for user in [
+        "-object memory-backend-memfd,id=r,size=1G -machine q35,memory-backend=r",
+        "-object memory-backend-file,id=r,mem-path=/a,,share=off,share=on -numa node,memdev=r",
+        r#"-object {"qom-type":"memory-backend-file","id":"r","share":true} -M memory-backend=r"#,
+    ] {
+        assert!(!added(user).contains("memory-backend"), "{user}");
+    }
+}
+
+#[test]
+fn memory_that_is_not_shared_is_refused_with_the_fix() {
+    for user in [
+        "-object memory-backend-ram,id=r,share=on -machine memory-backend=r",
+        "-object memory-backend-memfd,id=r,share=off -machine memory-backend=r",
+        "-object memory-backend-memfd,id=a -object memory-backend-file,id=b -numa node,memdev=a -numa node,memdev=b",
+        r#"-object {"qom-type":"memory-backend-file","id":"r"} -M memory-backend=r"#,
+        "-mem-path /dev/hugepages",
+    ] {
+        assert!(refusal(user).contains("share=on"), "{user}");
+    }
+}
+
+#[test]
+fn the_device_has_an_output_for_each_connector_and_commas_are_escaped() {
+    assert!(added("").contains("path=/run/a,,b/gpu -device vhost-user-gpu-pci,max_outputs=3,"));
+}
+
+#[test]
+fn qemus_own_vnc_is_refused_with_our_flag() {
+    assert!(refusal("-vnc :3").contains("--vnc :3"));
+    assert!(refusal("-display vnc=localhost:2,password=on").contains("--vnc :2"));
+}
+
+#[test]
+fn the_doorbell_is_wired_unless_the_user_has_a_display() {
+    for user in ["", "-display none", "-nographic", "-display dbus,p2p=on"] {
+        let additions = plan_for(&qemu("10.0.2"), user).unwrap();
+        assert!(
+            additions.has_doorbell && additions.warnings.is_empty(),
+            "{user}"
+        );
+    }
+    let windowed = plan_for(&qemu("10.0.2"), "-display gtk").unwrap();
+    assert!(!windowed.has_doorbell && !windowed.arguments.contains(&"-display".into()));
+    assert!(windowed.warnings[0].contains("plug"));
+}
+
+#[test]
+fn an_old_qemu_needs_kvm() {
+    let old = qemu("7.2.19");
+    assert!(
+        plan_for(&old, "-accel tcg")
+            .unwrap_err()
+            .message
+            .contains("QEMU 10 or later")
+    );
+    for user in ["-enable-kvm", "-accel kvm", "-machine q35,accel=kvm:tcg"] {
+        assert!(
+            plan_for(&old, user).unwrap().warnings[0].contains("untested"),
+            "{user}"
+        );
+    }
+}
+
+#[test]
+fn missing_modules_name_their_package() {
+    let without_gpu = Installation {
+        has_gpu: false,
+        ..qemu("11.1.0")
+    };
+    assert!(
+        plan_for(&without_gpu, "")
+            .unwrap_err()
+            .message
+            .contains("qemu-system-modules-opengl")
+    );
+    let without_dbus = Installation {
+        has_dbus_display: false,
+        ..qemu("11.1.0")
+    };
+    let additions = plan_for(&without_dbus, "").unwrap();
+    assert!(
+        !additions.has_doorbell
+            && additions
+                .arguments
+                .ends_with(&["-display".into(), "none".into()])
+    );
+}

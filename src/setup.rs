@@ -1,0 +1,84 @@
+//! From the flags and the user's files to an engine with its monitors plugged in.
+
+use std::io;
+
+use kms_engine::edid::{Edid, EdidSpec};
+use kms_engine::{ConnectorId, Engine, MAX_CONNECTORS, Monitor, Profile};
+
+use crate::failure::{Context, Failure, Result};
+use crate::flags::DaemonFlags;
+
+const DEFAULT_MONITOR: &str = "1920x1080@60";
+
+/// A daemon that is yet to start. Making one has no effect outside the process.
+pub(crate) struct Setup {
+    pub(crate) engine: Engine,
+    pub(crate) flags: DaemonFlags,
+}
+
+impl Setup {
+    pub(crate) fn read(flags: DaemonFlags) -> Result<Self> {
+        tracing_subscriber::fmt()
+            .with_max_level(flags.log_level)
+            .with_target(false)
+            .with_writer(io::stderr)
+            .log_internal_errors(false)
+            .init();
+        let profile = match flags.connectors {
+            Some(count) => Profile::default()
+                .with_connectors(count.into())
+                .map_err(Failure::wrong_usage)?,
+            None => Profile::default(),
+        };
+        let engine = Engine::new(&profile).context("cannot start the engine")?;
+        let setup = Self { engine, flags };
+        setup.plug_monitors()?;
+        Ok(setup)
+    }
+
+    /// The connectors that a stock guest sees, and that `--monitor` fills.
+    pub(crate) fn fixed_connectors(&self) -> Vec<ConnectorId> {
+        let connectors = self.engine.snapshot().connectors;
+        connectors
+            .iter()
+            .filter(|connector| connector.is_fixed())
+            .map(|connector| connector.id)
+            .collect()
+    }
+
+    fn plug_monitors(&self) -> Result<()> {
+        let default = [DEFAULT_MONITOR.into()];
+        // A profile may come with a panel of its own.
+        let has_panel = self
+            .engine
+            .snapshot()
+            .connectors
+            .iter()
+            .any(|connector| connector.connected);
+        let monitors = if self.flags.monitors.is_empty() && !has_panel {
+            &default[..]
+        } else {
+            &self.flags.monitors
+        };
+        let connectors = self.fixed_connectors();
+        if monitors.len() > connectors.len() {
+            let fix = match monitors.len() {
+                count @ ..=MAX_CONNECTORS => format!("add --connectors {count}"),
+                _ => format!("an adapter has at most {MAX_CONNECTORS}"),
+            };
+            return Err(Failure::wrong_usage(format!(
+                "there are more monitors ({}) than connectors ({}): {fix}",
+                monitors.len(),
+                connectors.len()
+            )));
+        }
+        for (index, (monitor, connector)) in monitors.iter().zip(connectors).enumerate() {
+            if monitor != "none" {
+                let spec = EdidSpec::new(monitor.parse().map_err(Failure::wrong_usage)?);
+                let monitor = Monitor::new(Edid::generate(&spec.for_connector(index)));
+                self.engine.plug(connector, monitor).map_err(Failure::new)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,22 @@
+//! End-to-end tests of the `vhost-kms` program, most of them with a real guest.
+
+mod command_line;
+mod control_api;
+mod run;
+mod sockets;
+
+use std::process::Output;
+
+/// Checks a command's exit status, and that its message has each of `phrases`.
+#[track_caller]
+fn assert_fails(output: &Output, status: i32, phrases: &[&str]) {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(status), "{message}");
+    assert!(
+        output.stdout.is_empty(),
+        "messages belong on standard error"
+    );
+    for phrase in phrases {
+        assert!(message.contains(phrase), "{phrase:?} is not in: {message}");
+    }
+}
