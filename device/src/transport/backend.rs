@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use vhost::vhost_user::{GpuBackend, VhostUserProtocolFeatures, VhostUserVirtioFeatures};
+use vhost::vhost_user::{
+    Backend as BackendChannel, GpuBackend, VhostUserProtocolFeatures, VhostUserVirtioFeatures,
+};
 use vhost_user_backend::{VhostUserBackend, VringMutex, VringT};
 use virtio_bindings::virtio_config::{VIRTIO_F_RING_RESET, VIRTIO_F_VERSION_1};
 use virtio_bindings::virtio_ring::{VIRTIO_RING_F_EVENT_IDX, VIRTIO_RING_F_INDIRECT_DESC};
@@ -54,7 +56,8 @@ struct State {
     phase: Phase,
     /// Where the first ring's used index stood when it last stopped.
     stopped_at: u16,
-    /// QEMU reports an error if this closes, though nothing need be said on it.
+    /// QEMU reports an error if either of these closes, though nothing need be said on them.
+    _backend_channel: Option<BackendChannel>,
     _display_socket: Option<GpuBackend>,
 }
 
@@ -171,6 +174,10 @@ impl<D: Device> VhostUserBackend for Backend<D> {
         // A kick may have come while a ring's region was away, between its removal and its return.
         self.waker.wake();
         Ok(())
+    }
+
+    fn set_backend_req_fd(&self, channel: BackendChannel) {
+        lock(&self.state)._backend_channel = Some(channel);
     }
 
     fn set_gpu_socket(&self, socket: GpuBackend) -> io::Result<()> {

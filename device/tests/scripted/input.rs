@@ -71,6 +71,12 @@ fn tablet_describes_its_axes_buttons_and_wheels() {
 }
 
 #[test]
+fn the_backend_channel_stays_open_and_silent() {
+    let (_keyboard, vmm) = keyboard();
+    assert!(!vmm.has_config_change());
+}
+
+#[test]
 fn config_fields_can_be_written_one_at_a_time() {
     let (_keyboard, mut vmm) = idle_keyboard(Flavour::Plain);
     vmm.write_config(0, &[EV_BITS]);

@@ -2,6 +2,10 @@
 
 mod blobs;
 mod cursor;
+mod extension;
+mod extension_errors;
+mod extension_events;
+mod flood;
 mod hotplug;
 mod input;
 mod life_cycle;

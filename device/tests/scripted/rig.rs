@@ -46,8 +46,12 @@ impl Rig {
         Self::with(&Profile::default(), options)
     }
 
-    pub(crate) fn with_hardware(toml: &str) -> Self {
-        Self::with(&Profile::from_toml(toml).unwrap(), GpuOptions::default())
+    /// Two CRTCs for three connectors, one cursor plane and one scaler.
+    pub(crate) fn tight() -> Self {
+        Self::with(
+            &Profile::built_in("embedded").unwrap(),
+            GpuOptions::default(),
+        )
     }
 
     pub(crate) fn with(profile: &Profile, options: GpuOptions) -> Self {

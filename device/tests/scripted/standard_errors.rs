@@ -322,3 +322,28 @@ fn resources_and_backing_entries_are_counted() {
     assert_eq!(status, INVALID_PARAMETER);
     vmm.run(command::attach_backing(1, &entries[1..]));
 }
+
+#[test]
+fn hardware_short_of_crtcs_and_cursor_planes_says_so() {
+    let rig = Rig::tight();
+    let mut vmm = rig.connect(Flavour::QemuGpu);
+    let id = vmm.show(0, WIDTH, HEIGHT, &card(1));
+    vmm.run(command::set_scanout(2, id, SCREEN));
+    assert_eq!(
+        vmm.status_of(CONTROL, command::set_scanout(1, id, SCREEN)),
+        UNSPECIFIED
+    );
+    assert!(
+        rig.gpu
+            .status()
+            .last_error
+            .unwrap()
+            .contains("no CRTC is free")
+    );
+
+    vmm.run(command::create_2d(1, XRGB, 64, 64));
+    let mut update =
+        |scanout| vmm.status_of(CURSOR, command::update_cursor(scanout, 1, [0; 2], [0; 2]));
+    assert_eq!([update(0), update(2)], [OK, UNSPECIFIED]);
+    rig.assert_shows(0, &card(1));
+}
