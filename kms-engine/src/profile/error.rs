@@ -22,11 +22,19 @@ impl ProfileError {
         let before = &text.as_bytes()[..offset.min(text.len())];
         let line = 1 + before.iter().filter(|&&byte| byte == b'\n').count();
         let lines: Vec<_> = text.lines().take(line).collect();
-        Self {
-            line,
-            key: lines.into_iter().rev().find_map(key_of),
-            reason: with_suggestion(reason.into()),
-        }
+        let key = lines.iter().rev().find_map(|line| key_of(line));
+        let reason = match (&key, reason.into()) {
+            (Some(key), reason)
+                if reason.contains("map, expected a sequence")
+                    && lines
+                        .last()
+                        .is_some_and(|line| line.trim().starts_with('[')) =>
+            {
+                format!("write it with two brackets, as [[{key}]]")
+            }
+            (_, reason) => with_suggestion(reason),
+        };
+        Self { line, key, reason }
     }
 }
 

@@ -1,0 +1,11 @@
+//! The engine through its public interface, on a manual clock.
+
+mod checking;
+mod committing;
+mod probing;
+mod profiles;
+mod properties;
+mod rig;
+mod routing;
+mod vblank;
+mod views;

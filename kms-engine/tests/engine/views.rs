@@ -1,0 +1,145 @@
+//! What sinks see.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use kms_engine::*;
+
+use crate::rig::*;
+
+fn rects(region: &Region) -> Vec<Rect> {
+    region.rects().collect()
+}
+
+#[test]
+fn a_slow_sink_is_woken_once_and_gets_all_the_damage() {
+    let rig = Rig::lit(2);
+    let wakes = Arc::new(AtomicUsize::new(0));
+    let counter = wakes.clone();
+    let mut view = rig.engine.view(Target::Desktop, move || {
+        _ = counter.fetch_add(1, Ordering::SeqCst)
+    });
+    assert_eq!(
+        rects(&view.frame().damage(CursorMode::Hidden)),
+        [Rect::sized(128, 48)]
+    );
+    assert!(!view.is_dirty());
+
+    for (crtc, clip) in [(0, Rect::new(1, 2, 3, 4)), (1, Rect::new(5, 20, 7, 8))] {
+        rig.engine
+            .commit(
+                Request::new()
+                    .damage(rig.primary(crtc), [clip])
+                    .latch(Latch::Immediate),
+            )
+            .unwrap();
+    }
+    assert_eq!(wakes.load(Ordering::SeqCst), 1);
+    assert_eq!(
+        rects(&view.frame().damage(CursorMode::Drawn)),
+        [Rect::new(1, 2, 3, 4), Rect::new(69, 20, 7, 8)]
+    );
+    assert_eq!(
+        rig.engine.snapshot().counters.composed_pixels,
+        0,
+        "nobody asked for pixels"
+    );
+}
+
+#[test]
+fn damage_clips_in_a_blob_count_for_one_commit() {
+    let rig = Rig::lit(1);
+    let mut view = rig.engine.view(Target::Desktop, || {});
+    view.frame();
+    let clip: Vec<u8> = [4, 5, 10, 20]
+        .into_iter()
+        .flat_map(i32::to_le_bytes)
+        .collect();
+    let blob = rig.engine.create_blob(&clip).unwrap();
+    for (request, damage) in [
+        (
+            rig.flip(0, GREEN)
+                .set(rig.primary(0), Property::FbDamageClips, blob)
+                .clone(),
+            Rect::new(4, 5, 6, 15),
+        ),
+        (rig.flip(0, BLUE), Rect::sized(64, 48)),
+    ] {
+        rig.engine.commit(&request).unwrap();
+        rig.clock.advance(FRAME);
+        assert_eq!(rects(&view.frame().damage(CursorMode::Drawn)), [damage]);
+    }
+}
+
+#[test]
+fn a_cursor_is_offered_apart_and_its_moves_leave_the_frame_alone() {
+    let rig = Rig::lit(2);
+    let cursor = rig.cursor(1);
+    let mut request = rig.square(cursor, 1, 0x8000_0080, Rect::new(-8, 0, 16, 16));
+    rig.engine
+        .commit(
+            request
+                .set(cursor, Property::HotspotX, 3u64)
+                .latch(Latch::Immediate),
+        )
+        .unwrap();
+    let mut view = rig.engine.view(Target::Desktop, || {});
+    let frame = view.frame();
+    let shape = frame.cursor().unwrap();
+    assert_eq!(
+        (shape.rect, shape.hotspot, shape.pixels),
+        (Rect::new(56, 0, 16, 16), (3, 0), vec![0x8000_0080; 256])
+    );
+    assert_eq!(
+        frame.to_pixels(CursorMode::Drawn)[63..65],
+        [RED, 0xff7f_0080]
+    );
+    assert_eq!(frame.to_pixels(CursorMode::Hidden)[64], RED);
+
+    rig.engine
+        .commit(Request::new().move_to(cursor, 8, 0).latch(Latch::Immediate))
+        .unwrap();
+    let frame = view.frame();
+    assert!(frame.damage(CursorMode::Hidden).is_empty());
+    assert_eq!(
+        rects(&frame.damage(CursorMode::Drawn)),
+        [Rect::new(64, 0, 24, 16)]
+    );
+}
+
+#[test]
+fn the_desktop_is_the_lit_monitors_with_black_between_them() {
+    let rig = Rig::lit(2);
+    rig.engine.plug(rig.connector(2), monitor("720p")).unwrap();
+    rig.engine.move_monitor(rig.connector(0), 100, 100).unwrap();
+    rig.engine.move_monitor(rig.connector(1), 110, 150).unwrap();
+    let frame = rig.engine.frame(Target::Desktop);
+    assert_eq!(
+        (frame.rect(), frame.layout().screens.len()),
+        (Rect::sized(74, 98), 2)
+    );
+    let pixels = frame.to_pixels(CursorMode::Drawn);
+    assert_eq!(
+        [(0, 0), (70, 0), (0, 97), (73, 97)].map(|(x, y)| pixels[y * 74 + x]),
+        [RED, BLACK, BLACK, RED]
+    );
+}
+
+#[test]
+fn a_view_follows_its_monitor_through_off_and_unplugged() {
+    let rig = Rig::lit(1);
+    let mut view = rig.engine.view(Target::Desktop, || {});
+    let mut look = || {
+        assert!(view.is_dirty());
+        let frame = view.frame();
+        (
+            frame.layout().screens[0].state,
+            frame.damage(CursorMode::Hidden).bounds(),
+        )
+    };
+    assert_eq!(look(), (ScreenState::Lit(rig.crtc(0)), Rect::sized(64, 48)));
+    rig.engine.reset();
+    assert_eq!(look(), (ScreenState::Off, Rect::sized(640, 480)));
+    rig.engine.unplug(rig.connector(0)).unwrap();
+    assert_eq!(look(), (ScreenState::Unplugged, Rect::sized(1024, 768)));
+}
