@@ -31,8 +31,9 @@ pub trait Memory: Send + Sync {
 /// One run of bytes in this process.
 #[derive(Clone, Copy, Debug)]
 struct Segment {
-    /// The offset of its first byte within the whole.
+    /// The offsets within the whole of its first byte, and of the one after its last.
     start: usize,
+    end: usize,
     address: NonNull<u8>,
 }
 
@@ -42,7 +43,7 @@ pub struct Segments {
     runs: Vec<Segment>,
     size: usize,
     /// For each [`PAGE`] that starts before the last run, the run that holds its first byte.
-    index: Vec<usize>,
+    index: Vec<Segment>,
     /// Whether some run starts at an offset that is no multiple of four.
     splits_words: bool,
 }
@@ -55,38 +56,42 @@ unsafe impl Sync for Segments {}
 impl Segments {
     /// Appends `size` bytes at `address`, joining them to the last run if they follow it.
     pub fn push(&mut self, address: NonNull<u8>, size: usize) {
-        let follows = self.runs.last().is_some_and(|last| {
-            last.address.addr().get() + (self.size - last.start) == address.addr().get()
-        });
-        if size > 0 && !follows {
-            let previous = self.runs.len().saturating_sub(1);
-            self.index.resize(self.size.div_ceil(PAGE), previous);
-            self.splits_words |= !self.size.is_multiple_of(4);
-            self.runs.push(Segment {
-                start: self.size,
-                address,
-            });
-        }
+        let start = self.size;
         self.size += size;
+        if let Some(last) = self.runs.last_mut() {
+            if size == 0 || last.address.addr().get() + (start - last.start) == address.addr().get()
+            {
+                last.end = self.size;
+                return;
+            }
+            self.index.resize(start.div_ceil(PAGE), *last);
+            self.splits_words |= !start.is_multiple_of(4);
+        }
+        self.runs.push(Segment {
+            start,
+            end: self.size,
+            address,
+        });
     }
 
     /// The address of the byte at `offset`, and how many bytes lie in one run from there.
     #[inline]
     fn locate(&self, offset: usize) -> (NonNull<u8>, usize) {
-        assert!(offset < self.size, "the offset lies past the memory");
-        let run_at = |page: usize| self.index.get(page).copied().unwrap_or(self.runs.len() - 1);
-        let (first, last) = (run_at(offset / PAGE), run_at(offset / PAGE + 1));
-        let found =
-            first + self.runs[first + 1..last + 1].partition_point(|run| run.start <= offset);
-        let run = self.runs[found];
-        let end = self
-            .runs
-            .get(found + 1)
-            .map_or(self.size, |next| next.start);
+        let likely = self.index.get(offset / PAGE).or(self.runs.last());
+        let run = match likely {
+            Some(run) if (run.start..run.end).contains(&offset) => run,
+            _ => self.search(offset),
+        };
         let address = run
             .address
             .map_addr(|start| start.saturating_add(offset - run.start));
-        (address, end - offset)
+        (address, run.end - offset)
+    }
+
+    #[cold]
+    fn search(&self, offset: usize) -> &Segment {
+        let found = self.runs.partition_point(|run| run.end <= offset);
+        self.runs.get(found).expect("the offset lies in the memory")
     }
 }
 

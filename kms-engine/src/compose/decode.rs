@@ -2,10 +2,11 @@
 
 use zerocopy::IntoBytes;
 
+use super::feed::{self, Feeds, Stored};
 use super::picture::{Encoding, Picture, Rows};
-use super::pixel::{Deep, Narrow, Pixel};
+use super::pixel::{Blend, Deep, Narrow, Pixel};
 use super::scratch::Scratch;
-use super::simd::{Chroma, Kernels};
+use super::simd::{Chroma, Kernels, OVERREAD};
 use super::yuv::YuvMatrix;
 use crate::format::{Arrangement, YuvLayout};
 use crate::memory::Run;
@@ -38,9 +39,12 @@ impl<'a> Decoder<'a> {
             }
             (_, Some(rows)) => self.copy_opaque(rows, x, y, out),
             (Encoding::Rgb(unpacker), None) => {
-                let words = self.words(unpacker.packing.bytes, x, y, out.len());
-                self.kernels
-                    .unpack_narrow(unpacker, &self.stored[0].items()[..words], out);
+                let kernels = self.kernels;
+                kernels.unpack_narrow(
+                    unpacker,
+                    self.words(unpacker.packing.bytes, x, y, out.len()),
+                    out,
+                );
             }
             (Encoding::Yuv(layout, matrix), None) => {
                 let (x, pairs) = self.decode_unpaired(x, y, out);
@@ -55,9 +59,12 @@ impl<'a> Decoder<'a> {
     pub(super) fn deep(&mut self, x: u32, y: u32, out: &mut [Deep]) {
         match &self.picture.encoding {
             Encoding::Rgb(unpacker) => {
-                let words = self.words(unpacker.packing.bytes, x, y, out.len());
-                self.kernels
-                    .unpack_deep(unpacker, &self.stored[0].items()[..words], out);
+                let kernels = self.kernels;
+                kernels.unpack_deep(
+                    unpacker,
+                    self.words(unpacker.packing.bytes, x, y, out.len()),
+                    out,
+                );
             }
             // Every deep YUV format is laid out as P016 is.
             Encoding::Yuv(_, matrix) => {
@@ -71,26 +78,22 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    fn copy_opaque(&self, rows: Rows<'_>, x: u32, y: u32, mut out: &mut [Narrow]) {
-        let mut offset = rows.offset(4 * x as usize, y);
-        while !out.is_empty() {
-            let run = rows.bytes.run(offset);
-            let (now, later) = out.split_at_mut(out.len().min(run.len() / 4));
-            self.kernels.blend(run, &[], now);
-            offset += 4 * now.len();
-            out = later;
-        }
+    fn copy_opaque(&self, rows: &Rows<'_>, x: u32, y: u32, out: &mut [Narrow]) {
+        let stored = Stored {
+            bytes: rows.bytes,
+            offset: rows.offset(4 * x as usize, y),
+            lookahead: feed::lookahead(rows, out.len(), false),
+        };
+        let mut feeds = Feeds::new();
+        feeds.push_stored(stored, Blend::REPLACE);
+        feeds.blend(self.kernels, out);
     }
 
-    /// Copies `count` packed pixels into the first buffer, and gives their length in bytes.
-    fn words(&mut self, bytes: usize, x: u32, y: u32, count: usize) -> usize {
-        copied(
-            &self.picture.planes[0],
-            x as usize * bytes,
-            y,
-            self.stored[0].take(count * bytes),
-        )
-        .len()
+    /// A copy of `count` packed pixels, with room after them for a kernel to read.
+    fn words(&mut self, bytes: usize, x: u32, y: u32, count: usize) -> &[u8] {
+        let words = self.stored[0].take((count + OVERREAD) * bytes);
+        self.picture.planes[0].read(x as usize * bytes, y, &mut words[..count * bytes]);
+        words
     }
 
     /// Decodes the ends of `out` that are half of a pair. Gives the whole pairs and their x.
@@ -124,8 +127,8 @@ impl<'a> Decoder<'a> {
         let (kernels, planes, len) = (self.kernels, &self.picture.planes, out.len());
         let [first, second] = &mut self.stored;
         let [joined, even, odd] = &mut self.arranged;
-        let (across, row) = (layout.subsampling.0 as usize, y / layout.subsampling.1);
-        let (column, count) = (x / across, len / across);
+        let (shared, row) = (layout.subsampling.0 == 2, y >> layout.subsampling.1.ilog2());
+        let (column, count) = if shared { (x / 2, len / 2) } else { (x, len) };
 
         let mut convert = |luma: Run<'_>, even: Run<'_>, odd: Option<Run<'_>>| {
             let chroma = Chroma {
@@ -145,7 +148,7 @@ impl<'a> Decoder<'a> {
                 );
                 return convert(Run::of(luma), Run::of(chroma), None);
             }
-            Arrangement::SemiPlanar if across == 2 => {
+            Arrangement::SemiPlanar if shared => {
                 let luma = adjacent(&planes[0], x, y, first.take(len));
                 return convert(luma, adjacent(&planes[1], x, row, second.take(len)), None);
             }
@@ -159,7 +162,7 @@ impl<'a> Decoder<'a> {
             }
         };
         let luma = adjacent(&planes[0], x, y, first.take(len));
-        if across == 2 {
+        if shared {
             return convert(luma, Run::of(pairs), None);
         }
         let (even, odd) = (even.take(len), odd.take(len));

@@ -10,6 +10,8 @@ mod canvas;
 mod cells;
 pub(crate) mod color;
 mod decode;
+mod depth;
+mod feed;
 mod painter;
 mod picture;
 mod pixel;
@@ -21,6 +23,7 @@ mod simd;
 mod stage;
 #[cfg(test)]
 mod tests;
+mod transpose;
 mod upright;
 mod workers;
 mod yuv;
@@ -51,6 +54,9 @@ const BAND_ROWS: usize = upright::STRIP_ROWS;
 /// Paints the rows of the rectangle that it was made for. `out` is as wide as that rectangle.
 trait PaintRows {
     fn narrow_row(&mut self, y: i32, out: &mut [Narrow]);
+
+    /// Several rows, `stride` pixels apart.
+    fn narrow_band(&mut self, top: i32, out: &mut [Narrow], stride: usize);
 
     fn deep_row(&mut self, y: i32, out: &mut [Deep]);
 }
@@ -210,9 +216,7 @@ impl Compositor {
         self.workers.share(stage.work(area), jobs, |jobs| {
             let mut painter = self.painter(stage, area);
             for (band, top) in jobs {
-                for (row, y) in band.chunks_mut(stride).zip(top..) {
-                    painter.narrow_row(y, &mut row[..area.width as usize]);
-                }
+                painter.narrow_band(top, band, stride);
             }
         });
     }

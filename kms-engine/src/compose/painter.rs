@@ -2,6 +2,7 @@
 
 use super::PaintRows;
 use super::cells::{Cells, Cover};
+use super::feed::{self, Feeds, MAX_FUSED, Stored};
 use super::picture::Rows;
 use super::pixel::{Blend, Deep, Narrow, Pixel};
 use super::sampler::Sampler;
@@ -9,10 +10,6 @@ use super::scratch::Scratch;
 use super::simd::Kernels;
 use super::stage::{Sheet, Stage};
 use crate::Rect;
-use crate::memory::{Bytes, Run};
-
-/// The most layers that one pass blends over its base. A deeper stack takes several passes.
-const MAX_FUSED: usize = 7;
 
 /// Paints the rows of one rectangle. It is fastest from the top down.
 pub(super) struct Painter<'a> {
@@ -49,6 +46,25 @@ impl<'a> Painter<'a> {
             deep: Scratch::default(),
         }
     }
+
+    /// Fills `band` at once, if one layer alone shows there and can be read faster so.
+    fn read_alone(&mut self, band: Rect, out: &mut [Narrow], stride: usize) -> bool {
+        let mut layers = self.covers.iter().zip(&mut self.mixer.readers);
+        match layers.rfind(|(cover, _)| cover.rect.intersection(&band).is_some()) {
+            Some((
+                cover,
+                Reader {
+                    sampler: AnySampler::Narrow(sampler),
+                    ..
+                },
+            )) => {
+                cover.opaque
+                    && cover.rect.contains(&band)
+                    && sampler.read_band(band.y, band.height, out, stride)
+            }
+            _ => false,
+        }
+    }
 }
 
 impl PaintRows for Painter<'_> {
@@ -71,6 +87,23 @@ impl PaintRows for Painter<'_> {
                 if let Some(color) = mixer.stage.color {
                     color.apply_to_narrow(out);
                 }
+            }
+        }
+    }
+
+    fn narrow_band(&mut self, top: i32, out: &mut [Narrow], stride: usize) {
+        let band = Rect {
+            y: top,
+            height: out.len().div_ceil(stride) as u32,
+            ..self.area
+        };
+        let at_once = self.read_alone(band, out, stride);
+        for (row, y) in out.chunks_mut(stride).zip(top..) {
+            let row = &mut row[..band.width as usize];
+            if !at_once {
+                self.narrow_row(y, row);
+            } else if let Some(color) = self.mixer.stage.color {
+                color.apply_to_narrow(row);
             }
         }
     }
@@ -109,30 +142,34 @@ impl Mixer<'_> {
     }
 
     fn blend_narrow(&mut self, stack: &[usize], x: i32, y: i32, out: &mut [Narrow]) {
-        let (mut bottom, above) = self.split(stack);
+        let (mut bottom, mut above) = self.split(stack);
         match bottom {
-            Some(only) if above.is_empty() => return self.readers[only].read_narrow(x, y, out),
+            Some(only) if above.is_empty() && self.readers[only].in_place.is_none() => {
+                return self.readers[only].sampler.narrow().read(x, y, out);
+            }
             Some(_) => {}
             None => out.fill(Narrow::from_deep(self.stage.background)),
         }
         for &layer in stack {
             self.readers[layer].prepare(x, y, out.len());
         }
-        for pass in above.chunks(MAX_FUSED) {
-            let base = match bottom.take() {
-                Some(layer) => self.readers[layer].feed(x, y),
+
+        while bottom.is_some() || !above.is_empty() {
+            let mut feeds = Feeds::new();
+            match bottom.take() {
+                Some(layer) => self.readers[layer].feed(x, y, &mut feeds),
                 None => {
                     let base = self.base.take(out.len());
                     base.copy_from_slice(out);
-                    Feed::Row(base)
+                    feeds.push_row(base, Blend::REPLACE);
                 }
-            };
-            let mut layers = [(base, Blend::REPLACE); MAX_FUSED];
-            for (slot, &layer) in layers.iter_mut().zip(pass) {
-                let reader = &self.readers[layer];
-                *slot = (reader.feed(x, y), reader.sheet.blend);
             }
-            blend_feeds(self.kernels, base, &layers[..pass.len()], out);
+            let pass;
+            (pass, above) = above.split_at(above.len().min(MAX_FUSED - 1));
+            for &layer in pass {
+                self.readers[layer].feed(x, y, &mut feeds);
+            }
+            feeds.blend(self.kernels, out);
         }
     }
 
@@ -150,46 +187,6 @@ impl Mixer<'_> {
     }
 }
 
-/// Blends in pieces, each of which lies in one run of every feed.
-fn blend_feeds(
-    kernels: &dyn Kernels,
-    base: Feed<'_>,
-    layers: &[(Feed<'_>, Blend)],
-    out: &mut [Narrow],
-) {
-    let mut runs = [(Run::EMPTY, Blend::REPLACE); MAX_FUSED];
-    let mut done = 0;
-    while done < out.len() {
-        let base = base.run(done);
-        let mut count = (out.len() - done).min(base.len() / 4);
-        for (run, &(feed, blend)) in runs.iter_mut().zip(layers) {
-            *run = (feed.run(done), blend);
-            count = count.min(run.0.len() / 4);
-        }
-        kernels.blend(base, &runs[..layers.len()], &mut out[done..done + count]);
-        done += count;
-    }
-}
-
-/// Where a layer's 8-bit pixels for one cell are.
-#[derive(Clone, Copy)]
-enum Feed<'a> {
-    /// In its framebuffer, from this offset on.
-    Stored(Bytes<'a>, usize),
-    Row(&'a [Narrow]),
-}
-
-impl<'a> Feed<'a> {
-    /// At least one pixel, from the one at `index` on.
-    #[inline]
-    fn run(self, index: usize) -> Run<'a> {
-        match self {
-            Feed::Stored(bytes, offset) => bytes.run(offset + 4 * index),
-            Feed::Row(row) => Run::of(&row[index..]),
-        }
-    }
-}
-
 enum AnySampler<'a> {
     Narrow(Sampler<'a, Narrow>),
     Deep(Sampler<'a, Deep>),
@@ -199,8 +196,8 @@ enum AnySampler<'a> {
 struct Reader<'a> {
     sheet: &'a Sheet<'a>,
     sampler: AnySampler<'a>,
-    /// Its framebuffer, if that can be blended from as it is.
-    in_place: Option<Rows<'a>>,
+    /// Its framebuffer, if that can be blended from as it is, and how far ahead to prefetch there.
+    in_place: Option<(&'a Rows<'a>, isize)>,
     row: Scratch<Narrow>,
 }
 
@@ -215,13 +212,18 @@ impl<'a> Reader<'a> {
                 true => AnySampler::Deep(Sampler::new(sheet, area, kernels)),
                 false => AnySampler::Narrow(Sampler::new(sheet, area, kernels)),
             },
-            in_place: sheet.picture.native_rows().filter(|_| in_order),
+            in_place: sheet
+                .picture
+                .native_rows()
+                .filter(|_| in_order)
+                .map(|rows| {
+                    (
+                        rows,
+                        feed::lookahead(rows, area.width as usize, placement.down.reversed),
+                    )
+                }),
             row: Scratch::default(),
         }
-    }
-
-    fn read_narrow(&mut self, x: i32, y: i32, out: &mut [Narrow]) {
-        self.sampler.narrow().read(x, y, out);
     }
 
     fn read_deep(&mut self, kernels: &dyn Kernels, x: i32, y: i32, out: &mut [Deep]) {
@@ -243,13 +245,23 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
-    fn feed(&self, x: i32, y: i32) -> Feed<'_> {
-        let Some(rows) = &self.in_place else {
-            return Feed::Row(self.row.items());
+    fn feed<'s>(&'s self, x: i32, y: i32, feeds: &mut Feeds<'s>) {
+        let Sheet {
+            placement, blend, ..
+        } = self.sheet;
+        let Some((rows, lookahead)) = self.in_place else {
+            return feeds.push_row(self.row.items(), *blend);
         };
-        let placement = &self.sheet.placement;
         let (x, y) = placement.stored(placement.across.inside(x), placement.down.inside(y));
-        Feed::Stored(rows.bytes, rows.offset(4 * x as usize, y))
+        let (bytes, offset) = (rows.bytes, rows.offset(4 * x as usize, y));
+        feeds.push_stored(
+            Stored {
+                bytes,
+                offset,
+                lookahead,
+            },
+            *blend,
+        );
     }
 }
 

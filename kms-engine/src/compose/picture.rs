@@ -12,7 +12,7 @@ use crate::{BlendMode, BufferPlane};
 pub(super) struct Rows<'a> {
     pub bytes: Bytes<'a>,
     offset: usize,
-    pitch: usize,
+    pub pitch: usize,
 }
 
 impl Rows<'_> {
@@ -46,6 +46,7 @@ pub(super) struct Picture<'a> {
     pub encoding: Encoding,
     /// Whether its pixels are [`Deep`] rather than [`Narrow`].
     pub deep: bool,
+    native: bool,
 }
 
 impl<'a> Picture<'a> {
@@ -77,16 +78,19 @@ impl<'a> Picture<'a> {
                 Encoding::Yuv(yuv, YuvMatrix::new(layer.encoding, layer.range, yuv.bits))
             }
         };
-        let planes = layer
+        let planes: Vec<Rows<'a>> = layer
             .framebuffer
             .planes()
             .iter()
             .map(rows)
             .collect::<Option<_>>()?;
+        let native = matches!(encoding, Encoding::Rgb(unpacker) if unpacker.packing.is_native())
+            && planes[0].keeps_words_whole();
         Some(Self {
             planes,
             encoding,
             deep,
+            native,
         })
     }
 
@@ -95,10 +99,9 @@ impl<'a> Picture<'a> {
     }
 
     /// Its one memory plane, if that holds [`Narrow`] pixels as they are, alpha aside.
-    pub(super) fn native_rows(&self) -> Option<Rows<'a>> {
-        let native =
-            matches!(self.encoding, Encoding::Rgb(unpacker) if unpacker.packing.is_native());
-        (native && self.planes[0].keeps_words_whole()).then_some(self.planes[0])
+    #[inline]
+    pub(super) fn native_rows(&self) -> Option<&Rows<'a>> {
+        self.native.then(|| &self.planes[0])
     }
 
     /// One pixel. `P` is the picture's own depth.

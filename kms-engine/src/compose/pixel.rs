@@ -116,6 +116,12 @@ impl Blend {
         plane_alpha: u16::MAX,
     };
 
+    /// Premultiplied pixels as they are.
+    pub(super) const OVER: Blend = Blend {
+        mode: BlendMode::Premultiplied,
+        plane_alpha: u16::MAX,
+    };
+
     /// The pixel with both alphas multiplied in.
     #[inline(always)]
     pub(super) fn premultiply<P: Pixel>(self, pixel: P) -> P {

@@ -67,9 +67,9 @@ impl Axis {
         self.start == 0 && self.length == u64::from(self.size) * ONE
     }
 
-    /// Whether neighbours in the destination lie more than a pixel apart in the source.
-    pub(super) fn shrinks(&self) -> bool {
-        self.length > u64::from(self.size) * ONE
+    /// How far apart neighbours in the destination lie in the source, rounded up to whole pixels.
+    pub(super) fn step(&self) -> u64 {
+        self.length.div_ceil(u64::from(self.size) * ONE)
     }
 
     /// How far into the destination a screen position lies.

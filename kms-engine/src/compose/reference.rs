@@ -19,6 +19,12 @@ impl PaintRows for Reference<'_> {
         }
     }
 
+    fn narrow_band(&mut self, top: i32, out: &mut [Narrow], stride: usize) {
+        for (row, y) in out.chunks_mut(stride).zip(top..) {
+            self.narrow_row(y, &mut row[..self.area.width as usize]);
+        }
+    }
+
     fn deep_row(&mut self, y: i32, out: &mut [Deep]) {
         for (out, x) in out.iter_mut().zip(self.area.x..) {
             *out = self.pixel(x, y);
@@ -69,12 +75,12 @@ pub(super) fn sample<P: Pixel>(sheet: &Sheet<'_>, x: i32, y: i32) -> P {
     })
 }
 
-/// Across first, then down.
+/// Down first, then across.
 fn filter<P: Pixel>(sheet: &Sheet<'_>, x: i32, y: i32) -> P {
     let placement = &sheet.placement;
-    let across = placement.across.tap(x);
-    between(placement.down.tap(y), |row| {
-        between(across, |column| {
+    let down = placement.down.tap(y);
+    between(placement.across.tap(x), |column| {
+        between(down, |row| {
             let (x, y) = placement.stored(column, row);
             sheet.picture.pixel(x, y)
         })

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::decode::Decoder;
-use super::placement::Placement;
+use super::depth::Depth;
+use super::placement::{Placement, Tap};
 use super::scratch::Scratch;
-use super::simd::{Kernels, MAX_LANES, Taps};
+use super::simd::{Kernels, OVERREAD, Taps};
 use super::stage::Sheet;
-use super::upright::{Depth, Upright};
+use super::upright::Upright;
 use crate::Rect;
 
 /// Reads one rectangle of a layer's destination. It is fastest from the top down.
@@ -41,25 +42,31 @@ impl<'a, P: Depth> Sampler<'a, P> {
     /// Fills `out` with what the layer shows in screen row `y`, from `x` on.
     pub(super) fn read(&mut self, x: i32, y: i32, out: &mut [P]) {
         let Placement { across, down, .. } = self.placement;
-        let Some(scaler) = &mut self.scaler else {
-            return self.upright.read(across.inside(x), down.inside(y), out);
-        };
-        let tap = down.tap(y);
-        let far = tap.near + u32::from(tap.weight > 0);
-        scaler.stretch(tap.near, &mut self.upright, self.kernels);
-        scaler.stretch(far, &mut self.upright, self.kernels);
-        let (near, far) = (scaler.stretched(tap.near, x), scaler.stretched(far, x));
-        P::mix(self.kernels, near, far, tap.weight, out);
+        match &mut self.scaler {
+            Some(scaler) => scaler.read(&mut self.upright, self.kernels, x, down.tap(y), out),
+            None => self.upright.read(across.inside(x), down.inside(y), out),
+        }
+    }
+
+    /// Fills whole rows of its area from screen row `y` on, if that is faster than one at a time.
+    pub(super) fn read_band(&mut self, y: i32, rows: u32, out: &mut [P], pitch: usize) -> bool {
+        let at_once = self.placement.transposed && self.scaler.is_none();
+        if at_once {
+            let first = self.placement.down.inside(y);
+            self.upright
+                .read_transposed(first..first + rows, out, pitch);
+        }
+        at_once
     }
 }
 
-/// Scales upright rows across, and keeps the last two for mixing.
+/// Mixes two upright rows, and scales the result across.
 struct Scaler<P> {
     left: i32,
     taps: Taps,
-    line: Scratch<P>,
-    /// An even and an odd row, each with its number.
+    /// The last even and the last odd row, each with its number.
     kept: [(Option<u32>, Scratch<P>); 2],
+    mixed: Scratch<P>,
 }
 
 impl<P: Depth> Scaler<P> {
@@ -67,23 +74,41 @@ impl<P: Depth> Scaler<P> {
         Self {
             left: columns.start,
             taps: Taps::new(&placement.across, columns),
-            line: Scratch::default(),
             kept: Default::default(),
+            mixed: Scratch::default(),
         }
     }
 
-    fn stretch(&mut self, row: u32, upright: &mut Upright<'_, P>, kernels: &dyn Kernels) {
-        let (number, stretched) = &mut self.kept[row as usize % 2];
-        if number.replace(row) != Some(row) {
-            let count = upright.columns.len();
-            // A vector that starts at the last pixel's neighbour must still lie in the line.
-            let line = self.line.take(count + MAX_LANES);
-            upright.read(upright.columns.start, row, &mut line[..count]);
-            P::stretch(kernels, line, &self.taps, stretched.take(self.taps.len()));
+    fn read(
+        &mut self,
+        upright: &mut Upright<'_, P>,
+        kernels: &dyn Kernels,
+        x: i32,
+        tap: Tap,
+        out: &mut [P],
+    ) {
+        let (first, width) = (x.abs_diff(self.left) as usize, upright.columns().len());
+        for row in tap.near..=tap.near + u32::from(tap.weight > 0) {
+            let (number, pixels) = &mut self.kept[row as usize % 2];
+            if number.replace(row) != Some(row) {
+                upright.read(
+                    upright.columns().start,
+                    row,
+                    &mut pixels.take(width + OVERREAD)[..width],
+                );
+            }
         }
-    }
-
-    fn stretched(&self, row: u32, x: i32) -> &[P] {
-        &self.kept[row as usize % 2].1.items()[x.abs_diff(self.left) as usize..]
+        let kept = |row: u32| self.kept[row as usize % 2].1.items();
+        let mut row = kept(tap.near);
+        if tap.weight > 0 {
+            let (mixed, sampled) = (
+                self.mixed.take(width + OVERREAD),
+                self.taps.sampled(first, out.len()),
+            );
+            let (near, far) = (&row[sampled.start..], &kept(tap.near + 1)[sampled.start..]);
+            P::mix(kernels, near, far, tap.weight, &mut mixed[sampled]);
+            row = mixed;
+        }
+        P::stretch(kernels, row, &self.taps, first, out);
     }
 }

@@ -16,7 +16,7 @@ pub(super) struct YuvMatrix {
     pub green_from_cb: i32,
     pub green_from_cr: i32,
     pub red_from_cr: i32,
-    /// Takes away black's luma, and adds the half that rounds.
+    /// Added to luma's term, it brings black to zero.
     pub bias: i32,
     /// The bits of a 16-bit word that hold a sample.
     sample_mask: u16,
@@ -44,15 +44,16 @@ impl YuvMatrix {
         let chroma = |factor: f64| (factor * white / chroma_span * one).round() as i32;
         let gain = white / luma_span;
         let (luma, bias) = if bits == 8 {
-            let level = f64::from(1 << FRACTION_BITS);
+            // Luma is centred as chroma is, so the bias is the level of sample 128.
+            let middle = (128.0 - black) * gain;
             (
-                (gain * level * 256.0).round(),
-                ((0.5 - black * gain) * level).round(),
+                (gain * one).round(),
+                (middle * f64::from(1 << FRACTION_BITS)).round(),
             )
         } else {
             // Rounded up, so that white reaches the largest value.
             let luma = (gain * one).ceil();
-            (luma, one / 2.0 - black * luma)
+            (luma, -black * luma)
         };
         Self {
             luma: luma as i32,
@@ -72,8 +73,10 @@ impl YuvMatrix {
         let term = |sample: u8, factor: i32| {
             ((i32::from(sample) - 128) * factor + (1 << (DROPPED - 1))) >> DROPPED
         };
-        let luma = ((i32::from(y) * self.luma) >> 8) + self.bias;
-        let channel = |chroma: i32| ((luma + chroma) >> FRACTION_BITS).clamp(0, 0xff) as u32;
+        let luma = term(y, self.luma) + self.bias;
+        let channel = |chroma: i32| {
+            ((luma + chroma + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS).clamp(0, 0xff) as u32
+        };
         Narrow::from_channels([
             channel(term(cb, self.blue_from_cb)),
             channel(term(cb, self.green_from_cb) + term(cr, self.green_from_cr)),
@@ -88,7 +91,9 @@ impl YuvMatrix {
         let sample = |word: u16| i32::from(word & self.sample_mask);
         let (cb, cr) = (sample(cb) - 0x8000, sample(cr) - 0x8000);
         let luma = sample(y) * self.luma + self.bias;
-        let channel = |chroma: i32| ((luma + chroma) >> FACTOR_BITS).clamp(0, 0xffff) as u16;
+        let channel = |chroma: i32| {
+            ((luma + chroma + (1 << (FACTOR_BITS - 1))) >> FACTOR_BITS).clamp(0, 0xffff) as u16
+        };
         [
             channel(cb * self.blue_from_cb),
             channel(cb * self.green_from_cb + cr * self.green_from_cr),

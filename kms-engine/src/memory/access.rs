@@ -9,7 +9,7 @@ use std::ptr::{self, NonNull};
 
 use zerocopy::{Immutable, IntoBytes};
 
-use super::{Mapping, Memory, Segments};
+use super::{Mapping, Memory, PAGE, Segments};
 
 /// The bytes of a [`Mapping`], for any thread to read.
 #[derive(Clone, Copy)]
@@ -43,6 +43,19 @@ impl<'a> Bytes<'a> {
             offset += now.len();
             into = later;
         }
+    }
+
+    /// The run at `offset` if prefetching it would help; else an empty one.
+    ///
+    /// A processor fetches ahead by itself, but only within a run.
+    #[inline]
+    pub(crate) fn upcoming(self, offset: usize) -> Run<'a> {
+        if self.0.runs.len() == 1 || offset >= self.0.size {
+            return Run::EMPTY;
+        }
+        // The pixels that stream past push the index out of the cache too.
+        prefetch(self.0.index.as_ptr().wrapping_add(offset / PAGE + 4).cast());
+        self.run(offset)
     }
 
     /// Whether four bytes at a multiple of four can lie in two runs.
@@ -82,19 +95,29 @@ impl<'a> Run<'a> {
         self.len
     }
 
+    /// The `len` bytes at `offset`.
+    #[inline(always)]
+    pub(crate) fn part(self, offset: usize, len: usize) -> Self {
+        assert!(offset.checked_add(len).is_some_and(|end| end <= self.len));
+        // SAFETY: `offset` lies in the run or at its end.
+        let start = unsafe { self.start.add(offset) };
+        Run { start, len, ..self }
+    }
+
+    /// What follows the first `count` bytes, if anything does.
+    #[inline(always)]
+    pub(crate) fn skip(self, count: usize) -> Self {
+        let count = count.min(self.len);
+        self.part(count, self.len - count)
+    }
+
     /// Fills `into` from `offset` on. With a constant length this is one load.
     #[inline(always)]
     pub(crate) fn read(self, offset: usize, into: &mut [u8]) {
-        assert!(offset <= self.len && into.len() <= self.len - offset);
+        let from = self.part(offset, into.len());
         // SAFETY: the range lies in the run, which a `Mapping` or a shared borrow keeps readable
         // and free of `&mut`, so `into` does not overlap it.
-        unsafe {
-            ptr::copy_nonoverlapping(
-                self.start.as_ptr().add(offset),
-                into.as_mut_ptr(),
-                into.len(),
-            )
-        }
+        unsafe { ptr::copy_nonoverlapping(from.start.as_ptr(), into.as_mut_ptr(), into.len()) }
     }
 
     /// The `N` bytes at `offset`.
@@ -105,16 +128,21 @@ impl<'a> Run<'a> {
         bytes
     }
 
-    /// Hints that the cache line at `offset` is about to be read. Any offset is harmless.
+    /// Hints that the cache line at `offset` will soon be read. Any offset is harmless.
     #[inline(always)]
     pub(crate) fn prefetch(self, offset: usize) {
-        let _address = self.start.as_ptr().wrapping_add(offset);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 processor has the instruction, and it never faults.
-        unsafe {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T0>(_address.cast());
-        }
+        prefetch(self.start.as_ptr().wrapping_add(offset));
+    }
+}
+
+/// Asks for a line in the second-level cache, where it waits without pushing out what is in use.
+#[inline(always)]
+fn prefetch(_address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(_address.cast());
     }
 }
 

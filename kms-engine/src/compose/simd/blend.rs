@@ -2,11 +2,32 @@
 
 use fearless_simd::prelude::*;
 
-use super::blocks;
 use super::lanes::Lanes;
+use super::{MAX_LANES, aligned_blocks};
 use crate::BlendMode;
 use crate::compose::pixel::{Blend, Narrow, OPAQUE, Pixel};
+use crate::compose::scratch::CACHE_LINE;
 use crate::memory::Run;
+
+/// One layer's pixels for a kernel.
+#[derive(Clone, Copy)]
+pub(in crate::compose) struct Input<'a> {
+    pub run: Run<'a>,
+    /// Bytes that a later call will read, to be prefetched in step with `run`; or none.
+    pub upcoming: Run<'a>,
+    pub blend: Blend,
+}
+
+impl Input<'_> {
+    #[inline(always)]
+    fn prefetch(&self, offset: usize, len: usize) {
+        if offset < self.upcoming.len() {
+            for line in 0..len.div_ceil(CACHE_LINE) {
+                self.upcoming.prefetch(offset + line * CACHE_LINE);
+            }
+        }
+    }
+}
 
 /// Pixels with a 16-bit lane for each channel.
 #[derive(Clone, Copy)]
@@ -17,11 +38,16 @@ struct Channels<S: Lanes> {
 }
 
 impl<S: Lanes> Channels<S> {
-    /// Two vectors of pixels, from the pixel at `index` on.
+    /// Two vectors of an input's pixels, from the one at `index` on.
     #[inline(always)]
-    fn load_pair(simd: S, run: Run<'_>, index: usize) -> [Self; 2] {
-        let second = Self::split(simd, simd.load(run, 4 * (index + S::PIXELS)));
-        [Self::split(simd, simd.load(run, 4 * index)), second]
+    fn load_pair(simd: S, input: &Input<'_>, index: usize) -> (Self, Self) {
+        let vector = 4 * S::PIXELS;
+        let pair = input.run.part(4 * index, 2 * vector);
+        input.prefetch(4 * index, 2 * vector);
+        (
+            Self::split(simd, simd.load(pair, 0)),
+            Self::split(simd, simd.load(pair, vector)),
+        )
     }
 
     #[inline(always)]
@@ -63,17 +89,11 @@ impl<S: Lanes> Channels<S> {
         }
     }
 
+    /// Multiplies by the pixels' own alpha and by the plane's.
     #[inline(always)]
-    fn premultiply(self, mode: BlendMode, plane_alpha: u16) -> Self {
-        let factor = S::u16s::splat(self.simd, plane_alpha);
-        match mode {
-            BlendMode::Premultiplied if plane_alpha == 0xff => self,
-            BlendMode::Premultiplied => self.times(factor),
-            BlendMode::Coverage => self
-                .opaque()
-                .times(multiply(self.simd, self.alpha(), factor)),
-            BlendMode::None => self.opaque().times(factor),
-        }
+    fn covering(self, plane_alpha: S::u16s) -> Self {
+        self.opaque()
+            .times(multiply(self.simd, self.alpha(), plane_alpha))
     }
 
     #[inline(always)]
@@ -99,35 +119,56 @@ fn add_bytes<S: Lanes>(a: S::u16s, b: S::u16s) -> S::u16s {
 }
 
 #[inline(always)]
-pub(super) fn blend<S: Lanes>(
-    simd: S,
-    base: Run<'_>,
-    layers: &[(Run<'_>, Blend)],
-    out: &mut [Narrow],
-) {
-    let Some(starts) = blocks(out.len(), 2 * S::PIXELS) else {
+pub(super) fn blend<S: Lanes>(simd: S, base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
+    let Some(starts) = aligned_blocks(out, 2 * S::PIXELS) else {
         return blend_few(base, layers, out);
     };
+    let (base, all_plain) = (*base, layers.iter().all(|layer| layer.blend == Blend::OVER));
     for start in starts {
-        let [mut first, mut second] = Channels::load_pair(simd, base, start);
-        for &(run, blend) in layers {
-            let plane_alpha = Narrow::level(blend.plane_alpha) as u16;
-            let above = Channels::load_pair(simd, run, start);
-            let above = (
-                above[0].premultiply(blend.mode, plane_alpha),
-                above[1].premultiply(blend.mode, plane_alpha),
-            );
+        let (mut first, mut second) = Channels::load_pair(simd, &base, start);
+        for layer in layers {
+            let mut above = Channels::load_pair(simd, layer, start);
+            if !all_plain && layer.blend != Blend::OVER {
+                let alpha = S::u16s::splat(simd, Narrow::level(layer.blend.plane_alpha) as u16);
+                above = match layer.blend.mode {
+                    BlendMode::Premultiplied => (above.0.times(alpha), above.1.times(alpha)),
+                    BlendMode::Coverage => (above.0.covering(alpha), above.1.covering(alpha)),
+                    BlendMode::None => {
+                        (above.0.opaque().times(alpha), above.1.opaque().times(alpha))
+                    }
+                };
+            }
             (first, second) = (above.0.over(first), above.1.over(second));
         }
-        simd.store(first.opaque().join(), out, start);
-        simd.store(second.opaque().join(), out, start + S::PIXELS);
+        let out = &mut out[start..][..2 * S::PIXELS];
+        simd.store(first.opaque().join(), out, 0);
+        simd.store(second.opaque().join(), out, S::PIXELS);
     }
 }
 
-fn blend_few(base: Run<'_>, layers: &[(Run<'_>, Blend)], out: &mut [Narrow]) {
+#[inline(always)]
+pub(super) fn copy_opaque<S: Lanes>(simd: S, input: &Input<'_>, out: &mut [Narrow]) {
+    let Some(starts) = aligned_blocks(out, MAX_LANES) else {
+        return blend_few(input, &[], out);
+    };
+    let input = *input;
+    for start in starts {
+        let (line, out) = (
+            input.run.part(4 * start, CACHE_LINE),
+            &mut out[start..][..MAX_LANES],
+        );
+        input.prefetch(4 * start, CACHE_LINE);
+        for vector in 0..MAX_LANES / S::PIXELS {
+            let pixels: S::u32s = simd.load(line, 4 * vector * S::PIXELS).bitcast();
+            simd.store((pixels | OPAQUE).bitcast(), out, vector * S::PIXELS);
+        }
+    }
+}
+
+fn blend_few(base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
     for (index, out) in out.iter_mut().enumerate() {
-        let pixel = |run: Run<'_>| Narrow::from_le_bytes(run.array(4 * index));
-        let over = |beneath, &(run, blend): &(Run<'_>, Blend)| blend.over(pixel(run), beneath);
+        let pixel = |input: &Input<'_>| Narrow::from_le_bytes(input.run.array(4 * index));
+        let over = |beneath, layer: &Input<'_>| layer.blend.over(pixel(layer), beneath);
         *out = layers.iter().fold(pixel(base), over) | OPAQUE;
     }
 }

@@ -26,16 +26,38 @@ pub(super) trait Lanes: Simd {
         ((low + 0x4000) >> 15).narrow((high + 0x4000) >> 15)
     }
 
-    /// The lanes of `even` and `odd` in turn, each clamped to a byte.
+    /// Within each block of 16 bytes, the lanes of `a` and then those of `b`, clamped to bytes.
+    /// Wide vectors shuffle fastest within blocks; this default serves vectors of one block.
     #[inline(always)]
-    fn clamp_to_bytes(self, even: Self::i16s, odd: Self::i16s) -> Self::u8s {
-        (even.max(0).min(0xff) | odd.max(0).min(0xff) << 8).bitcast()
+    fn pack(self, a: Self::i16s, b: Self::i16s) -> Self::u8s {
+        a.max(0)
+            .bitcast::<Self::u16s>()
+            .saturating_narrow(b.max(0).bitcast())
     }
 
-    /// The pixels that `indices` name.
+    /// The pixels that `indices` name, modulo [`PIXELS`](Self::PIXELS).
     #[inline(always)]
     fn permute(self, pixels: Self::u32s, indices: Self::u32s) -> Self::u32s {
+        let indices = indices & (Self::PIXELS as u32 - 1);
         pixels.swizzle_dyn((indices * 0x0404_0404 + 0x0302_0100).to_bytes())
+    }
+
+    /// Within each block, the bytes of `a` and `b` in turn.
+    #[inline(always)]
+    fn zip_bytes(self, a: Self::u8s, b: Self::u8s) -> (Self::u8s, Self::u8s) {
+        a.interleave(b)
+    }
+
+    /// The same for 16-bit lanes.
+    #[inline(always)]
+    fn zip_lanes(self, a: Self::u16s, b: Self::u16s) -> (Self::u16s, Self::u16s) {
+        a.interleave(b)
+    }
+
+    /// The same for pixels.
+    #[inline(always)]
+    fn zip_pixels(self, a: Self::u32s, b: Self::u32s) -> (Self::u32s, Self::u32s) {
+        a.interleave(b)
     }
 
     /// The vector at byte `offset`.
@@ -76,12 +98,9 @@ mod x86 {
     use std::arch::x86_64::*;
 
     use fearless_simd::prelude::*;
-    use fearless_simd::{Avx2, Avx512, Sse2, Sse4_2, kernel, u8x16};
+    use fearless_simd::{Avx2, Avx512, Sse2, Sse4_2, kernel};
 
     use super::Lanes;
-
-    /// Within 16 bytes, takes one from each half in turn.
-    const HALVES_IN_TURN: [u8; 16] = [0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15];
 
     /// Implements a method of two vectors by one intrinsic.
     macro_rules! by_intrinsic {
@@ -99,29 +118,32 @@ mod x86 {
         };
     }
 
-    trait Packs: Simd {
-        /// Within each 16 bytes, the lanes of `a` and then those of `b`, clamped to bytes.
-        fn pack(self, a: Self::i16s, b: Self::i16s) -> Self::u8s;
+    /// Implements a zip by the intrinsics for its two halves.
+    macro_rules! zip {
+        ($level:ident, $raw:ty, $low:ident $high:ident, fn $name:ident($lanes:ident)) => {
+            #[inline(always)]
+            fn $name(self, a: Self::$lanes, b: Self::$lanes) -> (Self::$lanes, Self::$lanes) {
+                kernel!(
+                    #[inline(always)]
+                    fn call(_level: $level, a: $raw, b: $raw) -> ($raw, $raw) {
+                        ($low(a, b), $high(a, b))
+                    }
+                );
+                let (low, high) = call(self, a.into(), b.into());
+                (low.simd_into(self), high.simd_into(self))
+            }
+        };
     }
 
     macro_rules! level {
         ($level:ident $name:literal $raw:ty: $mul_high:ident $mul_round:ident $pack:ident; $($more:item)*) => {
-            impl Packs for $level {
-                by_intrinsic!($level, $raw, $pack, fn pack(i16s) -> u8s);
-            }
-
             impl Lanes for $level {
                 const NAME: &'static str = $name;
 
                 by_intrinsic!($level, $raw, $mul_high, fn mul_high(u16s) -> u16s);
                 by_intrinsic!($level, $raw, $mul_round, fn mul_round(i16s) -> i16s);
 
-                #[inline(always)]
-                fn clamp_to_bytes(self, even: Self::i16s, odd: Self::i16s) -> Self::u8s {
-                    let order = Self::u8s::block_splat(u8x16::simd_from(self, HALVES_IN_TURN));
-                    self.pack(even, odd).swizzle_dyn_within_blocks(order)
-                }
-
+                by_intrinsic!($level, $raw, $pack, fn pack(i16s) -> u8s);
                 $($more)*
             }
         };
@@ -136,10 +158,16 @@ mod x86 {
 
     level!(Avx2 "avx2" __m256i: _mm256_mulhi_epu16 _mm256_mulhrs_epi16 _mm256_packus_epi16;
         by_intrinsic!(Avx2, __m256i, _mm256_permutevar8x32_epi32, fn permute(u32s) -> u32s);
+        zip!(Avx2, __m256i, _mm256_unpacklo_epi8 _mm256_unpackhi_epi8, fn zip_bytes(u8s));
+        zip!(Avx2, __m256i, _mm256_unpacklo_epi16 _mm256_unpackhi_epi16, fn zip_lanes(u16s));
+        zip!(Avx2, __m256i, _mm256_unpacklo_epi32 _mm256_unpackhi_epi32, fn zip_pixels(u32s));
     );
 
     level!(Avx512 "avx512" __m512i: _mm512_mulhi_epu16 _mm512_mulhrs_epi16 _mm512_packus_epi16;
         by_intrinsic!(Avx512, __m512i, permute_512, fn permute(u32s) -> u32s);
+        zip!(Avx512, __m512i, _mm512_unpacklo_epi8 _mm512_unpackhi_epi8, fn zip_bytes(u8s));
+        zip!(Avx512, __m512i, _mm512_unpacklo_epi16 _mm512_unpackhi_epi16, fn zip_lanes(u16s));
+        zip!(Avx512, __m512i, _mm512_unpacklo_epi32 _mm512_unpackhi_epi32, fn zip_pixels(u32s));
     );
 
     #[inline]

@@ -8,6 +8,7 @@ mod lanes;
 mod plain;
 mod rotate;
 mod scale;
+mod swizzle;
 mod video;
 
 use std::fmt::Debug;
@@ -15,7 +16,8 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-pub(super) use rotate::Tile;
+pub(super) use blend::Input;
+pub(super) use rotate::Lines;
 pub(super) use scale::Taps;
 pub(super) use video::Chroma;
 
@@ -26,6 +28,9 @@ use lanes::Lanes;
 
 /// The pixels in the widest vector.
 pub(super) const MAX_LANES: usize = 16;
+
+/// How many pixels some kernels load, and ignore, past the last one that they need.
+pub(super) const OVERREAD: usize = 4 * MAX_LANES;
 
 /// Declares [`Kernels`], and implements each method with the instructions of any level.
 macro_rules! kernels {
@@ -54,21 +59,25 @@ kernels! {
     simd;
 
     /// Puts `layers` over `base`, from the bottom up. The result is opaque.
-    fn blend(base: Run<'_>, layers: &[(Run<'_>, Blend)], out: &mut [Narrow]) {
-        blend::blend(simd, base, layers, out)
+    fn blend(base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
+        match layers {
+            [] => blend::copy_opaque(simd, base, out),
+            _ => blend::blend(simd, base, layers, out),
+        }
     }
 
     fn blend_deep(row: &[Deep], blend: Blend, beneath: &mut [Deep]) {
         plain::blend_deep(row, blend, beneath)
     }
 
-    /// Scales `row`, which goes on for [`MAX_LANES`] pixels past the last one sampled.
-    fn stretch(row: &[Narrow], taps: &Taps, out: &mut [Narrow]) {
-        scale::stretch(simd, row, taps, out)
+    /// Scales `row` for the columns of `taps` from `first` on. `row` goes on for [`OVERREAD`]
+    /// pixels past the last one sampled.
+    fn stretch(row: &[Narrow], taps: &Taps, first: usize, out: &mut [Narrow]) {
+        scale::stretch(simd, row, taps, first, out)
     }
 
-    fn stretch_deep(row: &[Deep], taps: &Taps, out: &mut [Deep]) {
-        scale::stretch_deep(row, taps, out)
+    fn stretch_deep(row: &[Deep], taps: &Taps, first: usize, out: &mut [Deep]) {
+        scale::stretch_each(row, taps, first, out)
     }
 
     /// The row that lies `weight` 128ths of the way from `near` to `far`.
@@ -80,9 +89,9 @@ kernels! {
         plain::mix(near, far, weight, out)
     }
 
-    /// Writes each column of `tile` as the start of a row of `out`.
-    fn transpose(tile: &Tile<'_>, out: &mut [Narrow], pitch: usize) {
-        rotate::transpose(simd, tile, out, pitch)
+    /// Writes each column of `lines` as a row of `out`.
+    fn transpose(lines: &Lines<'_>, out: &mut [Narrow], pitch: usize) {
+        rotate::transpose(simd, lines, out, pitch)
     }
 
     fn reverse(row: &mut [Narrow]) {
@@ -98,12 +107,11 @@ kernels! {
         plain::convert_deep_yuv(*matrix, luma, chroma, out)
     }
 
+    /// `words` goes on for [`OVERREAD`] pixels past the last.
     fn unpack_narrow(unpacker: &Unpacker, words: &[u8], out: &mut [Narrow]) {
         match unpacker.packing.bytes {
-            1 => plain::unpack::<_, 1>(*unpacker, words, out),
             2 => plain::unpack::<_, 2>(*unpacker, words, out),
-            3 => plain::unpack::<_, 3>(*unpacker, words, out),
-            _ => plain::unpack::<_, 4>(*unpacker, words, out),
+            _ => swizzle::unpack(simd, unpacker.packing, words, out),
         }
     }
 
@@ -161,7 +169,21 @@ pub(super) fn available() -> impl Iterator<Item = Arc<dyn Kernels>> {
 ///
 /// The last block overlaps the one before, so a kernel must not read what it writes.
 #[inline(always)]
-fn blocks(len: usize, size: usize) -> Option<impl Iterator<Item = usize>> {
+pub(super) fn blocks(len: usize, size: usize) -> Option<impl Iterator<Item = usize>> {
     let last = len.checked_sub(size)?;
     Some((0..len.div_ceil(size)).map(move |block| (block * size).min(last)))
+}
+
+/// As [`blocks`], with even starts. In a long row, all but the outer blocks start on a vector's
+/// boundary in memory, since a store that spans two cache lines costs two.
+#[inline(always)]
+fn aligned_blocks(out: &[Narrow], size: usize) -> Option<impl Iterator<Item = usize> + use<>> {
+    const LONG_ROW: usize = 512;
+    let last = out.len().checked_sub(size)?;
+    let skew = match out.len() {
+        LONG_ROW.. => (out.as_ptr().addr() / size_of::<Narrow>() % size.min(MAX_LANES)) & !1,
+        _ => 0,
+    };
+    let starts = 0..(out.len() + skew).div_ceil(size);
+    Some(starts.map(move |block| (block * size).saturating_sub(skew).min(last)))
 }

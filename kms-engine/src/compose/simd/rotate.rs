@@ -2,39 +2,90 @@
 
 use fearless_simd::prelude::*;
 
-use super::MAX_LANES;
 use super::lanes::Lanes;
+use super::{MAX_LANES, blocks};
 use crate::compose::pixel::{Narrow, OPAQUE};
+use crate::compose::scratch::CACHE_LINE;
 use crate::memory::Run;
 
-/// Parts of adjacent framebuffer rows.
-pub(in crate::compose) struct Tile<'a> {
-    pub rows: [Run<'a>; MAX_LANES],
-    /// The pixels in each: a multiple of [`MAX_LANES`].
+/// How many lines ahead to prefetch, in the source and in the output. No processor follows that
+/// many rows by itself.
+const LOOKAHEAD: usize = 32;
+
+/// Parts of framebuffer rows, at least [`MAX_LANES`] of them.
+pub(in crate::compose) struct Lines<'a> {
+    pub runs: &'a [Run<'a>],
+    /// The pixels in each: at least [`MAX_LANES`].
     pub width: usize,
     /// Whether their alpha is to be replaced.
     pub opaque: bool,
+    /// Whether their last pixels make the first row.
+    pub reversed: bool,
+}
+
+/// The pixels in a block of 16 bytes.
+const BLOCK: usize = 4;
+
+/// Transposes every square of 4x4 pixels that four vectors hold side by side.
+#[inline(always)]
+fn transpose_blocks<S: Lanes>(simd: S, rows: [S::u32s; BLOCK]) -> [S::u32s; BLOCK] {
+    let (even, odd) = (
+        simd.zip_pixels(rows[0], rows[2]),
+        simd.zip_pixels(rows[1], rows[3]),
+    );
+    let (left, right) = (
+        simd.zip_pixels(even.0, odd.0),
+        simd.zip_pixels(even.1, odd.1),
+    );
+    [left.0, left.1, right.0, right.1]
+}
+
+/// Four pixels at `column` from every fourth of `rows`. Loading blocks does the part of the
+/// transposition that would otherwise cross them.
+#[inline(always)]
+fn load_blocks<S: Lanes>(simd: S, rows: &[Run<'_>], column: usize) -> S::u32s {
+    let mut pixels = S::u8s::splat(simd, 0);
+    for block in 0..S::PIXELS / BLOCK {
+        rows[BLOCK * block].read(4 * column, &mut pixels.as_mut_slice()[16 * block..][..16]);
+    }
+    pixels.bitcast()
 }
 
 #[inline(always)]
-pub(super) fn transpose<S: Lanes>(simd: S, tile: &Tile<'_>, out: &mut [Narrow], pitch: usize) {
-    let (side, alpha) = (S::PIXELS, if tile.opaque { OPAQUE } else { 0 });
-    for column in (0..tile.width).step_by(side) {
-        for row in (0..MAX_LANES).step_by(side) {
-            let mut square = [S::u32s::splat(simd, 0); MAX_LANES];
-            for (line, &run) in square[..side].iter_mut().zip(&tile.rows[row..]) {
-                *line = simd.load(run, 4 * column).bitcast::<S::u32s>() | alpha;
-            }
-            // Shuffling the two halves together, as with cards, log2(side) times transposes a square.
-            for _ in 0..side.ilog2() {
-                let before = square;
-                for line in 0..side / 2 {
-                    (square[2 * line], square[2 * line + 1]) =
-                        before[line].interleave(before[line + side / 2]);
+pub(super) fn transpose<S: Lanes>(simd: S, lines: &Lines<'_>, out: &mut [Narrow], pitch: usize) {
+    let Lines {
+        runs,
+        width,
+        opaque,
+        reversed,
+    } = *lines;
+    let alpha = if opaque { OPAQUE } else { 0 };
+    for top in blocks(runs.len(), MAX_LANES).expect("there is a vector of lines") {
+        let mut rows = [Run::EMPTY; MAX_LANES];
+        for (row, run) in rows.iter_mut().zip(&runs[top..top + MAX_LANES]) {
+            *row = run.part(0, 4 * width);
+        }
+        let mut upcoming = runs.iter().skip(top + LOOKAHEAD).take(MAX_LANES);
+        for column in blocks(width, BLOCK).expect("a line is at least a vector long") {
+            if let Some(run) = upcoming.next() {
+                for line in 0..=4 * width / CACHE_LINE {
+                    run.prefetch(line * CACHE_LINE);
                 }
             }
-            for (line, pixels) in square[..side].iter().enumerate() {
-                simd.store(pixels.bitcast(), out, (column + line) * pitch + row);
+            for first in (0..MAX_LANES / S::PIXELS).map(|vector| vector * S::PIXELS) {
+                let loaded = [
+                    load_blocks(simd, &rows[first..], column),
+                    load_blocks(simd, &rows[first + 1..], column),
+                    load_blocks(simd, &rows[first + 2..], column),
+                    load_blocks(simd, &rows[first + 3..], column),
+                ];
+                for (pixels, line) in transpose_blocks(simd, loaded).into_iter().zip(column..) {
+                    let line = if reversed { width - 1 - line } else { line };
+                    if first == 0 {
+                        Run::of(out).prefetch(4 * (line * pitch + top + LOOKAHEAD));
+                    }
+                    simd.store((pixels | alpha).bitcast(), out, line * pitch + top + first);
+                }
             }
         }
     }

@@ -1,45 +1,51 @@
-//! The two passes of scaling: along a row, and between two rows.
+//! The two passes of scaling: between two rows, and along a row.
 
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
 use super::lanes::Lanes;
-use super::{MAX_LANES, blocks};
-use crate::compose::pixel::{self, Deep, Narrow, WEIGHT_BITS};
-use crate::compose::placement::Axis;
+use super::{MAX_LANES, aligned_blocks, blocks};
+use crate::MAX_FRAMEBUFFER_SIDE;
+use crate::compose::pixel::{self, Narrow, Pixel, WEIGHT_BITS};
+use crate::compose::placement::{Axis, Tap};
 
 /// Turns a weight into the factor that [`Lanes::mul_round`] takes.
 const WEIGHT_SHIFT: u32 = 15 - WEIGHT_BITS;
 
-/// What each of some screen columns samples, filled up to whole vectors.
+/// What each of some screen columns samples.
 pub(in crate::compose) struct Taps {
-    /// Upright columns, counted from the first one sampled.
-    near: Vec<u32>,
-    /// Weights as factors, each in both 16-bit lanes of its pixel.
-    factors: Vec<u32>,
-    /// Whether a vector of columns samples no more than a vector of `near` pixels.
-    dense: bool,
+    /// In the low half an upright column, counted from the first one sampled; in the high half the
+    /// weight as a factor.
+    entries: Vec<u32>,
+    /// How many source pixels lie between two columns, rounded up.
+    step: u64,
 }
+
+const _: () = assert!(
+    MAX_FRAMEBUFFER_SIDE <= 1 << 16,
+    "a column must fit half an entry"
+);
 
 impl Taps {
     pub(in crate::compose) fn new(axis: &Axis, columns: Range<i32>) -> Self {
         let first = axis.tap(columns.start).near;
-        let padded = (columns.start..).take(columns.len().next_multiple_of(MAX_LANES));
-        let (near, factors) = padded
-            .map(|column| axis.tap(column.min(columns.end - 1)))
-            .map(|tap| (tap.near - first, (tap.weight << WEIGHT_SHIFT) * 0x1_0001))
-            .unzip();
+        let entry = |tap: Tap| (tap.near - first) | tap.weight << (16 + WEIGHT_SHIFT);
         Self {
-            near,
-            factors,
-            dense: !axis.shrinks(),
+            entries: columns.map(|column| entry(axis.tap(column))).collect(),
+            step: axis.step(),
         }
     }
 
-    pub(in crate::compose) fn len(&self) -> usize {
-        self.near.len()
+    /// The upright columns that `count` screen columns may sample, from the one at `first` on.
+    pub(in crate::compose) fn sampled(&self, first: usize, count: usize) -> Range<usize> {
+        column(self.entries[first])..column(self.entries[first + count - 1]) + 2
     }
+}
+
+#[inline(always)]
+fn column(entry: u32) -> usize {
+    usize::from(entry as u16)
 }
 
 #[inline(always)]
@@ -51,45 +57,94 @@ fn mix_vectors<S: Lanes>(simd: S, near: S::u32s, far: S::u32s, factors: S::i16s)
     near + (low + (high << 8)).bitcast::<S::u16s>()
 }
 
+/// The pixels at `indices` in the first vector of `window`.
 #[inline(always)]
-pub(super) fn stretch<S: Lanes>(simd: S, row: &[Narrow], taps: &Taps, out: &mut [Narrow]) {
-    let columns = taps
-        .near
-        .chunks_exact(S::PIXELS)
-        .zip(taps.factors.chunks_exact(S::PIXELS));
-    for ((columns, factors), out) in columns.zip(out.chunks_exact_mut(S::PIXELS)) {
-        let (near, far) = if taps.dense {
-            let (first, indices) = (
-                columns[0] as usize,
-                simd.load_words(columns, 0) - columns[0],
-            );
-            let window = &row[first..][..S::PIXELS + 1];
-            (
-                simd.permute(simd.load_words(window, 0), indices),
-                simd.permute(simd.load_words(window, 1), indices),
-            )
-        } else {
-            let mut pairs = [[0; 2]; MAX_LANES];
-            for (pair, &column) in pairs.iter_mut().zip(columns) {
-                pair.copy_from_slice(&row[column as usize..][..2]);
-            }
-            let pairs = pairs.as_flattened();
-            simd.load_words(pairs, 0)
-                .deinterleave(simd.load_words(pairs, S::PIXELS))
-        };
-        simd.store(
-            mix_vectors(simd, near, far, simd.load_words(factors, 0).bitcast()),
-            out,
-            0,
-        );
+fn pick_from_one<S: Lanes>(simd: S, window: &[Narrow], indices: S::u32s) -> S::u32s {
+    simd.permute(simd.load_words(window, 0), indices)
+}
+
+/// The pixels at `indices` in the first two vectors of `window`.
+#[inline(always)]
+fn pick_from_two<S: Lanes>(simd: S, window: &[Narrow], indices: S::u32s) -> S::u32s {
+    let in_first = (indices & S::PIXELS as u32).simd_eq(0);
+    in_first.select(
+        pick_from_one(simd, window, indices),
+        pick_from_one(simd, &window[S::PIXELS..], indices),
+    )
+}
+
+/// The pixels that `entries` name, and the ones after them.
+#[inline(always)]
+fn gather<S: Lanes>(simd: S, row: &[Narrow], entries: &[u32]) -> (S::u32s, S::u32s) {
+    let mut pairs = [[0; 2]; MAX_LANES];
+    for (pair, &entry) in pairs.iter_mut().zip(entries) {
+        pair.copy_from_slice(&row[column(entry)..][..2]);
+    }
+    let pairs = pairs.as_flattened();
+    simd.load_words(pairs, 0)
+        .deinterleave(simd.load_words(pairs, S::PIXELS))
+}
+
+#[inline(always)]
+pub(super) fn stretch<S: Lanes>(
+    simd: S,
+    row: &[Narrow],
+
+    taps: &Taps,
+    first: usize,
+    out: &mut [Narrow],
+) {
+    if out.len() < S::PIXELS {
+        return stretch_each(row, taps, first, out);
+    }
+    let entries = &taps.entries[first..][..out.len()];
+    match taps.step {
+        1 => stretch_vectors::<S, 1>(simd, row, entries, out),
+        2 => stretch_vectors::<S, 2>(simd, row, entries, out),
+        _ => stretch_vectors::<S, 3>(simd, row, entries, out),
     }
 }
 
 #[inline(always)]
-pub(super) fn stretch_deep(row: &[Deep], taps: &Taps, out: &mut [Deep]) {
-    for ((&column, &factor), out) in taps.near.iter().zip(&taps.factors).zip(out) {
-        let column = column as usize;
-        *out = pixel::mix(row[column], row[column + 1], factor >> (16 + WEIGHT_SHIFT));
+fn stretch_vectors<S: Lanes, const STEP: usize>(
+    simd: S,
+    row: &[Narrow],
+
+    entries: &[u32],
+    out: &mut [Narrow],
+) {
+    for start in aligned_blocks(out, S::PIXELS).expect("a vector fits") {
+        let entries = &entries[start..start + S::PIXELS];
+        let (vector, first) = (simd.load_words(entries, 0), column(entries[0]));
+
+        let (window, indices) = (
+            &row[first..first + STEP * S::PIXELS + 1],
+            vector - entries[0],
+        );
+        let (near, far) = match STEP {
+            1 => (
+                pick_from_one(simd, window, indices),
+                pick_from_one(simd, &window[1..], indices),
+            ),
+            2 => (
+                pick_from_two(simd, window, indices),
+                pick_from_two(simd, &window[1..], indices),
+            ),
+            _ => gather(simd, row, entries),
+        };
+        let factors = vector >> 16 | vector & 0xffff_0000;
+        simd.store(mix_vectors(simd, near, far, factors.bitcast()), out, start);
+    }
+}
+
+#[inline(always)]
+pub(super) fn stretch_each<P: Pixel>(row: &[P], taps: &Taps, first: usize, out: &mut [P]) {
+    for (&entry, out) in taps.entries[first..].iter().zip(out) {
+        *out = pixel::mix(
+            row[column(entry)],
+            row[column(entry) + 1],
+            entry >> (16 + WEIGHT_SHIFT),
+        );
     }
 }
 
