@@ -14,21 +14,20 @@ use crate::instance::{CONTROL_SOCKET, Instance};
 use crate::setup::Setup;
 use crate::socket::{self, SocketFile};
 use crate::status::Sink;
+use crate::vnc;
 
 /// What control methods work on.
 pub(crate) struct Daemon {
     pub(crate) engine: Engine,
     /// `None` under `demo`.
     pub(crate) gpu: Option<Gpu>,
-    #[expect(dead_code, reason = "nothing types yet")]
-    pub(crate) keyboard: Option<Arc<Keyboard>>,
-    #[expect(dead_code, reason = "nothing points yet")]
-    pub(crate) tablet: Option<Arc<Tablet>>,
+    /// It owns the keyboard and the tablet.
+    pub(crate) vnc: vhost_kms_vnc::Server,
 }
 
 impl Daemon {
     pub(crate) fn sinks(&self) -> Vec<Sink> {
-        Vec::new()
+        vnc::sinks(&self.engine, &self.vnc)
     }
 }
 
@@ -48,7 +47,7 @@ impl Service {
         inherited: Option<Socket>,
         mut instance: Instance,
     ) -> Result<Self> {
-        let Setup { engine, flags } = setup;
+        let Setup { engine, flags, vnc } = setup;
         let mut files = SocketFiles::default();
         let gpu = files
             .listen_if_given(vmm.socket_path.as_deref(), "--socket-path")?
@@ -60,22 +59,16 @@ impl Service {
         let keyboard = keyboard
             .map(Keyboard::start)
             .transpose()
-            .context("cannot start the keyboard")?
-            .map(Arc::new);
+            .context("cannot start the keyboard")?;
         let tablet = tablet
             .map(Tablet::start)
             .transpose()
-            .context("cannot start the tablet")?
-            .map(Arc::new);
+            .context("cannot start the tablet")?;
         let gpu = gpu
             .map(|socket| start_gpu(&engine, socket, vmm))
             .transpose()?;
-        let daemon = Arc::new(Daemon {
-            engine,
-            gpu,
-            keyboard,
-            tablet,
-        });
+        let vnc = vnc::start(&engine, vnc, vnc::Devices { keyboard, tablet })?;
+        let daemon = Arc::new(Daemon { engine, gpu, vnc });
 
         // This is last, so that a daemon which answers is ready for a VMM and for clients.
         let control_path = instance.path_or(flags.control.as_deref(), CONTROL_SOCKET)?;
@@ -87,6 +80,13 @@ impl Service {
             daemon,
             _instance: instance,
         })
+    }
+}
+
+impl Drop for Service {
+    fn drop(&mut self) {
+        // A control call that is still running may keep the daemon alive past our exit.
+        self.daemon.vnc.stop();
     }
 }
 

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use kms_engine::MAX_CONNECTORS;
 use tracing::Level;
 
+use crate::vnc::VncFlags;
+
 /// The flags of `serve`, `run` and `demo`.
 #[derive(Debug, clap::Args)]
 pub(crate) struct DaemonFlags {
@@ -26,6 +28,8 @@ pub(crate) struct DaemonFlags {
         default_value = "info"
     )]
     pub(crate) log_level: Level,
+    #[command(flatten)]
+    pub(crate) vnc: VncFlags,
 }
 
 /// The flags of `serve` and `run`, which have a VMM.

@@ -13,6 +13,7 @@ mod setup;
 mod signals;
 mod socket;
 mod status;
+mod vnc;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -14,6 +14,7 @@ const DEFAULT_MONITOR: &str = "1920x1080@60";
 pub(crate) struct Setup {
     pub(crate) engine: Engine,
     pub(crate) flags: DaemonFlags,
+    pub(crate) vnc: vhost_kms_vnc::Config,
 }
 
 impl Setup {
@@ -31,7 +32,8 @@ impl Setup {
             None => Profile::default(),
         };
         let engine = Engine::new(&profile).context("cannot start the engine")?;
-        let setup = Self { engine, flags };
+        let vnc = flags.vnc.read(&engine)?;
+        let setup = Self { engine, flags, vnc };
         setup.plug_monitors()?;
         Ok(setup)
     }

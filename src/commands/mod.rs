@@ -1,5 +1,6 @@
 //! The command line: one module for each command.
 
+mod input;
 mod run;
 mod screenshot;
 mod serve;
@@ -33,6 +34,10 @@ enum Command {
     Serve(serve::Serve),
     Status(status::Status),
     Screenshot(screenshot::Screenshot),
+    Type(input::Type),
+    Key(input::Key),
+    Click(input::Click),
+    Move(input::Move),
 }
 
 impl CommandLine {
@@ -42,6 +47,10 @@ impl CommandLine {
             Command::Serve(command) => command.run(),
             Command::Status(command) => command.run(),
             Command::Screenshot(command) => command.run(),
+            Command::Type(command) => command.run(),
+            Command::Key(command) => command.run(),
+            Command::Click(command) => command.run(),
+            Command::Move(command) => command.run(),
         }?;
         Ok(ExitCode::SUCCESS)
     }

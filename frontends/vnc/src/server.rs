@@ -1,8 +1,8 @@
 //! The handle that starts and stops a server.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
 use kms_engine::Engine;
@@ -16,14 +16,14 @@ use crate::services::Services;
 use crate::web::Site;
 use crate::{ClientInfo, Config, Endpoint, Error, Input};
 
-/// A running VNC server. Dropping it disconnects the clients and removes its Unix sockets.
+/// A running VNC server. Dropping it stops it.
 pub struct Server {
     endpoints: Vec<Endpoint>,
     input: Input,
     clients: ClientList,
     stop: Arc<AtomicBool>,
     doorbell: Doorbell,
-    thread: Option<JoinHandle<()>>,
+    thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Server {
@@ -47,7 +47,7 @@ impl Server {
             clients: ClientList::default(),
             stop: Arc::default(),
             doorbell,
-            thread: None,
+            thread: Mutex::default(),
         };
         if listeners.is_empty() {
             return Ok(server);
@@ -79,7 +79,7 @@ impl Server {
         let thread = thread::Builder::new()
             .name("vnc".into())
             .spawn(move || event_loop.run(stop));
-        server.thread = Some(thread.map_err(Error::System)?);
+        server.thread = Mutex::new(Some(thread.map_err(Error::System)?));
         Ok(server)
     }
 
@@ -97,18 +97,20 @@ impl Server {
     pub fn input(&self) -> &Input {
         &self.input
     }
+
+    /// Disconnects the clients, stops listening and removes the Unix sockets.
+    pub fn stop(&self) {
+        self.stop.store(true, Ordering::Release);
+        self.doorbell.ring();
+        let thread = self.thread.lock().ok().and_then(|mut thread| thread.take());
+        if thread.is_some_and(|thread| thread.join().is_err()) {
+            tracing::error!("the VNC server's thread had panicked");
+        }
+    }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.stop.store(true, Ordering::Release);
-        self.doorbell.ring();
-        if self
-            .thread
-            .take()
-            .is_some_and(|thread| thread.join().is_err())
-        {
-            tracing::error!("the VNC server's thread had panicked");
-        }
+        self.stop();
     }
 }

@@ -1,6 +1,7 @@
 //! The control API. Each interface is a module, with its description in a `.varlink` file beside it.
 
 pub(crate) mod display;
+pub(crate) mod input;
 mod service;
 
 use super::server::Entry;
@@ -20,6 +21,7 @@ const INTERFACES: &[Interface] = &[
         methods: &[],
     },
     display::INTERFACE,
+    input::INTERFACE,
 ];
 
 fn find_interface(name: &str) -> Option<&'static Interface> {
