@@ -3,8 +3,8 @@
 #   make install                  installs it with DKMS, for this kernel and future ones
 #   make install-source DESTDIR=… only copies the files, as a package wants
 KDIR ?= /lib/modules/$(shell uname -r)/build
-VERSION := $(shell sed -n 's/^PACKAGE_VERSION=//p' dkms.conf)
-SOURCE_DIR := $(DESTDIR)/usr/src/virtio-kms-$(VERSION)
+VERSION = $(shell sed -n 's/^PACKAGE_VERSION=//p' dkms.conf)
+SOURCE_DIR = $(DESTDIR)/usr/src/virtio-kms-$(VERSION)
 MODPROBE_CONF := $(DESTDIR)/etc/modprobe.d/virtio-kms.conf
 SOURCES := $(filter-out %.mod.c,$(wildcard *.[ch] ../../spec/include/*.h))
 

@@ -38,9 +38,13 @@
 #if VK_SINCE(6, 8)
 #define VK_DRIVER_CURSOR_HOTSPOT	DRIVER_CURSOR_HOTSPOT
 #define vk_hotspot(state, axis)		((state)->hotspot_##axis)
+#define vk_hotspot_field(state, property)						\
+	((property) == (state)->plane->hotspot_x_property ? &(state)->hotspot_x :	\
+	 (property) == (state)->plane->hotspot_y_property ? &(state)->hotspot_y : NULL)
 #else
 #define VK_DRIVER_CURSOR_HOTSPOT	0
 #define vk_hotspot(state, axis)		((state)->fb ? (state)->fb->hot_##axis : 0)
+#define vk_hotspot_field(state, property) NULL
 #endif
 
 #if !VK_SINCE(6, 14)

@@ -165,6 +165,8 @@ static const struct drm_connector_funcs connector_funcs = {
 	.detect = detect,
 	.fill_modes = drm_helper_probe_single_connector_modes,
 	.destroy = destroy,
+	.atomic_set_property = set_property,
+	.atomic_get_property = get_property,
 	VK_STATE_FUNCS,
 };
 

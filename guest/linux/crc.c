@@ -47,15 +47,16 @@ void vk_handle_crc(struct vk_crtc *crtc, const struct virtio_kms_event *event)
 	u32 value = le32_to_cpu(event->value);
 	unsigned long flags;
 	bool wanted;
-	u32 age;
+	u32 frame;
 
 	spin_lock_irqsave(&vblank->lock, flags);
 	wanted = vblank->wanted_events & VIRTIO_KMS_SUBSCRIBE_CRC && !vblank->restarted &&
 		 sequence > vblank->crc_after;
-	age = vblank->host_sequence - sequence;
 	spin_unlock_irqrestore(&vblank->lock, flags);
+	if (!wanted)
+		return;
 
-	if (wanted)
-		drm_crtc_add_crc_entry(&crtc->base, true, drm_crtc_vblank_count(&crtc->base) - age,
-				       &value);
+	/* The host numbers a frame by the vblank that begins it, and DRM by the one that ends it. */
+	frame = drm_crtc_vblank_count(&crtc->base) - vk_vblanks_since(crtc, sequence) + 1;
+	drm_crtc_add_crc_entry(&crtc->base, true, frame, &value);
 }

@@ -32,6 +32,8 @@ static const struct drm_crtc_funcs crtc_funcs = {
 	.get_crc_sources = vk_get_crc_sources,
 	.verify_crc_source = vk_verify_crc_source,
 	.set_crc_source = vk_set_crc_source,
+	.atomic_set_property = set_property,
+	.atomic_get_property = get_property,
 	VK_STATE_FUNCS,
 };
 

@@ -130,6 +130,7 @@ int vk_vblank_init(struct vk_crtc *crtc);
 void vk_vblank_restart(struct vk_crtc *crtc, const struct drm_display_mode *mode);
 void vk_vblank_subscribe(struct vk_crtc *crtc, u32 events, bool on);
 void vk_handle_vblank(struct vk_crtc *crtc, const struct virtio_kms_event *event);
+s32 vk_vblanks_since(struct vk_crtc *crtc, u64 sequence);
 int vk_enable_vblank(struct drm_crtc *crtc);
 void vk_disable_vblank(struct drm_crtc *crtc);
 u32 vk_get_vblank_counter(struct drm_crtc *crtc);

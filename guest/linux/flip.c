@@ -4,6 +4,7 @@
  * after a time-out, so that each is completed exactly once whatever the host does.
  */
 
+#include <drm/drm_file.h>
 #include <drm/drm_vblank.h>
 
 #include "device.h"
@@ -14,11 +15,32 @@ static void complete_if_last(struct vk_flip *flip)
 		complete(&flip->done);
 }
 
-static void finish_crtc(struct vk_flip *flip, unsigned int index)
+/* DRM would stamp the event with the latest vblank, but the flip took effect at an earlier one. */
+static void send_backdated(struct vk_crtc *crtc, struct drm_pending_vblank_event *pending, s32 age,
+			   const struct virtio_kms_event *report)
 {
+	ktime_t time = vk_guest_time(&to_vk(crtc->base.dev)->link, le64_to_cpu(report->time_ns));
+	struct timespec64 split = ktime_to_timespec64(time);
+
+	pending->event.vbl.sequence = drm_crtc_vblank_count(&crtc->base) - age;
+	pending->event.vbl.tv_sec = split.tv_sec;
+	pending->event.vbl.tv_usec = split.tv_nsec / NSEC_PER_USEC;
+	drm_send_event_timestamp_locked(crtc->base.dev, &pending->base, time);
+}
+
+/* `report` is NULL if the host gave none. */
+static void finish_crtc(struct vk_flip *flip, unsigned int index,
+			const struct virtio_kms_event *report)
+{
+	struct vk_crtc *crtc = flip->vk->crtcs[index];
+	s32 age = report && report->period_ns ? vk_vblanks_since(crtc, le64_to_cpu(report->sequence)) : 0;
+
 	if (!__test_and_clear_bit(index, &flip->crtcs))
 		return;
-	drm_crtc_send_vblank_event(&flip->vk->crtcs[index]->base, flip->events[index]);
+	if (age > 0)
+		send_backdated(crtc, flip->events[index], age, report);
+	else
+		drm_crtc_send_vblank_event(&crtc->base, flip->events[index]);
 	complete_if_last(flip);
 }
 
@@ -71,7 +93,7 @@ void vk_abandon_flip(struct vk_flip *flip)
 
 	spin_lock_irq(&vk->drm.event_lock);
 	for_each_set_bit(i, &flip->crtcs, VK_MAX_OF_A_KIND)
-		finish_crtc(flip, i);
+		finish_crtc(flip, i, NULL);
 	for_each_set_bit(i, &flip->writebacks, VK_MAX_OF_A_KIND)
 		finish_writeback(flip, i, -ETIMEDOUT);
 	list_del(&flip->link);
@@ -109,7 +131,7 @@ void vk_handle_flip_done(struct vk_crtc *crtc, const struct virtio_kms_event *ev
 	spin_lock_irqsave(&vk->drm.event_lock, flags);
 	flip = find_flip(vk, event);
 	if (flip)
-		finish_crtc(flip, drm_crtc_index(&crtc->base));
+		finish_crtc(flip, drm_crtc_index(&crtc->base), event);
 	spin_unlock_irqrestore(&vk->drm.event_lock, flags);
 }
 

@@ -52,9 +52,34 @@ static const struct vk_field fields[] = {
 
 VK_DEFINE_STATE_FUNCS(plane)
 
+/* The core leaves its hotspot properties to a driver that has property hooks. */
+static int set_plane_property(struct drm_plane *plane, struct drm_plane_state *state,
+			      struct drm_property *property, u64 value)
+{
+	s32 *hotspot = vk_hotspot_field(state, property);
+
+	if (!hotspot)
+		return set_property(plane, state, property, value);
+	*hotspot = value;
+	return 0;
+}
+
+static int get_plane_property(struct drm_plane *plane, const struct drm_plane_state *state,
+			      struct drm_property *property, u64 *value)
+{
+	const s32 *hotspot = vk_hotspot_field(state, property);
+
+	if (!hotspot)
+		return get_property(plane, state, property, value);
+	*value = (s64)*hotspot;
+	return 0;
+}
+
 static const struct drm_plane_funcs plane_funcs = {
 	.update_plane = drm_atomic_helper_update_plane,
 	.disable_plane = drm_atomic_helper_disable_plane,
+	.atomic_set_property = set_plane_property,
+	.atomic_get_property = get_plane_property,
 	VK_STATE_FUNCS,
 };
 

@@ -137,18 +137,46 @@ static void encode_object(struct encoder *encoder, const struct vk_object *objec
 			      vk_values_of(kind, new));						\
 } while (0)
 
+static bool will_be_attached(struct drm_atomic_state *state, struct drm_connector *connector)
+{
+	return (drm_atomic_get_new_connector_state(state, connector) ?: connector->state)->crtc;
+}
+
+/*
+ * A hub's connector that returns is a new object to DRM, while the old one may still be in use. To
+ * the host they are one, and the one that is attached speaks for both.
+ */
+static bool yields_to_namesake(struct drm_atomic_state *state, struct drm_connector *connector,
+			       struct drm_connector **all)
+{
+	u32 host_id = to_vk_connector(connector)->object.host_id;
+
+	if (will_be_attached(state, connector))
+		return false;
+	for (; *all; all++)
+		if (to_vk_connector(*all)->object.host_id == host_id && will_be_attached(state, *all))
+			return true;
+	return false;
+}
+
 static void encode_state(struct encoder *encoder, struct drm_atomic_state *state,
 			 struct drm_connector **connectors)
 {
+	struct drm_connector **each;
 	struct drm_plane *plane;
 	struct drm_crtc *crtc;
 
-	drm_for_each_crtc(crtc, state->dev)
-		ENCODE(encoder, state, crtc, crtc);
+	/* A cursor update leaves its CRTC alone, and naming that would queue it behind a flip. */
+	if (encoder->everything || !state->legacy_cursor_update)
+		drm_for_each_crtc(crtc, state->dev)
+			ENCODE(encoder, state, crtc, crtc);
 	drm_for_each_plane(plane, state->dev)
 		ENCODE(encoder, state, plane, plane);
-	for (; *connectors; connectors++)
-		ENCODE(encoder, state, connector, *connectors);
+	/* The states of connectors are locked only if the request has one of them. */
+	for (each = connectors; *each; each++)
+		if ((encoder->everything || drm_atomic_get_new_connector_state(state, *each)) &&
+		    !yields_to_namesake(state, *each, connectors))
+			ENCODE(encoder, state, connector, *each);
 }
 
 /* Connectors come and go at any time, and both passes must see the same ones. */

@@ -29,7 +29,7 @@ struct vk_connector_state {
 
 #define vk_values_of(kind, state) (&container_of(state, struct vk_##kind##_state, base)->values)
 
-/* Defines the hooks that VK_STATE_FUNCS names, for `kind` crtc, plane or connector. */
+/* Defines VK_STATE_FUNCS' hooks and the property hooks, for `kind` crtc, plane or connector. */
 #define VK_DEFINE_STATE_FUNCS(kind)								\
 static void destroy_state(struct drm_##kind *kind, struct drm_##kind##_state *state)		\
 {												\
@@ -75,8 +75,6 @@ static int get_property(struct drm_##kind *kind, const struct drm_##kind##_state
 #define VK_STATE_FUNCS					\
 	.reset = reset_state,				\
 	.atomic_duplicate_state = duplicate_state,	\
-	.atomic_destroy_state = destroy_state,		\
-	.atomic_set_property = set_property,		\
-	.atomic_get_property = get_property
+	.atomic_destroy_state = destroy_state
 
 #endif

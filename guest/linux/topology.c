@@ -70,7 +70,10 @@ static int create_all(struct vk_device *vk, const struct vk_listing *listing, u3
 
 		if (le32_to_cpu(listing->entries[i].kind) != kind)
 			continue;
-		ret = created++ < VK_MAX_OF_A_KIND ? create_object(vk, kind, id) : -E2BIG;
+		/* DRM has room for no more, and the host lists the most useful first. */
+		if (created++ == VK_MAX_OF_A_KIND)
+			break;
+		ret = create_object(vk, kind, id);
 		if (ret) {
 			drm_err(&vk->drm, "cannot create the host's object %u of kind %u: %d\n",
 				id, kind, ret);

@@ -121,6 +121,18 @@ void vk_handle_vblank(struct vk_crtc *crtc, const struct virtio_kms_event *event
 	drm_crtc_handle_vblank(&crtc->base);
 }
 
+/* How many vblanks have been counted since the host's `sequence`; negative if it is yet to come. */
+s32 vk_vblanks_since(struct vk_crtc *crtc, u64 sequence)
+{
+	unsigned long flags;
+	s32 age;
+
+	spin_lock_irqsave(&crtc->vblank.lock, flags);
+	age = crtc->vblank.host_sequence - sequence;
+	spin_unlock_irqrestore(&crtc->vblank.lock, flags);
+	return age;
+}
+
 /* Gives a CRTC that is being turned on a timing to go by until the host's first event. */
 void vk_vblank_restart(struct vk_crtc *crtc, const struct drm_display_mode *mode)
 {
