@@ -104,7 +104,7 @@ pub use geometry::{Rect, SourceRect};
 pub use id::{BlobId, ConnectorId, CrtcId, EncoderId, FramebufferId, ObjectId, PlaneId};
 pub use infoframe::AviInfoframe;
 pub use layout::{Layout, Screen, ScreenState, Target};
-pub use memory::{HostMemory, Mapping, Memory, Segments};
+pub use memory::{FileRange, HostMemory, Mapping, Memory, Segments};
 pub use mode::Mode;
 pub use plane::PlaneType;
 pub use profile::{MAX_CRTCS, MAX_HUB_PORTS, MAX_HUBS, MAX_PLANES_PER_CRTC, Profile, ProfileError};
@@ -119,4 +119,4 @@ pub use snapshot::{
 pub use store::{MAX_BLOBS, MAX_FRAMEBUFFERS};
 pub use text::{TextError, decode_text};
 pub use vblank::{ScanoutPosition, VblankStamp};
-pub use view::{Cursor, CursorMode, Frame, MAX_CURSOR_SIDE, View};
+pub use view::{Cursor, CursorMode, Direct, Frame, MAX_CURSOR_SIDE, NotDirect, View};

@@ -3,6 +3,8 @@
 mod access;
 
 use std::fmt;
+use std::fs::File;
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{Arc, PoisonError, RwLock};
 
@@ -26,6 +28,22 @@ pub trait Memory: Send + Sync {
     fn map_writable(&self) -> Option<Mapping<'_>> {
         self.map()
     }
+
+    /// Where `bytes` lie in files that another process could map, in order. `None` if they do not.
+    fn file_ranges(&self, _bytes: Range<usize>) -> Option<Vec<FileRange>> {
+        None
+    }
+}
+
+/// A run of a [`Memory`]'s bytes within a file.
+#[derive(Clone, Debug)]
+pub struct FileRange {
+    /// The file, such as the memfd of a guest's RAM.
+    pub file: Arc<File>,
+    /// Where in the file the run starts.
+    pub offset: u64,
+    /// How many bytes it has.
+    pub length: usize,
 }
 
 /// One run of bytes in this process.

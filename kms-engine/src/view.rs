@@ -1,6 +1,8 @@
 //! Views: how a sink pulls frames. The engine only collects damage for it, so a slow sink delays
 //! nobody, and pixels are composed only when it asks.
 
+mod direct;
+
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -12,6 +14,8 @@ use crate::{
     Canvas, Compositor, ConnectorId, CrtcId, Engine, Layout, Rect, Region, Screen, ScreenState,
     Target, VblankStamp,
 };
+
+pub use direct::{Direct, NotDirect};
 
 /// The longest side of a cursor that is offered apart from the frame.
 pub const MAX_CURSOR_SIDE: u32 = 512;

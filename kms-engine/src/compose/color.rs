@@ -46,7 +46,7 @@ impl ColorPipeline {
         }
     }
 
-    pub(super) fn is_identity(&self) -> bool {
+    pub(crate) fn is_identity(&self) -> bool {
         self.degamma.is_none() && self.matrix.is_none() && self.gamma.is_none()
     }
 

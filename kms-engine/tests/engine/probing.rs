@@ -155,10 +155,7 @@ fn the_tiles_of_one_monitor_share_a_group() {
         let spec = EdidSpec::new("1920x2160".parse().unwrap())
             .tile(format!("2x1:{column},0").parse().unwrap());
         rig.engine
-            .plug(
-                rig.connector(column),
-                Monitor::new(Edid::generate(&spec)),
-            )
+            .plug(rig.connector(column), Monitor::new(Edid::generate(&spec)))
             .unwrap();
     }
     let tile = |c| {
