@@ -1,0 +1,60 @@
+//! The monitors of a [`kms_engine::Engine`] for programs on the same host.
+//!
+//! - A [`Server`] hands frames to consumers on a Unix socket, as file descriptors. The protocol is
+//!   in `spec/dmabuf.md`.
+//! - A [`client::Client`] is such a consumer, and [`viewer`] is one that opens Wayland windows.
+//! - A [`QemuWindow`] feeds QEMU's own display.
+//!
+//! ```
+//! use std::os::unix::net::UnixListener;
+//!
+//! use kms_engine::{Engine, Monitor, Profile};
+//! use vhost_kms_dmabuf::client::{Client, Event, MonitorState};
+//! use vhost_kms_dmabuf::{Options, Server};
+//!
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("frames.sock");
+//! let engine = Engine::new(&Profile::default())?;
+//! engine.plug(engine.find_connector("1")?, Monitor::without_edid())?;
+//! let _server = Server::start(&engine, UnixListener::bind(&path)?, None)?;
+//!
+//! let mut client = Client::connect(&path, Options::default())?;
+//! let frame = loop {
+//!     match client.next_event()? {
+//!         Event::Monitor(monitor) if monitor.state != MonitorState::Unplugged => {
+//!             client.request_frame(monitor.id)?;
+//!         }
+//!         Event::Frame(frame) => break frame,
+//!         _ => {}
+//!     }
+//! };
+//! // Nothing has lit the monitor, so it is black. Dropping the frame releases its buffer.
+//! let pixels = frame.buffer.read(frame.buffer.rect())?;
+//! assert!(pixels.iter().all(|pixel| pixel & 0xff_ffff == 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+pub mod client;
+pub mod viewer;
+
+mod allocator;
+mod bell;
+mod kernel;
+mod limits;
+mod link;
+mod monitors;
+mod qemu;
+mod server;
+mod wire;
+
+pub use kms_engine::{ConnectorId, Rect};
+pub use qemu::QemuWindow;
+pub use server::{ConsumerStatus, FeedStatus, Input, InputResult, Server};
+pub use wire::{BufferKind, Options};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks plain data, which a panic elsewhere cannot leave half changed.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

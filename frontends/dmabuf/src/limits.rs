@@ -1,0 +1,15 @@
+//! Every limit of this crate. docs/dmabuf.md states them.
+
+/// The most consumers at once.
+pub(crate) const MAX_CONSUMERS: usize = 16;
+/// The most frames of one monitor that a consumer can hold: one on its screen, one queued behind
+/// that, and one being painted.
+pub(crate) const MAX_HELD_FRAMES: usize = 3;
+/// The most guest framebuffers that stay exported for one monitor of one consumer.
+pub(crate) const MAX_GUEST_EXPORTS: usize = 8;
+/// The longest body of a consumer's message, in bytes.
+pub(crate) const MAX_REQUEST_BYTES: usize = 4096;
+/// The longest body of a server's message, in bytes. The largest cursor takes half of it.
+pub(crate) const MAX_EVENT_BYTES: usize = 2 << 20;
+/// The shortest side that a window can give a monitor. Linux's stock driver takes no less.
+pub(crate) const MIN_MONITOR_SIDE: u32 = 32;

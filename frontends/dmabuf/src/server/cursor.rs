@@ -1,0 +1,57 @@
+//! The cursor apart from the frames.
+
+use kms_engine::{ConnectorId, Cursor};
+use zerocopy::IntoBytes;
+
+use super::outlet::Outlet;
+use crate::wire::{self, Message};
+
+/// Sends only what differs from the last report, so a move costs no pixels.
+#[derive(Default)]
+pub(super) struct CursorReports {
+    image: Option<(wire::CursorImage, Vec<u32>)>,
+    position: Option<(i32, i32)>,
+}
+
+impl CursorReports {
+    pub(super) fn report(
+        &mut self,
+        connector: ConnectorId,
+        cursor: Option<Cursor>,
+        outlet: &mut Outlet,
+    ) {
+        let monitor = connector.0;
+        let position = cursor.as_ref().map(|cursor| (cursor.rect.x, cursor.rect.y));
+        if let Some(Cursor {
+            rect,
+            hotspot: (hot_x, hot_y),
+            pixels,
+            ..
+        }) = cursor
+        {
+            let image = (
+                wire::CursorImage {
+                    monitor,
+                    width: rect.width,
+                    height: rect.height,
+                    hot_x,
+                    hot_y,
+                },
+                pixels,
+            );
+            if self.image.as_ref() != Some(&image) {
+                outlet.link.queue(image.0.encode_with(image.1.as_bytes()));
+                self.image = Some(image);
+            }
+        }
+        if std::mem::replace(&mut self.position, position) != position {
+            let (x, y) = position.unwrap_or_default();
+            outlet.send(wire::CursorPosition {
+                monitor,
+                visible: position.is_some().into(),
+                x,
+                y,
+            });
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The sink: a listening socket, and a thread for each consumer.
+//!
+//! Consumers share nothing but the engine. Each has its own buffers, so none can hold up or
+//! scribble on another's.
+//!
+//! ```text
+//! Session ── Feed, for each monitor ─┬─ Ring     composed buffers
+//!                                    └─ Exports  the guest's pages, on loan
+//! ```
+
+mod cursor;
+mod exports;
+mod feed;
+mod input;
+mod outlet;
+mod ring;
+mod session;
+
+use std::io::{self, ErrorKind, Write};
+use std::os::fd::AsFd;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use kms_engine::Engine;
+use rustix::event::PollFlags;
+
+use crate::allocator::Allocator;
+use crate::bell::{Bell, Worker};
+use crate::limits::MAX_CONSUMERS;
+use crate::{BufferKind, lock, wire};
+pub use input::{Input, InputResult};
+
+/// How long to leave the listener alone after a failure, such as running out of descriptors.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(250);
+
+/// One connected consumer.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ConsumerStatus {
+    /// Its process id, if it has one in this namespace.
+    pub process: Option<u32>,
+    /// The monitors that it has had frames of.
+    pub feeds: Vec<FeedStatus>,
+}
+
+/// How one monitor's frames reach one consumer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FeedStatus {
+    /// The connector's name.
+    pub connector: String,
+    /// How many frames were sent.
+    pub frames: u64,
+    /// What the last one was in.
+    pub kind: BufferKind,
+    /// Why it was not in the guest's own pages.
+    pub composed_because: Option<String>,
+}
+
+/// What every session works with.
+struct Host {
+    engine: Engine,
+    allocator: Allocator,
+    input: Option<Arc<dyn Input>>,
+}
+
+#[derive(Default)]
+struct Report {
+    status: Mutex<ConsumerStatus>,
+    has_left: AtomicBool,
+}
+
+type Consumers = Mutex<Vec<(Arc<Report>, Worker)>>;
+
+/// Serves frames until it is dropped.
+pub struct Server {
+    _listener: Worker,
+    consumers: Arc<Consumers>,
+    host: Arc<Host>,
+}
+
+impl Server {
+    /// Starts accepting consumers. Their keys and pointer events go to `input`.
+    pub fn start(
+        engine: &Engine,
+        listener: UnixListener,
+        input: Option<Arc<dyn Input>>,
+    ) -> io::Result<Self> {
+        listener.set_nonblocking(true)?;
+        let host = Arc::new(Host {
+            engine: engine.clone(),
+            allocator: Allocator::open(),
+            input,
+        });
+        let consumers = Arc::<Consumers>::default();
+        let door = Door {
+            listener,
+            host: host.clone(),
+            consumers: consumers.clone(),
+        };
+        Ok(Self {
+            _listener: Worker::spawn("dmabuf", move |bell| door.attend(&bell))?,
+            consumers,
+            host,
+        })
+    }
+
+    /// What frames are composed into on this host, with the reason if that is no dma-buf.
+    pub fn buffer_kind(&self) -> (BufferKind, Option<String>) {
+        self.host.allocator.best_kind()
+    }
+
+    /// The consumers, oldest first.
+    pub fn consumers(&self) -> Vec<ConsumerStatus> {
+        lock(&self.consumers)
+            .iter()
+            .map(|(report, _)| lock(&report.status).clone())
+            .collect()
+    }
+}
+
+struct Door {
+    listener: UnixListener,
+    host: Arc<Host>,
+    consumers: Arc<Consumers>,
+}
+
+impl Door {
+    fn attend(&self, bell: &Arc<Bell>) {
+        while !bell.is_stopping() {
+            lock(&self.consumers).retain(|(report, _)| !report.has_left.load(Ordering::SeqCst));
+            let turn = match self.listener.accept() {
+                Ok((socket, _)) => self.admit(socket, bell.clone()),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    bell.wait(Some((self.listener.as_fd(), PollFlags::IN)), None)
+                }
+                Err(error) => Err(error),
+            };
+            if let Err(error) = turn {
+                tracing::warn!("cannot accept a dma-buf consumer: {error}");
+                let _ = bell.wait(None, Some(ACCEPT_PAUSE));
+            }
+        }
+    }
+
+    fn admit(&self, mut socket: UnixStream, door_bell: Arc<Bell>) -> io::Result<()> {
+        let mut consumers = lock(&self.consumers);
+        if consumers.len() >= MAX_CONSUMERS {
+            let refusal =
+                format!("there are {MAX_CONSUMERS} consumers already, which is the limit");
+            // An empty socket takes this much at once, unless the consumer has left.
+            let _ = socket.write_all(&wire::Problem::saying(true, &refusal));
+            return Ok(());
+        }
+        let report = Arc::<Report>::default();
+        let peer = rustix::net::sockopt::socket_peercred(&socket);
+        lock(&report.status).process = peer.ok().map(|peer| peer.pid.as_raw_pid() as u32);
+        let (host, theirs) = (self.host.clone(), report.clone());
+        let worker = Worker::spawn("dmabuf-consumer", move |bell| {
+            session::run(socket, &host, &bell, &theirs.status);
+            theirs.has_left.store(true, Ordering::SeqCst);
+            door_bell.ring();
+        })?;
+        consumers.push((report, worker));
+        Ok(())
+    }
+}
