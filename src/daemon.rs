@@ -4,13 +4,16 @@ use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::sync::Arc;
 
-use kms_engine::Engine;
+use kms_engine::{Engine, Subscription};
 use vhost_kms_device::{Gpu, GpuOptions, Keyboard, Socket, Tablet};
 
 use crate::control;
+use crate::dock::Dock;
+use crate::doorbell::Doorbell;
 use crate::failure::{Context, Result};
 use crate::flags::VmmFlags;
 use crate::instance::{CONTROL_SOCKET, Instance};
+use crate::journal::Journal;
 use crate::setup::Setup;
 use crate::socket::{self, SocketFile};
 use crate::status::Sink;
@@ -23,6 +26,9 @@ pub(crate) struct Daemon {
     pub(crate) gpu: Option<Gpu>,
     /// It owns the keyboard and the tablet.
     pub(crate) vnc: vhost_kms_vnc::Server,
+    pub(crate) doorbell: Option<Doorbell>,
+    pub(crate) journal: Journal,
+    pub(crate) dock: Dock,
 }
 
 impl Daemon {
@@ -36,6 +42,7 @@ pub(crate) struct Service {
     _files: SocketFiles,
     _control: control::Server,
     pub(crate) daemon: Arc<Daemon>,
+    _journal_feed: Subscription,
     _instance: Instance,
 }
 
@@ -47,7 +54,14 @@ impl Service {
         inherited: Option<Socket>,
         mut instance: Instance,
     ) -> Result<Self> {
-        let Setup { engine, flags, vnc } = setup;
+        let Setup {
+            engine,
+            flags,
+            mut vnc,
+        } = setup;
+        let journal = Journal::default();
+        let journal_feed = journal.follow_engine(&engine);
+        let doorbell = vmm.qmp.as_deref().map(Doorbell::new);
         let mut files = SocketFiles::default();
         let gpu = files
             .listen_if_given(vmm.socket_path.as_deref(), "--socket-path")?
@@ -65,10 +79,19 @@ impl Service {
             .transpose()
             .context("cannot start the tablet")?;
         let gpu = gpu
-            .map(|socket| start_gpu(&engine, socket, vmm))
-            .transpose()?;
+            .map(|socket| start_gpu(&engine, socket, vmm, doorbell.clone()))
+            .transpose()?
+            .inspect(|gpu| journal.follow_guest(gpu));
+        vnc.on_client = Some(journal.follow_viewers());
         let vnc = vnc::start(&engine, vnc, vnc::Devices { keyboard, tablet })?;
-        let daemon = Arc::new(Daemon { engine, gpu, vnc });
+        let daemon = Arc::new(Daemon {
+            engine,
+            gpu,
+            doorbell,
+            journal,
+            dock: Dock::default(),
+            vnc,
+        });
 
         // This is last, so that a daemon which answers is ready for a VMM and for clients.
         let control_path = instance.path_or(flags.control.as_deref(), CONTROL_SOCKET)?;
@@ -78,6 +101,7 @@ impl Service {
             _files: files,
             _control: control,
             daemon,
+            _journal_feed: journal_feed,
             _instance: instance,
         })
     }
@@ -90,12 +114,22 @@ impl Drop for Service {
     }
 }
 
-fn start_gpu(engine: &Engine, socket: Socket, vmm: &VmmFlags) -> Result<Gpu> {
+fn start_gpu(
+    engine: &Engine,
+    socket: Socket,
+    vmm: &VmmFlags,
+    doorbell: Option<Doorbell>,
+) -> Result<Gpu> {
     let mut options = GpuOptions::default();
     if let Some(mib) = vmm.memory_budget {
         options.memory_budget = u64::from(mib) << 20;
     }
-    Gpu::start(engine, socket, options).context("cannot start the display device")
+    let gpu = Gpu::start(engine, socket, options).context("cannot start the display device")?;
+    if let Some(doorbell) = doorbell {
+        gpu.set_doorbell(move || doorbell.ring())
+            .context("cannot start a thread")?;
+    }
+    Ok(gpu)
 }
 
 #[derive(Default)]

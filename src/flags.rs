@@ -5,15 +5,17 @@ use std::path::PathBuf;
 use kms_engine::MAX_CONNECTORS;
 use tracing::Level;
 
+use crate::monitor::MonitorDescription;
 use crate::vnc::VncFlags;
 
 /// The flags of `serve`, `run` and `demo`.
 #[derive(Debug, clap::Args)]
 pub(crate) struct DaemonFlags {
     /// Plug a monitor into the next connector: a mode such as 1366x768@60 or 4k, an EDID file, or
-    /// `none`. Repeatable [default: 1920x1080@60]
+    /// `none`. Options of `plug` follow after commas: 4k,hdr,position=0,1080. Repeatable
+    /// [default: 1920x1080@60]
     #[arg(long = "monitor", value_name = "MONITOR")]
-    pub(crate) monitors: Vec<String>,
+    pub(crate) monitors: Vec<MonitorDescription>,
     /// How many connectors exist [default: 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_CONNECTORS as i64))]
     pub(crate) connectors: Option<u8>,

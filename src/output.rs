@@ -19,6 +19,13 @@ pub(crate) fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
     }
 }
 
+/// Tells the user of things that did not keep the command from working.
+pub(crate) fn warn(warnings: &[impl std::fmt::Display]) {
+    for warning in warnings {
+        let _ = writeln!(io::stderr(), "vhost-kms: warning: {warning}");
+    }
+}
+
 /// Writes the file that the user named with `-o`, where `-` is standard output.
 pub(crate) fn save(path: &Path, bytes: &[u8]) -> Result<()> {
     if path == Path::new("-") {

@@ -2,13 +2,11 @@
 
 use std::io;
 
-use kms_engine::edid::{Edid, EdidSpec};
-use kms_engine::{ConnectorId, Engine, MAX_CONNECTORS, Monitor, Profile};
+use kms_engine::{ConnectorId, Engine, MAX_CONNECTORS, Profile};
 
 use crate::failure::{Context, Failure, Result};
 use crate::flags::DaemonFlags;
-
-const DEFAULT_MONITOR: &str = "1920x1080@60";
+use crate::monitor::MonitorDescription;
 
 /// A daemon that is yet to start. Making one has no effect outside the process.
 pub(crate) struct Setup {
@@ -49,7 +47,7 @@ impl Setup {
     }
 
     fn plug_monitors(&self) -> Result<()> {
-        let default = [DEFAULT_MONITOR.into()];
+        let default = [MonitorDescription::default()];
         // A profile may come with a panel of its own.
         let has_panel = self
             .engine
@@ -75,10 +73,14 @@ impl Setup {
             )));
         }
         for (index, (monitor, connector)) in monitors.iter().zip(connectors).enumerate() {
-            if monitor != "none" {
-                let spec = EdidSpec::new(monitor.parse().map_err(Failure::wrong_usage)?);
-                let monitor = Monitor::new(Edid::generate(&spec.for_connector(index)));
-                self.engine.plug(connector, monitor).map_err(Failure::new)?;
+            if !monitor.is_none() {
+                let (monitor, warnings) = monitor.clone().load()?.build(index)?;
+                for warning in warnings {
+                    tracing::warn!("monitor {}: {warning}", index + 1);
+                }
+                self.engine
+                    .plug(connector, monitor)
+                    .map_err(Failure::wrong_usage)?;
             }
         }
         Ok(())

@@ -1,10 +1,16 @@
 //! The command line: one module for each command.
 
+mod edid;
+mod events;
+mod fault;
 mod input;
+mod plug;
+mod record;
 mod run;
 mod screenshot;
 mod serve;
 mod status;
+mod wait;
 
 use std::process::ExitCode;
 
@@ -33,11 +39,18 @@ enum Command {
     Run(run::Run),
     Serve(serve::Serve),
     Status(status::Status),
+    Plug(plug::Plug),
+    Unplug(plug::Unplug),
     Screenshot(screenshot::Screenshot),
     Type(input::Type),
     Key(input::Key),
     Click(input::Click),
     Move(input::Move),
+    Wait(wait::Wait),
+    Events(events::Events),
+    Record(record::Record),
+    Fault(fault::Fault),
+    Edid(edid::EdidCommand),
 }
 
 impl CommandLine {
@@ -46,11 +59,18 @@ impl CommandLine {
             Command::Run(command) => return command.run(),
             Command::Serve(command) => command.run(),
             Command::Status(command) => command.run(),
+            Command::Plug(command) => command.run(),
+            Command::Unplug(command) => command.run(),
             Command::Screenshot(command) => command.run(),
             Command::Type(command) => command.run(),
             Command::Key(command) => command.run(),
             Command::Click(command) => command.run(),
             Command::Move(command) => command.run(),
+            Command::Wait(command) => command.run(),
+            Command::Events(command) => command.run(),
+            Command::Record(command) => command.run(),
+            Command::Fault(command) => command.run(),
+            Command::Edid(command) => command.run(),
         }?;
         Ok(ExitCode::SUCCESS)
     }

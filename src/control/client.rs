@@ -126,7 +126,6 @@ impl Client {
     }
 
     /// Calls a method and yields each of its replies. An error is the last item.
-    #[expect(dead_code, reason = "no method streams yet")]
     pub(crate) fn stream<M: Method>(
         &mut self,
         method: &M,

@@ -3,7 +3,6 @@
 //! A method is a type that holds its parameters and implements [`Method`]. The daemon serves it and
 //! the command line calls it through that one definition. Methods are grouped in [`interfaces`].
 
-#[expect(dead_code, reason = "no method streams yet")]
 mod call;
 mod client;
 pub(crate) mod interfaces;
@@ -13,9 +12,8 @@ mod wire;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-#[expect(unused_imports, reason = "no method sleeps yet")]
 pub(crate) use call::{Bell, Call};
-pub(crate) use client::ControlFlag;
+pub(crate) use client::{Client, ControlFlag};
 pub(crate) use server::Server;
 
 use crate::daemon::Daemon;

@@ -2,6 +2,7 @@
 
 mod command_line;
 mod control_api;
+mod monitors;
 mod run;
 mod sockets;
 

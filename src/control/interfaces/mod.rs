@@ -1,8 +1,11 @@
 //! The control API. Each interface is a module, with its description in a `.varlink` file beside it.
 
 pub(crate) mod display;
+pub(crate) mod faults;
 pub(crate) mod input;
+pub(crate) mod monitors;
 mod service;
+pub(crate) mod watch;
 
 use super::server::Entry;
 use super::wire::Reply;
@@ -22,6 +25,9 @@ const INTERFACES: &[Interface] = &[
     },
     display::INTERFACE,
     input::INTERFACE,
+    monitors::INTERFACE,
+    faults::INTERFACE,
+    watch::INTERFACE,
 ];
 
 fn find_interface(name: &str) -> Option<&'static Interface> {

@@ -1,0 +1,70 @@
+//! `io.vhostkms.Monitors`: plugging and unplugging.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Entry, Interface};
+use crate::connector;
+use crate::control::{Call, Method};
+use crate::daemon::Daemon;
+use crate::failure::{Failure, Result};
+use crate::hotplug::{Change, Outcome};
+use crate::monitor::MonitorDescription;
+use crate::values::Seconds;
+
+pub(super) const INTERFACE: Interface = Interface {
+    name: "io.vhostkms.Monitors",
+    description: include_str!("io.vhostkms.Monitors.varlink"),
+    methods: &[Entry::of::<Plug>(), Entry::of::<Unplug>()],
+};
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Plug {
+    pub(crate) connector: String,
+    pub(crate) monitor: Option<MonitorDescription>,
+    pub(crate) wait: Option<Seconds>,
+}
+
+impl Method for Plug {
+    const NAME: &str = "io.vhostkms.Monitors.Plug";
+    type Reply = Outcome;
+
+    fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
+        let engine = &daemon.engine;
+        let id = connector::find(engine, &self.connector)?;
+        let description = self.monitor.unwrap_or_default();
+        let is_taken = engine
+            .connector(id)
+            .is_some_and(|info| info.monitor.is_some());
+
+        let mut change = Change::of(id);
+        if let Some([x, y]) = description.bare_position().filter(|_| is_taken) {
+            engine
+                .move_monitor(id, x, y)
+                .map_err(Failure::wrong_usage)?;
+        } else {
+            let (monitor, warnings) = description.build(daemon.connector_index(id))?;
+            engine.plug(id, monitor).map_err(Failure::wrong_usage)?;
+            change = Change { warnings, ..change }.check_monitors(daemon);
+        }
+        change.deliver(daemon, call, self.wait)
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Unplug {
+    pub(crate) connector: String,
+    pub(crate) wait: Option<Seconds>,
+}
+
+impl Method for Unplug {
+    const NAME: &str = "io.vhostkms.Monitors.Unplug";
+    type Reply = Outcome;
+
+    fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
+        let id = connector::find(&daemon.engine, &self.connector)?;
+        daemon.engine.unplug(id).map_err(Failure::wrong_usage)?;
+        Change::of(id).deliver(daemon, call, self.wait)
+    }
+}
