@@ -5,7 +5,7 @@ use crate::{
 };
 
 /// The most property values in one request.
-pub const MAX_REQUEST_PROPERTIES: usize = 4096;
+pub const MAX_REQUEST_PROPERTIES: usize = 16384;
 
 /// When a commit reaches the screen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -419,5 +419,5 @@ fn the_limits_on_objects_hold() {
     for _ in 0..=MAX_REQUEST_PROPERTIES {
         request.set(rig.crtc(0), Property::Active, true);
     }
-    rig.refuses(&request, NoMemory, "at most 4096 properties");
+    rig.refuses(&request, NoMemory, "at most 16384 properties");
 }
