@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{Arc, PoisonError, RwLock};
 
-pub(crate) use access::{Bytes, Run, WritableMapping};
+pub(crate) use access::{Bytes, CACHE_LINE, Run, WritableMapping};
 
 /// The bytes that one entry of the index of [`Segments`] stands for.
 const PAGE: usize = 4096;

@@ -36,12 +36,13 @@ const SCENES: &[(&str, MakeScene)] = &[
     ("scale", || Scene::single(Format::Xrgb8888, (1280, 720))),
     ("rotate", Scene::rotated),
     ("video", || Scene::single(Format::Nv12, FULL_HD)),
+    ("crowd", || Scene::crowd(100)),
     ("update", || Scene::updates(FULL_HD, 1)),
     ("update-4k", || Scene::updates(UHD, 1)),
     ("updates-20", || Scene::updates(FULL_HD, 20)),
     ("updates-200", || Scene::updates(FULL_HD, 200)),
-    ("planes-10", || Scene::windows(10)),
-    ("planes-100", || Scene::windows(100)),
+    ("planes-10", || Scene::sprites(10)),
+    ("planes-100", || Scene::sprites(100)),
 ];
 
 fn main() -> ExitCode {

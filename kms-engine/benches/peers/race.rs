@@ -15,6 +15,10 @@ const TURNS: usize = 12;
 /// Enough for a painter's own sources to return to the cache within its turn.
 const FRAMES_IN_A_TURN: usize = 10;
 
+/// Rewritten before each partial update, which would otherwise be timed from the core's own caches
+/// if it is small and not if it is large.
+const SWEEP_BYTES: usize = 4 << 20;
+
 /// How far a peer's channel may lie from ours. libyuv divides by 256 where it means 255.
 const PEER_TOLERANCE: u8 = 6;
 
@@ -88,7 +92,7 @@ pub(crate) fn run(name: &str, scene: &Scene, levels: &Levels) -> Vec<Row> {
     for entrant in &mut entrants {
         check(entrant, scene, &expected, name);
     }
-    time(&mut entrants, &mut rows, &mut scene.blank_frame());
+    time(&mut entrants, &mut rows, scene);
     rows
 }
 
@@ -133,11 +137,21 @@ fn check(entrant: &mut Entrant<'_>, scene: &Scene, expected: &[u32], name: &str)
     assert!(right, "{name}: {:?} drew the wrong picture", entrant.column);
 }
 
-fn time(entrants: &mut [Entrant<'_>], rows: &mut [Row], frame: &mut [u32]) {
+fn time(entrants: &mut [Entrant<'_>], rows: &mut [Row], scene: &Scene) {
+    let frame = &mut scene.blank_frame();
+    let mut sweep = vec![
+        0_u8;
+        if scene.damage.is_some() {
+            SWEEP_BYTES
+        } else {
+            0
+        }
+    ];
     for _ in 0..TURNS {
         for entrant in &mut *entrants {
             let best = &mut rows[entrant.row].times[entrant.column as usize];
             for _ in 0..FRAMES_IN_A_TURN {
+                black_box(&mut sweep).iter_mut().for_each(|byte| *byte ^= 1);
                 let start = Instant::now();
                 (entrant.paint)(black_box(frame));
                 let time = start.elapsed().as_secs_f64() * 1000.0;

@@ -126,7 +126,7 @@ impl Scene {
     /// `count` squares of 64x64 pixels, out of an opaque plane under one overlay as large.
     pub(crate) fn updates(size: (u32, u32), count: i32) -> Self {
         let screen = Rect::sized(size.0, size.1);
-        let square = |index: i32| Rect::new(33 + index % 20 * 90, 33 + index / 20 * 100, 64, 64);
+
         Self {
             planes: vec![
                 Plane::noise(Format::Xrgb8888, size, screen),
@@ -136,21 +136,35 @@ impl Scene {
         }
     }
 
-    /// An opaque 1080p plane under `count` overlays of 256x256 pixels, in random places.
-    pub(crate) fn windows(count: usize) -> Self {
+    /// The same squares as overlays of their own, on an opaque 1080p plane.
+    pub(crate) fn sprites(count: i32) -> Self {
+        let mut scene = Self::single(Format::Xrgb8888, (1920, 1080));
+        scene
+            .planes
+            .extend((0..count).map(square).map(Plane::overlay));
+        scene.damage = Some((0..count).map(square).collect());
+        scene
+    }
+
+    /// An opaque 1080p plane under `count` overlays of 128x128 pixels, in random places.
+    pub(crate) fn crowd(count: usize) -> Self {
         let (mut scene, mut rng) = (
             Self::single(Format::Xrgb8888, (1920, 1080)),
             Rng::with_seed(0),
         );
         let window = |_| {
             Plane::overlay(Rect::new(
-                rng.i32(0..1920 - 256),
-                rng.i32(0..1080 - 256),
-                256,
-                256,
+                rng.i32(0..1920 - 128),
+                rng.i32(0..1080 - 128),
+                128,
+                128,
             ))
         };
         scene.planes.extend((0..count).map(window));
         scene
     }
+}
+
+fn square(index: i32) -> Rect {
+    Rect::new(33 + index % 20 * 90, 33 + index / 20 * 100, 64, 64)
 }

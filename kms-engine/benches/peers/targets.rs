@@ -37,7 +37,7 @@ const TARGETS: &[(&str, Target)] = &[
     ("rotate-2-threads", Gains("rotate", 1.6)),
     ("video-2-threads", Gains("video", 1.6)),
     ("update-4k", Costs("update", 1.25)),
-    ("updates-200", Costs("updates-20", 12.5)),
+    ("updates-200", Costs("updates-20", 10.0)),
     ("planes-100", Costs("planes-10", 10.0)),
 ];
 

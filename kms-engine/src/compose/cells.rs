@@ -1,87 +1,114 @@
-//! Cuts rows into cells, in each of which the same layers show.
+//! Cuts rows into cells, each with one base and one depth.
+//!
+//! Where few layers cross a row, it is cut at every edge, so that one pass blends each cell. Among
+//! many that would leave slivers, so only the edges of opaque and deep layers cut, and the other
+//! layers cover parts of cells.
 
 use std::ops::Range;
 
 use crate::Rect;
+
+/// The most layers in a row that is cut at every edge.
+const FEW_LAYERS: usize = 5;
 
 /// The part of a layer that lies in the area being painted.
 #[derive(Clone, Copy)]
 pub(super) struct Cover {
     pub rect: Rect,
     pub opaque: bool,
+    pub deep: bool,
+}
+
+/// Where a layer shows within a cell.
+pub(super) struct Patch {
+    /// An index into the covers.
+    pub layer: usize,
+    pub columns: Range<i32>,
+}
+
+/// Some columns, and the layers that show there.
+pub(super) struct Cell {
+    pub columns: Range<i32>,
+    /// The opaque layer that fills it; `None` for the background.
+    pub base: Option<usize>,
+    /// The layers over the base, from the bottom up.
+    pub patches: Vec<Patch>,
+    /// Whether a deep layer shows. If so, it fills the cell.
+    pub deep: bool,
 }
 
 /// The cells of some adjacent rows.
 #[derive(Default)]
 pub(super) struct Cells {
     rows: Range<i64>,
-    /// Each cell's columns, and where its layers stand in `stacks`.
-    cells: Vec<(Range<i32>, Range<usize>)>,
-    stacks: Vec<usize>,
+    cells: Vec<Cell>,
 }
 
 impl Cells {
-    /// The columns of each cell in row `y` of `area`, with the layers that show there: indices
-    /// into `covers`, from the bottom up. Only the first can be opaque.
-    pub(super) fn of_row(
-        &mut self,
-        y: i32,
-        area: Rect,
-        covers: &[Cover],
-    ) -> impl Iterator<Item = (Range<i32>, &[usize])> {
-        if !self.rows.contains(&y.into()) {
-            self.cut(y.into(), area, covers);
+    /// The cells of row `y` of `area`. `covers` go from the bottom up.
+    #[inline]
+    pub(super) fn of_row(&mut self, y: i32, area: Rect, covers: &[Cover]) -> &[Cell] {
+        let y = i64::from(y);
+        if !self.rows.contains(&y) {
+            let edges = covers
+                .iter()
+                .flat_map(|cover| [cover.rect.y.into(), cover.rect.bottom()]);
+            self.rows = y..edges.filter(|&edge| edge > y).min().unwrap_or(i64::MAX);
+            self.cells = cut(y, area, covers);
         }
-        self.cells
-            .iter()
-            .map(|(columns, stack)| (columns.clone(), &self.stacks[stack.clone()]))
+        &self.cells
     }
+}
 
-    fn cut(&mut self, y: i64, area: Rect, covers: &[Cover]) {
-        let row_edges = covers
+fn columns_of(rect: Rect) -> Range<i32> {
+    rect.x..rect.right() as i32
+}
+
+fn cut(y: i64, area: Rect, covers: &[Cover]) -> Vec<Cell> {
+    let in_row =
+        |(_, cover): &(usize, &Cover)| (cover.rect.y.into()..cover.rect.bottom()).contains(&y);
+    let crossed: Vec<(usize, &Cover)> = covers.iter().enumerate().filter(in_row).collect();
+    let cuts = |cover: &Cover| crossed.len() <= FEW_LAYERS || cover.opaque || cover.deep;
+    let cutting: Vec<_> = crossed.iter().filter(|(_, cover)| cuts(cover)).collect();
+
+    let spans = cutting
+        .iter()
+        .map(|(_, cover)| cover.rect)
+        .chain([area])
+        .map(columns_of);
+    let mut edges: Vec<i32> = spans.flat_map(|span| [span.start, span.end]).collect();
+    edges.sort_unstable();
+    edges.dedup();
+
+    // The cutting layers that show in a column, from the top down to an opaque one.
+    let showing = |x: i32| {
+        let mut hidden = false;
+        let there = cutting
             .iter()
-            .flat_map(|cover| [cover.rect.y.into(), cover.rect.bottom()]);
-        self.rows = y..row_edges.filter(|&edge| edge > y).min().unwrap_or(i64::MAX);
+            .rev()
+            .filter(move |(_, cover)| columns_of(cover.rect).contains(&x));
+        there.map_while(move |(layer, cover)| {
+            (!std::mem::replace(&mut hidden, cover.opaque)).then_some(*layer)
+        })
+    };
+    // The edge of a covered layer changes nothing.
+    edges.dedup_by(|later, earlier| {
+        i64::from(*later) < area.right() && showing(*later).eq(showing(*earlier))
+    });
 
-        let columns_of = |rect: Rect| rect.x..rect.right() as i32;
-        let in_row = |index: &usize| {
-            (covers[*index].rect.y.into()..covers[*index].rect.bottom()).contains(&y)
+    let cell = |&[left, right]: &[i32; 2]| {
+        let base = showing(left).last().filter(|&layer| covers[layer].opaque);
+        let patch = |&(layer, cover): &(usize, &Cover)| {
+            let Range { start, end } = columns_of(cover.rect);
+            let columns = start.max(left)..end.min(right);
+            (Some(layer) > base && !columns.is_empty()).then_some(Patch { layer, columns })
         };
-        let crossed: Vec<usize> = (0..covers.len()).filter(in_row).collect();
-        let spans = crossed
-            .iter()
-            .map(|&index| covers[index].rect)
-            .chain([area])
-            .map(columns_of);
-        let mut edges: Vec<i32> = spans.flat_map(|span| [span.start, span.end]).collect();
-        edges.sort_unstable();
-        edges.dedup();
-
-        self.cells.clear();
-        self.stacks.clear();
-        for &[left, right] in edges.array_windows() {
-            let start = self.stacks.len();
-            for &index in crossed.iter().rev() {
-                if columns_of(covers[index].rect).contains(&left) {
-                    self.stacks.push(index);
-                    if covers[index].opaque {
-                        break;
-                    }
-                }
-            }
-            self.stacks[start..].reverse();
-            self.push(left..right, start);
+        Cell {
+            columns: left..right,
+            base,
+            patches: crossed.iter().filter_map(patch).collect(),
+            deep: showing(left).any(|layer| covers[layer].deep),
         }
-    }
-
-    /// Adds the cell whose stack starts at `start`, or widens the last one if it has the same.
-    fn push(&mut self, columns: Range<i32>, start: usize) {
-        match self.cells.last_mut() {
-            Some((last, stack)) if self.stacks[stack.clone()] == self.stacks[start..] => {
-                last.end = columns.end;
-                self.stacks.truncate(start);
-            }
-            _ => self.cells.push((columns, start..self.stacks.len())),
-        }
-    }
+    };
+    edges.array_windows().map(cell).collect()
 }

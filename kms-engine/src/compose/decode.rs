@@ -2,7 +2,7 @@
 
 use zerocopy::IntoBytes;
 
-use super::feed::{self, Feeds, Stored};
+use super::feed::{Feeds, Stored};
 use super::picture::{Encoding, Picture, Rows};
 use super::pixel::{Blend, Deep, Narrow, Pixel};
 use super::scratch::Scratch;
@@ -79,11 +79,7 @@ impl<'a> Decoder<'a> {
     }
 
     fn copy_opaque(&self, rows: &Rows<'_>, x: u32, y: u32, out: &mut [Narrow]) {
-        let stored = Stored {
-            bytes: rows.bytes,
-            offset: rows.offset(4 * x as usize, y),
-            lookahead: feed::lookahead(rows, out.len(), false),
-        };
+        let stored = Stored::new(rows, (x, y), out.len(), rows.pitch as isize);
         let mut feeds = Feeds::new();
         feeds.push_stored(stored, Blend::REPLACE);
         feeds.blend(self.kernels, out);

@@ -1,10 +1,11 @@
 //! Blends rows straight from scattered memory, in pieces that each lie in one run of every layer.
 
 use arrayvec::ArrayVec;
+use zerocopy::IntoBytes;
 
 use super::picture::Rows;
 use super::pixel::{Blend, Narrow};
-use super::simd::{Input, Kernels};
+use super::simd::{Input, Kernels, MIN_BLEND};
 use crate::memory::{Bytes, Run};
 
 /// The most layers, base included, that one pass takes.
@@ -12,25 +13,59 @@ pub(super) const MAX_FUSED: usize = 8;
 
 /// How many bytes ahead to prefetch when whole rows are read. It is a whole number of pages, so
 /// that the run there ends when the one being read does.
-const LOOKAHEAD: usize = 8192;
-
-/// How far ahead of the pixels being read lie those that will be read next, in a painter of
-/// `width` pixels.
-pub(super) fn lookahead(rows: &Rows<'_>, width: usize, upwards: bool) -> isize {
-    let most_of_a_row = 4 * width >= rows.pitch / 4 * 3;
-    match (upwards, most_of_a_row) {
-        (false, true) => LOOKAHEAD as isize,
-        (false, false) => rows.pitch as isize,
-        (true, _) => -(rows.pitch as isize),
-    }
-}
+const LOOKAHEAD_BYTES: isize = 8192;
+/// About how many pixels ahead to prefetch when parts of rows are read.
+const LOOKAHEAD_PIXELS: usize = 512;
+/// The most rows ahead that this may come to.
+const LOOKAHEAD_ROWS: usize = 8;
 
 /// Pixels in a framebuffer that [keeps words whole](Rows::keeps_words_whole).
 #[derive(Clone, Copy)]
 pub(super) struct Stored<'a> {
-    pub bytes: Bytes<'a>,
-    pub offset: usize,
-    pub lookahead: isize,
+    bytes: Bytes<'a>,
+    offset: usize,
+    /// How many bytes further on to prefetch; zero for not at all.
+    lookahead: isize,
+}
+
+impl<'a> Stored<'a> {
+    /// The pixels from `(x, y)` on, for one who reads `width` of them and then moves `pitch` bytes.
+    #[inline]
+    pub(super) fn new(rows: &Rows<'a>, (x, y): (u32, u32), width: usize, pitch: isize) -> Self {
+        let streams = pitch > 0 && 4 * width >= rows.pitch / 4 * 3;
+        let lookahead = match (streams, rows.bytes.is_scattered()) {
+            // The processor follows a stream by itself, and hints would only slow it.
+            (true, false) => 0,
+            (true, true) => LOOKAHEAD_BYTES,
+            (false, _) => pitch * LOOKAHEAD_PIXELS.div_ceil(width).min(LOOKAHEAD_ROWS) as isize,
+        };
+        Self {
+            bytes: rows.bytes,
+            offset: rows.offset(4 * x as usize, y),
+            lookahead,
+        }
+    }
+
+    #[inline]
+    pub(super) fn moved(self, distance: isize) -> Self {
+        Self {
+            offset: self.offset.wrapping_add_signed(distance),
+            ..self
+        }
+    }
+
+    #[inline]
+    fn input(self, blend: Blend) -> Input<'a> {
+        let upcoming = match self.lookahead {
+            0 => Run::EMPTY,
+            distance => self.bytes.upcoming(self.moved(distance).offset),
+        };
+        Input {
+            run: self.bytes.run(self.offset),
+            upcoming,
+            blend,
+        }
+    }
 }
 
 /// The layers of one pass, from the base up.
@@ -61,38 +96,54 @@ impl<'a> Feeds<'a> {
 
     #[inline]
     pub(super) fn push_stored(&mut self, stored: Stored<'a>, blend: Blend) {
-        self.inputs.push(Input {
-            run: Run::EMPTY,
-            upcoming: Run::EMPTY,
-            blend,
-        });
+        self.inputs.push(stored.input(blend));
         self.stored.push(Some(stored));
     }
 
     pub(super) fn blend(&mut self, kernels: &dyn Kernels, out: &mut [Narrow]) {
-        let inputs = &mut self.inputs[..];
-        let (mut done, mut piece) = (0, 0);
-        while done < out.len() {
-            let mut next = out.len() - done;
-            for (input, stored) in inputs.iter_mut().zip(&self.stored) {
+        let mut done = 0;
+        loop {
+            let lengths = self.inputs.iter().map(|input| input.run.len() / 4);
+            let piece = lengths.fold(out.len() - done, usize::min);
+            match &mut out[done..done + piece] {
+                few if piece < MIN_BLEND => self.blend_padded(kernels, few),
+                many => kernels.blend(&self.inputs[0], &self.inputs[1..], many),
+            }
+            done += piece;
+            if done == out.len() {
+                return;
+            }
+            for (input, stored) in self.inputs.iter_mut().zip(&self.stored) {
                 (input.run, input.upcoming) =
                     (input.run.skip(4 * piece), input.upcoming.skip(4 * piece));
-                if let Some(Stored {
-                    bytes,
-                    offset,
-                    lookahead,
-                }) = *stored
-                    && input.run.len() == 0
-                {
-                    input.run = bytes.run(offset + 4 * done);
-                    input.upcoming =
-                        bytes.upcoming((offset + 4 * done).wrapping_add_signed(lookahead));
+                if input.run.len() == 0 {
+                    let stored = stored.expect("a row is as long as the output");
+                    *input = stored.moved(4 * done as isize).input(input.blend);
                 }
-                next = next.min(input.run.len() / 4);
             }
-            piece = next;
-            kernels.blend(&inputs[0], &inputs[1..], &mut out[done..done + piece]);
-            done += piece;
         }
+    }
+
+    /// Blends fewer pixels than a kernel takes, by way of copies that are long enough.
+    #[inline(never)]
+    fn blend_padded(&self, kernels: &dyn Kernels, out: &mut [Narrow]) {
+        let is_short = |input: &Input<'_>| input.run.len() < 4 * MIN_BLEND;
+        let mut copies = ArrayVec::<[Narrow; MIN_BLEND], MAX_FUSED>::new();
+        for input in self.inputs.iter().filter(|input| is_short(input)) {
+            let mut copy = [0; MIN_BLEND];
+            input.run.read(0, copy[..out.len()].as_mut_bytes());
+            copies.push(copy);
+        }
+        let mut inputs: ArrayVec<Input<'_>, MAX_FUSED> = self.inputs.clone();
+        for (input, copy) in inputs
+            .iter_mut()
+            .filter(|input| is_short(input))
+            .zip(&copies)
+        {
+            input.run = Run::of(copy);
+        }
+        let mut blended = [0; MIN_BLEND];
+        kernels.blend(&inputs[0], &inputs[1..], &mut blended);
+        out.copy_from_slice(&blended[..out.len()]);
     }
 }

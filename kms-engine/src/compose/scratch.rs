@@ -1,7 +1,6 @@
 //! Working rows that stay in the cache.
 
-/// The bytes in a cache line, and in the widest vector.
-pub(super) const CACHE_LINE: usize = 64;
+use crate::memory::CACHE_LINE;
 
 /// A buffer that starts on a cache line, and costs nothing until it is used.
 #[derive(Default)]

@@ -11,6 +11,9 @@ use zerocopy::{Immutable, IntoBytes};
 
 use super::{Mapping, Memory, PAGE, Segments};
 
+/// The bytes in a cache line, and in the widest vector.
+pub(crate) const CACHE_LINE: usize = 64;
+
 /// The bytes of a [`Mapping`], for any thread to read.
 #[derive(Clone, Copy)]
 pub(crate) struct Bytes<'a>(&'a Segments);
@@ -45,16 +48,21 @@ impl<'a> Bytes<'a> {
         }
     }
 
-    /// The run at `offset` if prefetching it would help; else an empty one.
-    ///
-    /// A processor fetches ahead by itself, but only within a run.
+    /// Whether it has more than one run.
+    pub(crate) fn is_scattered(self) -> bool {
+        self.0.runs.len() > 1
+    }
+
+    /// The run at `offset`, to prefetch; an empty one past the end.
     #[inline]
     pub(crate) fn upcoming(self, offset: usize) -> Run<'a> {
-        if self.0.runs.len() == 1 || offset >= self.0.size {
+        if offset >= self.0.size {
             return Run::EMPTY;
         }
         // The pixels that stream past push the index out of the cache too.
-        prefetch(self.0.index.as_ptr().wrapping_add(offset / PAGE + 4).cast());
+        if let Some(entry) = self.0.index.get(offset / PAGE + 4) {
+            prefetch(ptr::from_ref(entry).cast());
+        }
         self.run(offset)
     }
 
@@ -126,6 +134,15 @@ impl<'a> Run<'a> {
         let mut bytes = [0; N];
         self.read(offset, &mut bytes);
         bytes
+    }
+
+    /// Hints that the first `len` bytes, or as many as there are, will soon be used.
+    #[inline(always)]
+    pub(crate) fn prefetch_lines(self, len: usize) {
+        let skew = self.start.addr().get() % CACHE_LINE;
+        for line in 0..(skew + len.min(self.len)).div_ceil(CACHE_LINE) {
+            self.prefetch(line * CACHE_LINE);
+        }
     }
 
     /// Hints that the cache line at `offset` will soon be read. Any offset is harmless.

@@ -6,8 +6,7 @@ use super::lanes::Lanes;
 use super::{MAX_LANES, aligned_blocks};
 use crate::BlendMode;
 use crate::compose::pixel::{Blend, Narrow, OPAQUE, Pixel};
-use crate::compose::scratch::CACHE_LINE;
-use crate::memory::Run;
+use crate::memory::{CACHE_LINE, Run};
 
 /// One layer's pixels for a kernel.
 #[derive(Clone, Copy)]
@@ -120,9 +119,7 @@ fn add_bytes<S: Lanes>(a: S::u16s, b: S::u16s) -> S::u16s {
 
 #[inline(always)]
 pub(super) fn blend<S: Lanes>(simd: S, base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
-    let Some(starts) = aligned_blocks(out, 2 * S::PIXELS) else {
-        return blend_few(base, layers, out);
-    };
+    let starts = aligned_blocks(out, 2 * S::PIXELS).expect("the row has its least length");
     let (base, all_plain) = (*base, layers.iter().all(|layer| layer.blend == Blend::OVER));
     for start in starts {
         let (mut first, mut second) = Channels::load_pair(simd, &base, start);
@@ -148,9 +145,7 @@ pub(super) fn blend<S: Lanes>(simd: S, base: &Input<'_>, layers: &[Input<'_>], o
 
 #[inline(always)]
 pub(super) fn copy_opaque<S: Lanes>(simd: S, input: &Input<'_>, out: &mut [Narrow]) {
-    let Some(starts) = aligned_blocks(out, MAX_LANES) else {
-        return blend_few(input, &[], out);
-    };
+    let starts = aligned_blocks(out, MAX_LANES).expect("the row has its least length");
     let input = *input;
     for start in starts {
         let (line, out) = (
@@ -162,13 +157,5 @@ pub(super) fn copy_opaque<S: Lanes>(simd: S, input: &Input<'_>, out: &mut [Narro
             let pixels: S::u32s = simd.load(line, 4 * vector * S::PIXELS).bitcast();
             simd.store((pixels | OPAQUE).bitcast(), out, vector * S::PIXELS);
         }
-    }
-}
-
-fn blend_few(base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
-    for (index, out) in out.iter_mut().enumerate() {
-        let pixel = |input: &Input<'_>| Narrow::from_le_bytes(input.run.array(4 * index));
-        let over = |beneath, layer: &Input<'_>| layer.blend.over(pixel(layer), beneath);
-        *out = layers.iter().fold(pixel(base), over) | OPAQUE;
     }
 }

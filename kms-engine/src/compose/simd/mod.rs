@@ -32,6 +32,9 @@ pub(super) const MAX_LANES: usize = 16;
 /// How many pixels some kernels load, and ignore, past the last one that they need.
 pub(super) const OVERREAD: usize = 4 * MAX_LANES;
 
+/// The fewest pixels that [`Kernels::blend`] takes.
+pub(super) const MIN_BLEND: usize = 2 * MAX_LANES;
+
 /// Declares [`Kernels`], and implements each method with the instructions of any level.
 macro_rules! kernels {
     ($simd:ident; $($(#[$doc:meta])* fn $name:ident($($argument:ident: $type:ty),*) $body:block)*) => {

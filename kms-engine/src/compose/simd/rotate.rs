@@ -5,7 +5,6 @@ use fearless_simd::prelude::*;
 use super::lanes::Lanes;
 use super::{MAX_LANES, blocks};
 use crate::compose::pixel::{Narrow, OPAQUE};
-use crate::compose::scratch::CACHE_LINE;
 use crate::memory::Run;
 
 /// How many lines ahead to prefetch, in the source and in the output. No processor follows that
@@ -68,9 +67,7 @@ pub(super) fn transpose<S: Lanes>(simd: S, lines: &Lines<'_>, out: &mut [Narrow]
         let mut upcoming = runs.iter().skip(top + LOOKAHEAD).take(MAX_LANES);
         for column in blocks(width, BLOCK).expect("a line is at least a vector long") {
             if let Some(run) = upcoming.next() {
-                for line in 0..=4 * width / CACHE_LINE {
-                    run.prefetch(line * CACHE_LINE);
-                }
+                run.prefetch_lines(4 * width);
             }
             for first in (0..MAX_LANES / S::PIXELS).map(|vector| vector * S::PIXELS) {
                 let loaded = [

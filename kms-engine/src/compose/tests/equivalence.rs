@@ -76,6 +76,30 @@ fn simd_equals_scalar_for_stacks_deeper_than_one_pass() {
 }
 
 #[test]
+fn simd_equals_scalar_for_crowds_of_layers() {
+    let compositors = fast_compositors();
+    for seed in 0..40 {
+        let rng = &mut Rng::with_seed(seed);
+        let formats = [
+            [Format::Argb8888; 8].as_slice(),
+            &[Format::Nv12, Format::Argb2101010],
+        ]
+        .concat();
+        let formats: Vec<Format> = (0..16).map(|_| pick(&formats, rng)).collect();
+        let mut scene = random_scene(&formats, rng);
+        for layer in &mut scene.layers {
+            layer.destination = layer.destination.translated(rng.i32(-100..100), 0);
+        }
+        assert_all_match_reference(&compositors, &scene, &format!("seed {seed}"));
+        let deep = |compositor: &Compositor| written_back(compositor, &scene, Format::Xrgb16161616);
+        assert!(
+            deep(&compositors[0]) == deep(&Compositor::reference()),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
 fn every_level_writes_back_the_same() {
     let compositors = fast_compositors();
     for seed in 0..64 {

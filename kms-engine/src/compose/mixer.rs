@@ -1,0 +1,116 @@
+//! Blends the layers of one cell.
+
+use std::ops::Range;
+
+use super::cells::{Cell, Patch};
+use super::feed::{Feeds, MAX_FUSED};
+use super::pixel::{Blend, Deep, Narrow, Pixel};
+use super::reader::Reader;
+use super::scratch::Scratch;
+use super::simd::Kernels;
+
+/// The layers of one painter, and its working rows.
+pub(super) struct Mixer<'a> {
+    pub readers: Vec<Reader<'a>>,
+    pub kernels: &'a dyn Kernels,
+    background: Deep,
+    /// A copy of what a pass blends over, since no kernel reads its own output.
+    beneath: Scratch<Narrow>,
+    deep_layer: Scratch<Deep>,
+}
+
+/// The part of `row` in `columns`, if the row starts at column `left`.
+#[inline]
+pub(super) fn part<'r, P>(row: &'r mut [P], left: i32, columns: &Range<i32>) -> &'r mut [P] {
+    &mut row[(columns.start - left) as usize..(columns.end - left) as usize]
+}
+
+impl<'a> Mixer<'a> {
+    pub(super) fn new(
+        readers: Vec<Reader<'a>>,
+        kernels: &'a dyn Kernels,
+        background: Deep,
+    ) -> Self {
+        Self {
+            readers,
+            kernels,
+            background,
+            beneath: Scratch::default(),
+            deep_layer: Scratch::default(),
+        }
+    }
+
+    /// Fills `out` with row `y` of a cell that is not deep.
+    pub(super) fn blend_narrow(&mut self, cell: &Cell, y: i32, out: &mut [Narrow]) {
+        let mut rest = &cell.patches[..];
+        match cell.base {
+            Some(base) if rest.is_empty() && !self.readers[base].is_in_place() => {
+                self.readers[base].read_narrow(cell.columns.start, y, out);
+            }
+            Some(base) => rest = self.pass(Some(base), &cell.columns, rest, y, out),
+            None => out.fill(Narrow::from_deep(self.background)),
+        }
+        while let Some(Patch { columns, .. }) = rest.first() {
+            rest = self.pass(
+                None,
+                columns,
+                rest,
+                y,
+                part(out, cell.columns.start, columns),
+            );
+        }
+    }
+
+    /// Blends the first patches that span exactly `columns` over `base`, or else over what `out`
+    /// holds. Gives the others.
+    fn pass<'p>(
+        &mut self,
+        base: Option<usize>,
+        columns: &Range<i32>,
+        patches: &'p [Patch],
+        y: i32,
+        out: &mut [Narrow],
+    ) -> &'p [Patch] {
+        let alike = patches
+            .iter()
+            .take(MAX_FUSED - 1)
+            .take_while(|patch| patch.columns == *columns);
+        let (fused, rest) = patches.split_at(alike.count());
+        let layers = base
+            .into_iter()
+            .chain(fused.iter().map(|patch| patch.layer));
+        layers
+            .clone()
+            .for_each(|layer| self.readers[layer].prepare(columns, y));
+
+        let mut feeds = Feeds::new();
+        if base.is_none() {
+            let beneath = self.beneath.take(out.len());
+            beneath.copy_from_slice(out);
+            feeds.push_row(beneath, Blend::REPLACE);
+        }
+        layers.for_each(|layer| self.readers[layer].feed(columns.start, y, &mut feeds));
+        feeds.blend(self.kernels, out);
+        rest
+    }
+
+    /// Fills `out` with row `y` of any cell.
+    pub(super) fn blend_deep(&mut self, cell: &Cell, y: i32, out: &mut [Deep]) {
+        match cell.base {
+            Some(base) => self.readers[base].read_deep(self.kernels, cell.columns.start, y, out),
+            None => out.fill(self.background),
+        }
+        for Patch { layer, columns } in &cell.patches {
+            let (reader, row) = (
+                &mut self.readers[*layer],
+                self.deep_layer.take(columns.len()),
+            );
+            reader.read_deep(self.kernels, columns.start, y, row);
+            self.kernels.blend_deep(
+                row,
+                reader.sheet.blend,
+                part(out, cell.columns.start, columns),
+            );
+        }
+    }
+}
