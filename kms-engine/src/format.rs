@@ -49,6 +49,8 @@ formats! {
     Bgr888 "BGR888" b"BG24" rgb(b"BGR", [8, 8, 8]);
     Rgb565 "RGB565" b"RG16" rgb(b"RGB", [5, 6, 5]);
     Bgr565 "BGR565" b"BG16" rgb(b"BGR", [5, 6, 5]);
+    Xrgb1555 "XRGB1555" b"XR15" rgb(b"XRGB", [1, 5, 5, 5]);
+    Argb1555 "ARGB1555" b"AR15" rgb(b"ARGB", [1, 5, 5, 5]);
     Xrgb2101010 "XRGB2101010" b"XR30" rgb(b"XRGB", [2, 10, 10, 10]);
     Argb2101010 "ARGB2101010" b"AR30" rgb(b"ARGB", [2, 10, 10, 10]);
     Xbgr2101010 "XBGR2101010" b"XB30" rgb(b"XBGR", [2, 10, 10, 10]);

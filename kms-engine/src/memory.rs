@@ -6,7 +6,7 @@ use std::fmt;
 use std::fs::File;
 use std::ops::Range;
 use std::ptr::NonNull;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 pub(crate) use access::{Bytes, CACHE_LINE, Run, WritableMapping};
 
@@ -146,6 +146,9 @@ impl<'a> Mapping<'a> {
 /// Pixel memory that this process owns. A compose never sees half of one [`write`](Self::write).
 pub struct HostMemory {
     bytes: RwLock<Box<[u8]>>,
+    /// Held while waiting for `bytes`. Without it, writes that follow each other closely would
+    /// retake the lock before a woken compose could, and starve it.
+    turnstile: Mutex<()>,
     size: usize,
 }
 
@@ -155,17 +158,28 @@ impl HostMemory {
         Arc::new(Self {
             size: bytes.len(),
             bytes: RwLock::new(bytes.into_boxed_slice()),
+            turnstile: Mutex::new(()),
         })
     }
 
     /// Looks at the bytes.
     pub fn read<R>(&self, look: impl FnOnce(&[u8]) -> R) -> R {
-        look(&self.bytes.read().unwrap_or_else(PoisonError::into_inner))
+        look(&self.shared())
     }
 
     /// Changes the bytes, once the composes that are reading them have ended.
     pub fn write<R>(&self, change: impl FnOnce(&mut [u8]) -> R) -> R {
-        change(&mut self.bytes.write().unwrap_or_else(PoisonError::into_inner))
+        change(&mut self.exclusive())
+    }
+
+    fn shared(&self) -> RwLockReadGuard<'_, Box<[u8]>> {
+        let _turn = self.turnstile.lock();
+        self.bytes.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn exclusive(&self) -> RwLockWriteGuard<'_, Box<[u8]>> {
+        let _turn = self.turnstile.lock();
+        self.bytes.write().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn segments(bytes: NonNull<[u8]>) -> Arc<Segments> {
@@ -181,13 +195,13 @@ impl Memory for HostMemory {
     }
 
     fn map(&self) -> Option<Mapping<'_>> {
-        let bytes = self.bytes.read().unwrap_or_else(PoisonError::into_inner);
+        let bytes = self.shared();
         // SAFETY: the read lock keeps the bytes alive and free of `&mut`.
         Some(unsafe { Mapping::new(Self::segments(NonNull::from(&**bytes)), bytes) })
     }
 
     fn map_writable(&self) -> Option<Mapping<'_>> {
-        let mut bytes = self.bytes.write().unwrap_or_else(PoisonError::into_inner);
+        let mut bytes = self.exclusive();
         // SAFETY: the write lock keeps the bytes alive, and nothing else can reach them.
         Some(unsafe { Mapping::new(Self::segments(NonNull::from(&mut **bytes)), bytes) })
     }
@@ -196,5 +210,29 @@ impl Memory for HostMemory {
 impl fmt::Debug for dyn Memory {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} bytes", self.size())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn a_waiting_reader_goes_before_the_next_write() {
+        let memory = HostMemory::new(vec![0]);
+        thread::scope(|scope| {
+            let reader = memory.write(|bytes| {
+                bytes[0] = 1;
+                let reader = scope.spawn(|| memory.read(|bytes| bytes[0]));
+                while memory.turnstile.try_lock().is_ok() {
+                    thread::yield_now();
+                }
+                reader
+            });
+            memory.write(|bytes| bytes[0] = 2);
+            assert_eq!(reader.join().unwrap(), 1);
+        });
     }
 }

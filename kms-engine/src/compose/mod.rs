@@ -1,10 +1,11 @@
 //! The compositor: turns a scene into pixels.
 //!
-//! [`pixel`], [`yuv`], [`color`] and [`placement`] define the arithmetic, and [`reference`] applies
-//! it to one pixel at a time. [`painter`] gives the same bits quickly. It cuts each row into
-//! [`cells`] where the same layers show, takes each layer through [`decode`], [`upright`] and
-//! [`sampler`] unless its memory can be read as it is, and blends them all in one pass of a
-//! [`simd`] kernel.
+//! `pixel`, `yuv`, `color` and `placement` define the arithmetic, and `reference` applies it to one
+//! pixel at a time. `painter` gives the same bits quickly:
+//!
+//! - `cells` cuts each row where the opaque layer beneath changes, leaving out what is covered;
+//! - `reader` takes a layer's pixels in place, or through `decode`, `upright` and `sampler`;
+//! - `mixer` and `feed` blend a cell's layers, several in each pass of a `simd` kernel.
 
 mod canvas;
 mod cells;
@@ -63,7 +64,8 @@ trait PaintRows {
     fn deep_row(&mut self, y: i32, out: &mut [Deep]);
 }
 
-/// Which code composes. Every choice gives the same bits.
+/// Which code composes. Every choice gives the same bits, by the arithmetic in
+/// `docs/performance.md`.
 #[derive(Clone, Debug)]
 pub struct Compositor {
     /// `None` for the scalar reference.

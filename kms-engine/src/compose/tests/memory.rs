@@ -151,10 +151,7 @@ fn layers_that_share_host_memory_see_whole_writes_and_never_deadlock() {
     };
     compose_during(
         &[layer, beside],
-        |round| {
-            memory.write(|bytes| bytes.fill(round));
-            thread::yield_now();
-        },
+        |round| memory.write(|bytes| bytes.fill(round)),
         |pixels| pixels.iter().all(|pixel| *pixel == pixels[0]),
     );
 }

@@ -128,6 +128,8 @@ fn pixman_reads_rgb_formats_alike() {
         (Format::Bgr888, FormatCode::B8G8R8),
         (Format::Rgb565, FormatCode::R5G6B5),
         (Format::Bgr565, FormatCode::B5G6R5),
+        (Format::Xrgb1555, FormatCode::X1R5G5B5),
+        (Format::Argb1555, FormatCode::A1R5G5B5),
         (Format::Xrgb2101010, FormatCode::X2R10G10B10),
         (Format::Argb2101010, FormatCode::A2R10G10B10),
         (Format::Xbgr2101010, FormatCode::X2B10G10R10),
