@@ -114,7 +114,7 @@ fn join(shares: Vec<Encoded>) -> Body {
         body.chunks.push(Arc::new(share.bytes));
         body.rectangles += share.rectangles;
         body.lossy.extend(share.lossy);
-        body.compressor = share.compressor.or(body.compressor);
+        body.compressor = share.compressor;
     }
     body
 }

@@ -1,14 +1,15 @@
 //! Replays the same frames into our server, libvncserver and neatvnc, with libvncclient decoding.
 //!
 //! `cargo bench -p vhost-kms-vnc --bench peers [-- WORD...]` prints one tab-separated line for each
-//! case whose name has all the words. The three servers run side by side on one shared frame and
-//! take turns, so the machine's noise falls on all alike. Every decoded frame is checked.
+//! case whose name has all the words. Every decoded frame is checked.
 
 mod scenes;
 mod server;
 
+use std::cell::LazyCell;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -20,10 +21,10 @@ use vhost_kms_harness::{LibvncClient, compile_c, monotonic_now};
 
 use scenes::{Desktop, Scene, WHOLE, WIDTH};
 
-const FRAMES: usize = 40;
+const FRAMES: usize = 30;
 const FRAME_TIME: Duration = Duration::from_millis(17);
 /// A JPEG frame this close to its source, in dB, has arrived; the frame before it is far off.
-const MIN_PSNR: f64 = 30.0;
+const MIN_PSNR: f64 = 35.0;
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// A name, libvncclient's list of encodings, and the JPEG quality level of TigerVNC's default.
@@ -37,7 +38,6 @@ struct Contestant {
     server: Child,
     client: LibvncClient,
     bytes: u64,
-    latencies: Vec<Duration>,
     worst_psnr: f64,
 }
 
@@ -62,7 +62,6 @@ impl Contestant {
             server,
             client: LibvncClient::with_encodings(address, encodings, quality),
             bytes: 0,
-            latencies: Vec::new(),
             worst_psnr: f64::INFINITY,
         }
     }
@@ -77,7 +76,8 @@ impl Contestant {
         Duration::from_nanos(tasks.map(nanoseconds).sum())
     }
 
-    fn flush(&mut self, area: Rect, expected: &[u32], lossy: bool) {
+    /// Tells when it was done.
+    fn flush(&mut self, area: Rect) -> Duration {
         let line = format!("{} {} {} {}\n", area.x, area.y, area.width, area.height);
         let start = monotonic_now();
         self.server
@@ -86,11 +86,17 @@ impl Contestant {
             .unwrap()
             .write_all(line.as_bytes())
             .unwrap();
-        let done = self.await_frame(start, expected, lossy);
-        self.latencies.push(done - start);
+        start
     }
 
-    fn await_frame(&mut self, start: Duration, expected: &[u32], lossy: bool) -> Duration {
+    /// Tells when the client had the rows of `drawn` right.
+    fn await_frame(
+        &mut self,
+        start: Duration,
+        expected: &[u8],
+        drawn: Rect,
+        lossy: bool,
+    ) -> Duration {
         loop {
             let update = self
                 .client
@@ -99,7 +105,7 @@ impl Contestant {
             if update.at < start {
                 continue;
             }
-            let psnr = psnr(expected, &self.client.frame());
+            let psnr = psnr(&expected[rows(drawn)], &self.client.frame()[rows(drawn)]);
             if psnr == f64::INFINITY || lossy && psnr > MIN_PSNR {
                 self.bytes = update.bytes;
                 self.worst_psnr = self.worst_psnr.min(psnr);
@@ -116,22 +122,41 @@ impl Drop for Contestant {
     }
 }
 
-fn psnr(expected: &[u32], decoded: &[u8]) -> f64 {
-    let error = |(pixel, rgbx): (&u32, &[u8; 4])| {
-        let channel = |i: usize| u32::from(pixel.to_be_bytes()[i + 1].abs_diff(rgbx[i])).pow(2);
-        u64::from(channel(0) + channel(1) + channel(2))
+fn psnr(expected: &[u8], decoded: &[u8]) -> f64 {
+    let error = |(&bgrx, &rgbx): (&[u8; 4], &[u8; 4])| {
+        let (ours, theirs) = (u32::from_be_bytes(bgrx) >> 8, u32::from_le_bytes(rgbx));
+        let channel = |shift: u32| (ours >> shift & 255).abs_diff(theirs >> shift & 255).pow(2);
+        u64::from(channel(0) + channel(8) + channel(16))
     };
-    let total: u64 = expected.iter().zip(decoded.as_chunks().0).map(error).sum();
-    10.0 * (255.0 * 255.0 * 3.0 * expected.len() as f64 / total as f64).log10()
+    let total: u64 = expected
+        .as_chunks()
+        .0
+        .iter()
+        .zip(decoded.as_chunks().0)
+        .map(error)
+        .sum();
+    10.0 * (255.0 * 255.0 * 0.75 * expected.len() as f64 / total as f64).log10()
 }
 
-fn store(file: &fs::File, pixels: &[u32], area: Rect) {
-    let rows = area.y as usize * WIDTH..area.bottom() as usize * WIDTH;
-    let bytes: Vec<u8> = pixels[rows.clone()]
-        .iter()
-        .flat_map(|pixel| pixel.to_ne_bytes())
-        .collect();
-    file.write_all_at(&bytes, 4 * rows.start as u64).unwrap();
+/// A scene, drawn beforehand: each frame's pixels, and the rectangle that was drawn in.
+fn render(scene: Scene) -> Vec<(Vec<u8>, Rect)> {
+    let mut desktop = Desktop::new();
+    let frame = |number| {
+        let drawn = desktop.draw(scene, number);
+        (
+            desktop
+                .pixels
+                .iter()
+                .flat_map(|pixel| pixel.to_le_bytes())
+                .collect(),
+            drawn,
+        )
+    };
+    (0..=FRAMES).map(frame).collect()
+}
+
+fn rows(area: Rect) -> Range<usize> {
+    area.y as usize * WIDTH * 4..area.bottom() as usize * WIDTH * 4
 }
 
 /// For each frame on average; the latency is the median.
@@ -143,52 +168,41 @@ struct Figures {
 }
 
 fn replay(
-    programs: &[PathBuf; 3],
-    scene: Scene,
+    program: &Path,
+    frames: &[(Vec<u8>, Rect)],
     whole_frames: bool,
     encodings: &str,
     quality: Option<u8>,
-) -> [Figures; 3] {
-    let (mut desktop, file) = (
-        Desktop::new(),
+) -> Figures {
+    let (file, lossy) = (
         tempfile::NamedTempFile::new_in("/dev/shm").unwrap(),
+        quality.is_some(),
     );
-    desktop.draw(scene, 0);
-    store(file.as_file(), &desktop.pixels, WHOLE);
-    let mut contestants = programs
-        .each_ref()
-        .map(|program| Contestant::start(program, file.path(), encodings, quality));
-    let lossy = quality.is_some();
-    // Whatever follows the first frame, such as a lossless refresh, is left out of the count.
-    let before = contestants.each_mut().map(|contestant| {
-        contestant.await_frame(Duration::ZERO, &desktop.pixels, lossy);
-        while let Some(update) = contestant.client.next_update(Duration::from_millis(600)) {
-            contestant.bytes = update.bytes;
-        }
-        (contestant.cpu_time(), contestant.bytes)
-    });
-    for number in 1..=FRAMES {
-        let drawn = desktop.draw(scene, number);
-        store(file.as_file(), &desktop.pixels, drawn);
-        for turn in 0..3 {
-            contestants[(number + turn) % 3].flush(
-                if whole_frames { WHOLE } else { drawn },
-                &desktop.pixels,
-                lossy,
-            );
-        }
-        thread::sleep(FRAME_TIME);
+    fs::write(&file, &frames[0].0).unwrap();
+    let mut contestant = Contestant::start(program, file.path(), encodings, quality);
+    contestant.await_frame(Duration::ZERO, &frames[0].0, WHOLE, lossy);
+    // What follows the first frame, such as its lossless refresh, is left out of the count.
+    while let Some(update) = contestant.client.next_update(Duration::from_millis(700)) {
+        contestant.bytes = update.bytes;
     }
-    std::array::from_fn(|index| {
-        let (contestant, (cpu, bytes)) = (&mut contestants[index], before[index]);
-        contestant.latencies.sort();
-        Figures {
-            cpu_ms: (contestant.cpu_time() - cpu).as_secs_f64() * 1e3 / FRAMES as f64,
-            latency_ms: contestant.latencies[FRAMES / 2].as_secs_f64() * 1e3,
-            bytes: (contestant.bytes - bytes) as f64 / FRAMES as f64,
-            worst_psnr: contestant.worst_psnr,
-        }
-    })
+    let (cpu, bytes) = (contestant.cpu_time(), contestant.bytes);
+    contestant.worst_psnr = f64::INFINITY;
+    let mut latencies = Vec::new();
+    for (pixels, drawn) in &frames[1..] {
+        file.as_file()
+            .write_all_at(&pixels[rows(*drawn)], rows(*drawn).start as u64)
+            .unwrap();
+        let start = contestant.flush(if whole_frames { WHOLE } else { *drawn });
+        latencies.push(contestant.await_frame(start, pixels, *drawn, lossy) - start);
+        thread::sleep((start + FRAME_TIME).saturating_sub(monotonic_now()));
+    }
+    latencies.sort();
+    Figures {
+        cpu_ms: (contestant.cpu_time() - cpu).as_secs_f64() * 1e3 / FRAMES as f64,
+        latency_ms: latencies[FRAMES / 2].as_secs_f64() * 1e3,
+        bytes: (contestant.bytes - bytes) as f64 / FRAMES as f64,
+        worst_psnr: contestant.worst_psnr,
+    }
 }
 
 fn report(case: &str, figures: &[Figures; 3]) {
@@ -232,15 +246,16 @@ fn main() {
     println!(
         "case\tcpu_ms\tlatency_ms\tbytes\tworst_psnr_db\tcpu_vs_libvncserver\tbytes_vs_libvncserver\tspeed_vs_neatvnc\tbytes_vs_neatvnc"
     );
-    for (flush, whole_frames) in [("whole", true), ("exact", false)] {
+    for scene in Scene::ALL {
+        let frames = LazyCell::new(|| render(scene));
         for (client, encodings, quality) in CLIENTS {
-            for scene in Scene::ALL {
+            for (flush, whole_frames) in [("whole", true), ("exact", false)] {
                 let case = format!("{scene:?} {client} {flush}").to_lowercase();
                 if arguments.iter().all(|word| case.contains(word)) {
-                    report(
-                        &case,
-                        &replay(&programs, scene, whole_frames, encodings, quality),
-                    );
+                    let replay = |program: &PathBuf| {
+                        replay(program, &frames, whole_frames, encodings, quality)
+                    };
+                    report(&case, &programs.each_ref().map(replay));
                 }
             }
         }

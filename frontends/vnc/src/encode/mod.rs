@@ -1,8 +1,10 @@
 //! Turns areas of a picture into RFB rectangles: one encoding a file, and a pool that runs them.
 
 mod hextile;
+mod huffman;
 pub(crate) mod jpeg;
 mod palette;
+mod pixel_deflate;
 mod pool;
 mod tight;
 mod zlib;
@@ -11,14 +13,18 @@ mod zrle;
 pub(crate) use pool::{Pool, Ticket};
 pub(crate) use zlib::Compressor;
 
+use std::ops::Range;
+
 use crate::picture::{Area, Picture};
-use crate::rfb::{self, PixelFormat, encoding};
+use crate::rfb::{self, Packing, PixelFormat, encoding};
 
 /// Areas are cut into pieces of about this many pixels: the unit of parallel work, small enough
 /// for the cache and for Tight's 22-bit lengths.
 const PIECE_PIXELS: usize = 128 * 1024;
 /// Pieces start on a multiple of every tile and JPEG block height.
 const PIECE_ROW_STEP: usize = 64;
+
+const MIN_PHOTOGRAPH_BYTES: usize = 32 << 10;
 
 /// An encoding of pixel data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -85,7 +91,7 @@ pub(crate) struct Encoded {
     pub rectangles: usize,
     /// What went as JPEG.
     pub lossy: Vec<Area>,
-    /// The compressor that wrote last, if any did.
+    /// Present if its window holds the end of the stream that these rectangles wrote to.
     pub compressor: Option<Compressor>,
 }
 
@@ -95,6 +101,9 @@ struct Scratch {
     palette: palette::Palette,
     pixels: Vec<u32>,
     bytes: Vec<u8>,
+    /// The parts of `bytes` that are a photograph's pixels.
+    photographic: Vec<Range<usize>>,
+    pixel_deflate: pixel_deflate::PixelDeflate,
     jpeg: jpeg::Jpeg,
 }
 
@@ -131,6 +140,23 @@ impl Encoder<'_> {
     fn begin_rectangle(&mut self, area: Area, encoding: i32) {
         rfb::write_rectangle_header(area, encoding, &mut self.out.bytes);
         self.out.rectangles += 1;
+    }
+
+    /// Whether the scratch bytes are nearly all photograph, and enough to pay for a code table.
+    fn scratch_is_photograph(&self, packing: Packing) -> bool {
+        let photographic: usize = self.scratch.photographic.iter().map(Range::len).sum();
+        packing.bytes == 3
+            && photographic >= MIN_PHOTOGRAPH_BYTES.max(self.scratch.bytes.len() * 7 / 8)
+    }
+
+    fn deflate_photograph(&mut self) {
+        let Scratch {
+            bytes,
+            photographic,
+            pixel_deflate,
+            ..
+        } = &mut *self.scratch;
+        pixel_deflate.write(bytes, photographic, &mut self.out.bytes);
     }
 
     fn deflate_scratch(&mut self) {

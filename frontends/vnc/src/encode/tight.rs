@@ -2,7 +2,7 @@
 //!
 //! The gradient filter is never used, because noVNC 1.3 cannot decode it.
 
-use super::palette::gather;
+use super::palette::{count_runs, gather};
 use super::{Encoder, jpeg, zlib};
 use crate::picture::Area;
 use crate::rfb::encoding;
@@ -22,6 +22,8 @@ const SAMPLED_ROWS: usize = 4;
 const PHOTO_COLOURS_PER_ROW: usize = 24;
 
 const RESET_STREAM: u8 = 0x01;
+/// Stream 1, restarted, which leaves stream 0 and its history alone.
+const PHOTOGRAPH_STREAM: u8 = 0x12;
 const HAS_FILTER: u8 = 0x40;
 const FILL: u8 = 0x80;
 const JPEG: u8 = 0x90;
@@ -105,7 +107,30 @@ impl Encoder<'_> {
         self.scratch.bytes.clear();
         let packing = self.settings.format.tight();
         packing.write_area(self.picture, area, &mut self.scratch.bytes);
-        self.filtered_data(control_at);
+        self.scratch.photographic.clear();
+        if self.lacks_runs(area) {
+            self.scratch.photographic.push(0..self.scratch.bytes.len());
+        }
+        if !self.scratch_is_photograph(packing) {
+            return self.filtered_data(control_at);
+        }
+        self.out.bytes[control_at] = PHOTOGRAPH_STREAM;
+        self.out.bytes.extend(zlib::HEADER);
+        self.deflate_photograph();
+        self.insert_length(control_at + 1);
+    }
+
+    /// Whether, on a few sampled rows, most pixels differ from their neighbours.
+    fn lacks_runs(&self, area: Area) -> bool {
+        let sampled = area.rows().step_by(area.height().div_ceil(SAMPLED_ROWS));
+        let mut rows = sampled.map(|y| self.picture.clipped_row(y, area.columns()));
+        rows.all(|row| !row.is_empty() && 2 * count_runs(row) > area.width())
+    }
+
+    /// Puts the length of all that follows `start` there.
+    fn insert_length(&mut self, start: usize) {
+        let length = compact_length(self.out.bytes.len() - start);
+        self.out.bytes.splice(start..start, length);
     }
 
     /// Appends the scratch bytes on stream 0, which restarts whenever its compressor is new.
@@ -119,8 +144,7 @@ impl Encoder<'_> {
             self.out.bytes.extend(zlib::HEADER);
         }
         self.deflate_scratch();
-        let length = compact_length(self.out.bytes.len() - start);
-        self.out.bytes.splice(start..start, length);
+        self.insert_length(start);
     }
 
     fn jpeg_rectangle(&mut self, area: Area, quality: jpeg::Quality) -> bool {

@@ -17,6 +17,7 @@ impl Encoder<'_> {
     pub(super) fn zrle(&mut self, area: Area) {
         let packing = self.settings.format.compact();
         self.scratch.bytes.clear();
+        self.scratch.photographic.clear();
         for tile in area.tiles(TILE, TILE) {
             if self.scratch.palette.index(self.picture, tile, MAX_COLOURS) {
                 self.palette_tile(tile, packing);
@@ -30,7 +31,12 @@ impl Encoder<'_> {
         if std::mem::take(&mut self.opens_stream) {
             self.out.bytes.extend(zlib::HEADER);
         }
-        self.deflate_scratch();
+        if self.scratch_is_photograph(packing) {
+            self.deflate_photograph();
+            self.out.compressor = None;
+        } else {
+            self.deflate_scratch();
+        }
         let length = (self.out.bytes.len() - length_at - 4) as u32;
         self.out.bytes[length_at..][..4].copy_from_slice(&length.to_be_bytes());
     }
@@ -74,7 +80,9 @@ impl Encoder<'_> {
         gather(self.picture, tile, pixels);
         if count_runs(pixels) * (packing.bytes + 1) >= pixels.len() * packing.bytes {
             out.push(RAW);
-            return packing.write(pixels, out);
+            let start = out.len();
+            packing.write(pixels, out);
+            return self.scratch.photographic.push(start..out.len());
         }
         out.push(RUN_LENGTH);
         packing.convert(pixels);

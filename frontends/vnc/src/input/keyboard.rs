@@ -99,6 +99,11 @@ impl Keyboard {
             self.bend_modifiers(dead.level)?;
             self.tap(dead.code)?;
             base
+        } else if let Some(stroke) = self.keymap.stroke(keysym, !self.caps.on, level) {
+            // German ß, for one, cannot be typed while Caps Lock is on.
+            self.tap(CAPS_LOCK)?;
+            self.hold(holder, keysym, stroke)?;
+            return self.tap(CAPS_LOCK);
         } else {
             tracing::debug!("the keymap has no key for keysym {keysym:#x}");
             return Ok(());
@@ -142,7 +147,8 @@ impl Keyboard {
     }
 
     fn key_of(&self, keysym: u32) -> Option<u16> {
-        let character = || self.keymap.stroke(keysym, self.caps.on, Level::default());
+        let stroke = |caps| self.keymap.stroke(keysym, caps, Level::default());
+        let character = || stroke(self.caps.on).or_else(|| stroke(!self.caps.on));
         keycode::from_keysym(keysym)
             .or_else(|| keycode::from_keypad_keysym(keysym).map(|(code, _)| code))
             .or_else(|| character().map(|stroke| stroke.code))

@@ -80,6 +80,22 @@ fn every_pixel_format_in_either_byte_order_is_honoured() {
 }
 
 #[test]
+fn photographs_between_pages_of_text_keep_the_zlib_streams_in_step() {
+    let (rig, text) = (Rig::new(), page(1100, 700, 0));
+    rig.show(0, &text);
+    let mut clients = [ZRLE, TIGHT].map(|encoding| rig.connect(&[encoding]));
+    for (time, top) in [(0, 0), (1, 400), (2, 130)] {
+        let half = pasted(&text, &photograph(1100, 300, time), 0, top);
+        for picture in [&half, &text, &pasted(&text, &page(200, 100, 5), 9, 9)] {
+            rig.show(0, picture);
+            clients
+                .iter_mut()
+                .for_each(|client| drop(client.await_picture(picture, 0)));
+        }
+    }
+}
+
+#[test]
 fn the_first_known_encoding_in_the_list_is_used() {
     let rig = Rig::new();
     rig.show(0, &solid(64, 64, 1));

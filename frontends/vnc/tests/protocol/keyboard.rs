@@ -125,6 +125,16 @@ fn the_german_layout_has_altgr_and_dead_keys() {
 }
 
 #[test]
+fn caps_lock_is_lifted_for_a_character_that_it_hides() {
+    let rig = german();
+    rig.server.input().lights()(CAPS_ON);
+    assert_eq!(
+        events(&rig, |client| client.tap('ß')),
+        "+58 -58 +12 +58 -58 -12"
+    );
+}
+
+#[test]
 fn a_keypad_digit_turns_num_lock_on() {
     assert_eq!(
         events(&Rig::new(), |client| client.tap(0xffb1u32)),
