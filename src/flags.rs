@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use kms_engine::MAX_CONNECTORS;
+use clap::builder::PossibleValuesParser;
+use kms_engine::{MAX_CONNECTORS, Profile};
 use tracing::Level;
 
+use crate::config::Config;
 use crate::monitor::MonitorDescription;
 use crate::vnc::VncFlags;
 
@@ -19,6 +21,15 @@ pub(crate) struct DaemonFlags {
     /// How many connectors exist [default: 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_CONNECTORS as i64))]
     pub(crate) connectors: Option<u8>,
+    /// The adapter to be; the tight ones exercise a compositor's fallback paths
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = PossibleValuesParser::new(Profile::built_in_names()))]
+    pub(crate) profile: Option<String>,
+    /// A TOML file with hardware, monitors and any of these flags. Flags override it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// What that file has beside flags.
+    #[arg(skip)]
+    pub(crate) file: Config,
     /// The control socket [default: one under your runtime directory, which commands find]
     #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
     pub(crate) control: Option<PathBuf>,

@@ -1,9 +1,11 @@
 //! The `vhost-kms` command: the daemon, and the commands that control it.
 
 mod commands;
+mod config;
 mod connector;
 mod control;
 mod daemon;
+mod demo;
 mod dock;
 mod doorbell;
 mod failure;
@@ -26,11 +28,9 @@ mod watch;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
-
 fn main() -> ExitCode {
-    commands::CommandLine::parse()
-        .run()
+    config::parse_command_line()
+        .and_then(commands::CommandLine::run)
         .unwrap_or_else(|failure| {
             // With standard error closed there is nobody to tell.
             let _ = writeln!(io::stderr(), "vhost-kms: {failure}");

@@ -74,12 +74,17 @@ fn null_as_false<'de, D: Deserializer<'de>>(value: D) -> Result<bool, D::Error> 
 
 impl MonitorDescription {
     /// Replaces the name of an EDID file by its contents, so that the daemon need not open it.
-    pub(crate) fn load(mut self) -> Result<Self> {
+    pub(crate) fn load(self) -> Result<Self> {
+        self.load_from(Path::new(""))
+    }
+
+    /// As [`load`](Self::load), with a relative name starting from `folder`.
+    pub(crate) fn load_from(mut self, folder: &Path) -> Result<Self> {
         if self.edid.is_none() {
             self.edid = self.mode.take_if(|mode| names_file(mode)).map(Into::into);
         }
         if let Some(path) = self.edid.take() {
-            self.edid_base64 = Some(Base64(read_edid_file(&path)?));
+            self.edid_base64 = Some(Base64(read_edid_file(&folder.join(path))?));
         }
         Ok(self)
     }

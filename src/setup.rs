@@ -16,19 +16,23 @@ pub(crate) struct Setup {
 }
 
 impl Setup {
-    pub(crate) fn read(flags: DaemonFlags) -> Result<Self> {
+    pub(crate) fn read(mut flags: DaemonFlags) -> Result<Self> {
         tracing_subscriber::fmt()
             .with_max_level(flags.log_level)
             .with_target(false)
             .with_writer(io::stderr)
             .log_internal_errors(false)
             .init();
-        let profile = match flags.connectors {
-            Some(count) => Profile::default()
+        let named = flags.profile.as_deref().and_then(Profile::built_in);
+        let mut profile = named.or(flags.file.hardware.take()).unwrap_or_default();
+        if let Some(count) = flags.connectors {
+            profile = profile
                 .with_connectors(count.into())
-                .map_err(Failure::wrong_usage)?,
-            None => Profile::default(),
-        };
+                .map_err(Failure::wrong_usage)?;
+        }
+        if flags.monitors.is_empty() {
+            flags.monitors = std::mem::take(&mut flags.file.monitors);
+        }
         let engine = Engine::new(&profile).context("cannot start the engine")?;
         let vnc = flags.vnc.read(&engine)?;
         let setup = Self { engine, flags, vnc };

@@ -1,5 +1,6 @@
 //! The command line: one module for each command.
 
+mod demo;
 mod edid;
 mod events;
 mod fault;
@@ -15,6 +16,7 @@ mod wait;
 use std::process::ExitCode;
 
 use crate::failure::Result;
+use crate::flags::DaemonFlags;
 
 /// A virtual display adapter for QEMU, with a full atomic KMS engine.
 ///
@@ -38,6 +40,7 @@ pub(crate) struct CommandLine {
 enum Command {
     Run(run::Run),
     Serve(serve::Serve),
+    Demo(demo::Demo),
     Status(status::Status),
     Plug(plug::Plug),
     Unplug(plug::Unplug),
@@ -54,10 +57,22 @@ enum Command {
 }
 
 impl CommandLine {
+    /// The flags of a command that starts a daemon.
+    pub(crate) fn daemon_flags(&mut self) -> Option<&mut DaemonFlags> {
+        match &mut self.command {
+            None => Some(&mut self.serve.daemon),
+            Some(Command::Serve(command)) => Some(&mut command.daemon),
+            Some(Command::Run(command)) => Some(&mut command.daemon),
+            Some(Command::Demo(command)) => Some(&mut command.daemon),
+            Some(_) => None,
+        }
+    }
+
     pub(crate) fn run(self) -> Result<ExitCode> {
         match self.command.unwrap_or(Command::Serve(self.serve)) {
             Command::Run(command) => return command.run(),
             Command::Serve(command) => command.run(),
+            Command::Demo(command) => command.run(),
             Command::Status(command) => command.run(),
             Command::Plug(command) => command.run(),
             Command::Unplug(command) => command.run(),

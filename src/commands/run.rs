@@ -29,7 +29,7 @@ pub(crate) struct Run {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    daemon: DaemonFlags,
+    pub(super) daemon: DaemonFlags,
     #[command(flatten)]
     vmm: VmmFlags,
     /// QEMU and its arguments

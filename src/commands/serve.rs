@@ -19,7 +19,7 @@ const CAPABILITIES: &str = "{\"type\": \"gpu\", \"features\": []}\n";
 #[derive(Debug, clap::Args)]
 pub(crate) struct Serve {
     #[command(flatten)]
-    daemon: DaemonFlags,
+    pub(super) daemon: DaemonFlags,
     #[command(flatten)]
     vmm: VmmFlags,
     /// Serve this inherited socket, listening or connected, in place of --socket-path

@@ -1,7 +1,9 @@
 //! End-to-end tests of the `vhost-kms` program, most of them with a real guest.
 
 mod command_line;
+mod configuration;
 mod control_api;
+mod demo;
 mod monitors;
 mod run;
 mod sockets;

@@ -1,0 +1,27 @@
+//! `demo`: the daemon with a moving scene in place of a VM.
+
+use crate::daemon::Service;
+use crate::failure::{Context, Result};
+use crate::flags::{DaemonFlags, VmmFlags};
+use crate::instance::Instance;
+use crate::setup::Setup;
+use crate::{demo, signals};
+
+/// Show a moving scene of many planes with no VM, to try clients and commands
+#[derive(Debug, clap::Args)]
+pub(crate) struct Demo {
+    #[command(flatten)]
+    pub(super) daemon: DaemonFlags,
+}
+
+impl Demo {
+    pub(crate) fn run(self) -> Result<()> {
+        let mut signals = signals::termination()?;
+        let setup = Setup::read(self.daemon)?;
+        // The scene goes first, so that a daemon which answers has its monitors lit.
+        let _scene = demo::start(&setup.engine).context("cannot start the scene")?;
+        let _service = Service::start(setup, &VmmFlags::default(), None, Instance::default())?;
+        signals.forever().next();
+        Ok(())
+    }
+}
