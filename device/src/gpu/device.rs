@@ -188,6 +188,9 @@ impl GpuDevice {
         self.config_channel = None;
         let mut facts = self.guest.facts();
         facts.status.connected = false;
+        if error.is_some() {
+            facts.status.last_error.clone_from(&error);
+        }
         (facts.has_config_channel, facts.needs_doorbell) = (false, false);
         drop(facts);
         self.guest.announce(GuestEvent::Disconnected { error });

@@ -68,7 +68,7 @@ pub struct GuestStatus {
     pub commands: u64,
     /// Those among them that failed.
     pub refused_commands: u64,
-    /// The last command that failed, and why.
+    /// Why the last command failed, or the last VMM was dropped, whichever came later.
     pub last_error: Option<String>,
     /// Bytes of the budget in use.
     pub memory_used: u64,

@@ -15,7 +15,7 @@ impl GuestLog {
         match self.lines_left(Instant::now()) {
             0 => {}
             1 => tracing::warn!(
-                "the guest's further mistakes are not logged for up to {} s; `status` counts them",
+                "the guest's further mistakes are not logged for up to {} s; `status` shows the last",
                 LOG_WINDOW.as_secs()
             ),
             _ => tracing::warn!("refused the guest's {mistake}"),

@@ -34,6 +34,7 @@ pub(super) enum Error {
 /// Serves `vmm` until it hangs up or `stop` fires. No thread of the connection outlives this.
 pub(super) fn run<D: Device>(
     vmm: &UnixStream,
+    public: Option<&UnixListener>,
     device: &Arc<Mutex<D>>,
     waker: &Waker,
     stop: &Stop,
@@ -52,7 +53,9 @@ pub(super) fn run<D: Device>(
     daemon.start(&mut listener).map_err(Error::Daemon)?;
     drop(listener);
 
-    let relayed = relay::run(vmm, &inner, stop, |change| lock(device).notice(change));
+    let relayed = relay::run(vmm, &inner, public, stop, |change| {
+        lock(device).notice(change)
+    });
     drop(inner);
     let handled = match daemon.wait() {
         Err(DaemonError::HandleRequest(

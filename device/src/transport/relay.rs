@@ -7,7 +7,7 @@
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::net::UnixStream;
+use std::os::unix::net::{UnixListener, UnixStream};
 
 use rustix::event::{PollFd, PollFlags};
 use rustix::io::{Errno, retry_on_intr};
@@ -42,15 +42,17 @@ pub(super) fn wait_readable<const N: usize>(
     Ok((!ready(N)).then(|| std::array::from_fn(ready)))
 }
 
-/// Carries messages both ways until one side hangs up.
+/// Carries messages both ways until one side hangs up. Watches `listener` meanwhile, since a second
+/// VMM would otherwise hang with nothing to say why.
 pub(super) fn run(
     vmm: &UnixStream,
     daemon: &UnixStream,
+    listener: Option<&UnixListener>,
     stop: &Stop,
     notice: impl FnMut(Change),
 ) -> Result<(), Error> {
     use ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
-    match carry(vmm, daemon, stop, notice) {
+    match carry(vmm, daemon, listener, stop, notice) {
         Err(Error::Io(error))
             if matches!(error.kind(), BrokenPipe | ConnectionReset | UnexpectedEof) =>
         {
@@ -63,12 +65,24 @@ pub(super) fn run(
 fn carry(
     vmm: &UnixStream,
     daemon: &UnixStream,
+    mut listener: Option<&UnixListener>,
     stop: &Stop,
     mut notice: impl FnMut(Change),
 ) -> Result<(), Error> {
     vmm.set_nonblocking(false)?;
     let mut has_memory = false;
-    while let Some([request, reply]) = wait_readable([vmm.as_fd(), daemon.as_fd()], stop)? {
+    loop {
+        let door = listener.map_or(stop.0.as_fd(), AsFd::as_fd);
+        let Some([request, reply, knock]) =
+            wait_readable([vmm.as_fd(), daemon.as_fd(), door], stop)?
+        else {
+            return Ok(());
+        };
+        // What came with the knock may be the hang-up that makes room.
+        if knock && !request {
+            tracing::warn!("a second VMM waits for the first to go: give each VM its own daemon");
+            listener = None;
+        }
         if reply {
             Message::receive(daemon, stop)?.send(vmm)?;
         }
@@ -76,23 +90,32 @@ fn carry(
             continue;
         }
         let message = Message::receive(vmm, stop)?;
-        match FrontendReq::try_from(message.header.request) {
-            Ok(FrontendReq::SET_BACKEND_REQ_FD) => {
-                if let [channel] = &message.fds[..] {
-                    notice(Change::ConfigChannel(ConfigChannel(channel.try_clone()?)));
-                }
-            }
-            Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) if message.fds.is_empty() => {
-                return Err(Error::MemoryNotShared);
-            }
-            Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) => has_memory = true,
-            // QEMU leaves private memory out without a word, and goes on to set the rings up.
-            Ok(FrontendReq::SET_VRING_BASE | FrontendReq::SET_VRING_ADDR) if !has_memory => {
-                return Err(Error::MemoryNotShared);
-            }
-            _ => {}
-        }
+        inspect(&message, &mut has_memory, &mut notice)?;
         message.send(daemon)?;
+    }
+}
+
+/// Takes from a request what the daemon would not pass on.
+fn inspect(
+    message: &Message,
+    has_memory: &mut bool,
+    notice: &mut impl FnMut(Change),
+) -> Result<(), Error> {
+    match FrontendReq::try_from(message.header.request) {
+        Ok(FrontendReq::SET_BACKEND_REQ_FD) => {
+            if let [channel] = &message.fds[..] {
+                notice(Change::ConfigChannel(ConfigChannel(channel.try_clone()?)));
+            }
+        }
+        Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) if message.fds.is_empty() => {
+            return Err(Error::MemoryNotShared);
+        }
+        Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) => *has_memory = true,
+        // QEMU leaves private memory out without a word, and goes on to set the rings up.
+        Ok(FrontendReq::SET_VRING_BASE | FrontendReq::SET_VRING_ADDR) if !*has_memory => {
+            return Err(Error::MemoryNotShared);
+        }
+        _ => {}
     }
     Ok(())
 }

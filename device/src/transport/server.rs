@@ -37,7 +37,7 @@ impl Server {
             .name(format!("{}-socket", service.name))
             .spawn(move || match socket {
                 Socket::Listener(listener) => service.listen(&listener),
-                Socket::Connected(vmm) => service.serve(&vmm),
+                Socket::Connected(vmm) => service.serve(&vmm, None),
             })?;
         Ok(Self {
             stop: Some(stop),
@@ -67,7 +67,7 @@ impl<D: Device> Service<D> {
         while let Ok(Some(_)) = wait_readable([listener.as_fd()], &self.stop) {
             match listener.accept() {
                 // One that hangs up without a word only wanted to know whether the socket is live.
-                Ok((vmm, _)) if self.speaks(&vmm) => self.serve(&vmm),
+                Ok((vmm, _)) if self.speaks(&vmm) => self.serve(&vmm, Some(listener)),
                 Ok(_) => {}
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 Err(error) => {
@@ -83,10 +83,10 @@ impl<D: Device> Service<D> {
             && rustix::io::ioctl_fionread(vmm).is_ok_and(|bytes| bytes > 0)
     }
 
-    fn serve(&self, vmm: &UnixStream) {
+    fn serve(&self, vmm: &UnixStream, listener: Option<&UnixListener>) {
         tracing::info!("{}: a VMM connected", self.name);
         lock(&self.device).notice(Change::Connected);
-        let error = connection::run(vmm, &self.device, &self.waker, &self.stop).err();
+        let error = connection::run(vmm, listener, &self.device, &self.waker, &self.stop).err();
         match &error {
             Some(error) => tracing::error!("{}: dropped the VMM: {error}", self.name),
             None => tracing::info!("{}: the VMM disconnected", self.name),
