@@ -7,6 +7,7 @@ mod demo;
 mod monitors;
 mod run;
 mod sockets;
+mod vm_life;
 
 use std::process::Output;
 

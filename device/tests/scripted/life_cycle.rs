@@ -137,6 +137,7 @@ fn unshared_memory_is_named_with_its_cure() {
         let mut vmm = rig.negotiate(Flavour::QemuGpu);
         vmm.channel.send(request, &body, &[]);
         let error = rig.disconnection().unwrap();
+        assert_eq!(rig.gpu.status().last_error.as_ref(), Some(&error));
         assert!(
             error.contains("share=on") && error.contains("shared=on"),
             "{error}"

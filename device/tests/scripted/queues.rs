@@ -1,5 +1,7 @@
 //! How commands lie in descriptors.
 
+use std::sync::Arc;
+
 use vhost_kms_harness::vmm::gpu::{CONTROL, HEADER, XRGB, command, response};
 use vhost_kms_harness::vmm::message::word;
 use vhost_kms_harness::vmm::{Chain, Flavour, PAGE, Ram};
@@ -101,4 +103,36 @@ fn a_wild_available_index_stalls_only_its_queue_until_a_reset() {
     vmm.start();
     vmm.show(0, WIDTH, HEIGHT, &card(2));
     rig.assert_shows(0, &card(2));
+}
+
+#[test]
+fn sinks_get_whole_frames_during_a_flood_of_transfers() {
+    let rig = Rig::new();
+    let mut vmm = rig.connect(Flavour::QemuGeneric);
+    let cards = [card(1), card(2)];
+    let backing = vmm.ram.scatter(cards.concat().as_bytes(), &[PAGE]);
+    vmm.run(command::create_2d(1, XRGB, WIDTH, HEIGHT));
+    vmm.run(command::attach_backing(1, &backing));
+    vmm.run(command::transfer(1, SCREEN, 0));
+    vmm.run(command::set_scanout(0, 1, SCREEN));
+
+    let looking = Arc::new(());
+    let is_looking = Arc::downgrade(&looking);
+    let flood = std::thread::spawn(move || {
+        let offsets = [0, u64::from(WIDTH * HEIGHT * 4)].into_iter().cycle();
+        for offset in offsets.take_while(|_| is_looking.strong_count() > 0) {
+            if vmm.rings[CONTROL].in_flight() == 64 {
+                vmm.take(CONTROL);
+            }
+            vmm.post(
+                CONTROL,
+                &Chain::new(command::transfer(1, SCREEN, offset), HEADER),
+            );
+        }
+    });
+    for _ in 0..100 {
+        assert!(cards.contains(&rig.screen(0)), "a frame is torn");
+    }
+    drop(looking);
+    flood.join().unwrap();
 }

@@ -4,7 +4,7 @@ use kms_engine::{CursorMode, Profile, Rect};
 use vhost_kms_device::{Driver, GpuOptions};
 use vhost_kms_harness::vmm::gpu::{CONTROL, HEADER, XRGB, command, response};
 use vhost_kms_harness::vmm::message::{word, words};
-use vhost_kms_harness::vmm::{Chain, Flavour, Ram, Range};
+use vhost_kms_harness::vmm::{Chain, Flavour, Ram, Range, Vmm};
 use zerocopy::IntoBytes;
 
 use crate::rig::{HEIGHT, Rig, SCREEN, WIDTH, card, crop, monitor, noise, paste};
@@ -33,6 +33,13 @@ pub(crate) fn reorder(pixels: &[u32], order: &[u8; 4]) -> Vec<u32> {
         }))
     };
     pixels.iter().map(reorder).collect()
+}
+
+fn show_from(vmm: &mut Vmm, backing: &[Range]) {
+    vmm.run(command::create_2d(1, XRGB, WIDTH, HEIGHT));
+    vmm.run(command::attach_backing(1, backing));
+    vmm.run(command::transfer(1, SCREEN, 0));
+    vmm.run(command::set_scanout(0, 1, SCREEN));
 }
 
 #[test]
@@ -78,10 +85,7 @@ fn backing_entries_may_have_any_length() {
     let backing = vmm
         .ram
         .scatter(card(1).as_bytes(), &[1, 0, 4097, 7, 70_001, 2]);
-    vmm.run(command::create_2d(1, XRGB, WIDTH, HEIGHT));
-    vmm.run(command::attach_backing(1, &backing));
-    vmm.run(command::transfer(1, SCREEN, 0));
-    vmm.run(command::set_scanout(0, 1, SCREEN));
+    show_from(&mut vmm, &backing);
     rig.assert_shows(0, &card(1));
 }
 
@@ -96,10 +100,7 @@ fn an_entry_may_cross_from_one_memory_region_into_the_next() {
         length: WIDTH * HEIGHT * 4,
     }];
     vmm.ram.write(&backing, card(1).as_bytes());
-    vmm.run(command::create_2d(1, XRGB, WIDTH, HEIGHT));
-    vmm.run(command::attach_backing(1, &backing));
-    vmm.run(command::transfer(1, SCREEN, 0));
-    vmm.run(command::set_scanout(0, 1, SCREEN));
+    show_from(&mut vmm, &backing);
     rig.assert_shows(0, &card(1));
 }
 

@@ -1,0 +1,93 @@
+//! What a VMM and its guest can do to a running daemon.
+
+use std::os::unix::net::UnixStream;
+
+use serde_json::{Value, json};
+use vhost_kms_harness::vmm::gpu::{CONTROL, XRGB, command};
+use vhost_kms_harness::vmm::{Flavour, Vmm};
+use vhost_kms_harness::{Boot, Daemon, Driver, Picture, wait_until};
+
+fn pause_add_memory_and_reset(driver: Driver) {
+    let daemon = Daemon::start(&["--monitor", "800x600"]);
+    let boot = Boot::new().driver(driver);
+    let mut guest = boot
+        .qemu_arguments(&["-m", "slots=1,maxmem=1G"])
+        .on(&daemon);
+    let card = Picture::test_card(800, 600);
+    let assert_shows = |step: &str, expected: &Picture| {
+        expected.await_from(&format!("{step}-{driver:?}"), 0, || daemon.screenshot(&[]));
+    };
+    guest.run("test-card >/run/card");
+    assert_shows("booted", &card);
+
+    for _ in 0..5 {
+        guest.qmp("stop", json!({}));
+        daemon.await_status("/guest/running", false);
+        assert_shows("paused", &card);
+        guest.qmp("cont", json!({}));
+        daemon.await_status("/guest/running", true);
+    }
+    let memory = json!({"qom-type": "memory-backend-memfd", "id": "more", "size": 128 << 20});
+    guest.qmp("object-add", memory);
+    guest.qmp("device_add", json!({"driver": "pc-dimm", "memdev": "more"}));
+    assert_shows("more-memory", &card);
+
+    // The console's framebuffer, which the guest goes back to, was made before the pauses.
+    guest.run(
+        "kill $(cat /run/card)
+         while grep -q test-card /sys/kernel/debug/dri/0/clients; do usleep 10000; done
+         test-card -c 30,40",
+    );
+    assert_shows("resumed", &card.with_test_cursor(30, 40));
+    assert_eq!(
+        daemon.status()["guest"].get("last_error"),
+        Some(&Value::Null)
+    );
+    guest.assert_kernel_is_quiet();
+
+    guest.reset();
+    guest.run("test-card");
+    assert_shows("reset", &card);
+}
+
+#[test]
+fn stock_guest_survives_pauses_new_memory_and_a_reset() {
+    pause_add_memory_and_reset(Driver::Stock);
+}
+
+#[test]
+fn guest_with_our_driver_survives_pauses_new_memory_and_a_reset() {
+    pause_add_memory_and_reset(Driver::Kms);
+}
+
+#[test]
+fn a_second_vmm_is_explained_and_served_once_the_first_has_gone() {
+    let daemon = Daemon::start(&[]);
+    let first = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
+    let second = UnixStream::connect(daemon.gpu_socket()).unwrap();
+    wait_until("the warning", || {
+        daemon.process.log().contains("a second VMM waits")
+    });
+    drop(first);
+    let mut second = Vmm::negotiate(second, Flavour::QemuGpu);
+    second.start();
+    daemon.await_status("/guest/running", true);
+}
+
+#[test]
+fn a_guests_mistakes_cannot_flood_the_log() {
+    let daemon = Daemon::start(&[]);
+    let mut vmm = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
+    vmm.run(command::create_2d(1, XRGB, 8, 8));
+    for _ in 0..500 {
+        vmm.status_of(CONTROL, command::unref(2));
+        vmm.run(command::set_scanout(0, 1, [0, 0, 8, 8]));
+        vmm.run(command::set_scanout(0, 0, [0; 4]));
+    }
+    let log = daemon.process.log();
+    assert!(
+        log.contains("RESOURCE_UNREF: resource 2 does not exist"),
+        "{log}"
+    );
+    assert!(log.lines().count() < 100, "{log}");
+}
