@@ -6,9 +6,10 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/vhost-kms
 TARGET=${CARGO_TARGET_DIR:-$ROOT/target}
 DEFAULT_KERNEL=6.12
+MIN_RUST=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$ROOT/Cargo.toml")
 # depmod and modinfo are not on an ordinary user's path.
 PATH=$PATH:$HOME/.cargo/bin:/usr/sbin:/sbin
-export ROOT CACHE TARGET DEFAULT_KERNEL PATH
+export ROOT CACHE TARGET DEFAULT_KERNEL MIN_RUST PATH
 
 say() { printf '%s\n' "$*" >&2; }
 
