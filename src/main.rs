@@ -1,5 +1,6 @@
 //! The `vhost-kms` command: the daemon, and the commands that control it.
 
+mod allocator;
 mod commands;
 mod config;
 mod connector;

@@ -4,6 +4,7 @@ use std::io;
 
 use kms_engine::{ConnectorId, Engine, MAX_CONNECTORS, Profile};
 
+use crate::allocator;
 use crate::failure::{Context, Failure, Result};
 use crate::flags::DaemonFlags;
 use crate::monitor::MonitorDescription;
@@ -17,6 +18,7 @@ pub(crate) struct Setup {
 
 impl Setup {
     pub(crate) fn read(mut flags: DaemonFlags) -> Result<Self> {
+        allocator::return_freed_frames();
         tracing_subscriber::fmt()
             .with_max_level(flags.log_level)
             .with_target(false)
