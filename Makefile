@@ -8,17 +8,26 @@ build:
 	@$(SETUP) build
 	cargo build --release --locked
 
+# scripts/demo lists its variables, such as ACCEL=tcg and DRIVER=stock.
+demo:
+	@$(SETUP) demo
+	cargo build --release --locked
+	@scripts/demo
+
 lint:
 	@$(SETUP) test
 	scripts/lint
 
 test: lint
 	scripts/guest-image stock
+	scripts/guest-image kms
 	cargo test --workspace --locked --no-fail-fast
 
 bench:
 	@$(SETUP) bench
 	cargo bench --locked -p kms-engine --bench peers
+	cargo bench --locked -p vhost-kms --bench daemon
+	cargo bench --locked -p vhost-kms-vnc --bench peers
 
 clean:
 	cargo clean

@@ -4,9 +4,11 @@ mod command_line;
 mod configuration;
 mod control_api;
 mod demo;
+mod make_demo;
 mod monitors;
 mod run;
 mod sockets;
+mod stock_guest;
 mod vm_life;
 
 use std::process::Output;
