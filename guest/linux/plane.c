@@ -144,6 +144,26 @@ static int create_yuv_matrix(struct drm_plane *plane, const struct virtio_kms_ob
 						 vk_property_value(description, "COLOR_RANGE", 0));
 }
 
+/* Says that every format can flip asynchronously, by sharing the blob of IN_FORMATS. */
+static int create_async_formats(struct drm_plane *plane)
+{
+	const struct drm_object_properties *attached = plane->base.properties;
+	struct drm_mode_config *config = &plane->dev->mode_config;
+	struct drm_property *property;
+	int i;
+
+	if (!config->async_page_flip || plane->type != DRM_PLANE_TYPE_PRIMARY)
+		return 0;
+	property = drm_property_create(plane->dev, DRM_MODE_PROP_IMMUTABLE | DRM_MODE_PROP_BLOB,
+				       "IN_FORMATS_ASYNC", 0);
+	if (!property)
+		return -ENOMEM;
+	for (i = 0; i < attached->count; i++)
+		if (attached->properties[i] == config->modifiers_property)
+			drm_object_attach_property(&plane->base, property, attached->values[i]);
+	return 0;
+}
+
 int vk_create_plane(struct vk_device *vk, const struct virtio_kms_object *description)
 {
 	static const u64 modifiers[] = { DRM_FORMAT_MOD_LINEAR, DRM_FORMAT_MOD_INVALID };
@@ -171,5 +191,6 @@ int vk_create_plane(struct vk_device *vk, const struct virtio_kms_object *descri
 	       create_blending(&plane->base, description) ?:
 	       create_transforms(&plane->base, description) ?:
 	       create_yuv_matrix(&plane->base, description) ?:
+	       create_async_formats(&plane->base) ?:
 	       vk_bind_properties(vk, &plane->object, &plane->base.base, description, fields);
 }
