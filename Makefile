@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test lint bench clean
+.PHONY: build demo test lint bench igt clean
 
 build:
 	@$(SETUP) build
@@ -28,6 +28,11 @@ bench:
 	cargo bench --locked -p kms-engine --bench peers
 	cargo bench --locked -p vhost-kms --bench daemon
 	cargo bench --locked -p vhost-kms-vnc --bench peers
+
+# IGT_DIR names a build of igt-gpu-tools; FILTER=kms_flip/2x,kms_vrr picks subtests.
+igt:
+	@$(SETUP) demo
+	cargo test --release --locked --test igt
 
 clean:
 	cargo clean
