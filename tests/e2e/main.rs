@@ -6,6 +6,7 @@ mod control_api;
 mod demo;
 mod make_demo;
 mod monitors;
+mod our_driver;
 mod run;
 mod sockets;
 mod stock_guest;
