@@ -21,6 +21,7 @@ lint:
 test: lint
 	scripts/guest-image stock
 	scripts/guest-image kms
+	scripts/guest-image kms 6.1
 	cargo test --workspace --locked --no-fail-fast
 
 bench:

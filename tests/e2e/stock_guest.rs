@@ -148,4 +148,5 @@ fn a_vmm_whose_memory_is_not_shared_is_told_the_flag() {
     wait_until("the message", || daemon.process.log().contains("share=on"));
     drop(qemu);
     daemon.await_status("/guest/connected", false);
+    assert!(daemon.run(&["status"]).contains("share=on"));
 }

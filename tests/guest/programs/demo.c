@@ -12,7 +12,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "kms.h"
+#include "atomic.h"
 #include "lettering.h"
 
 #define DISCS 3
@@ -39,24 +39,6 @@ struct scene {
 	int hardware_discs;
 };
 
-static uint32_t property_id(int card, uint32_t plane, const char *name, uint64_t *value)
-{
-	drmModeObjectProperties *all = drmModeObjectGetProperties(card, plane, DRM_MODE_OBJECT_PLANE);
-	uint32_t found = 0;
-
-	for (uint32_t i = 0; all && i < all->count_props && !found; i++) {
-		drmModePropertyRes *property = drmModeGetProperty(card, all->props[i]);
-
-		if (!strcmp(property->name, name)) {
-			found = property->prop_id;
-			*value = all->prop_values[i];
-		}
-		drmModeFreeProperty(property);
-	}
-	drmModeFreeObjectProperties(all);
-	return found;
-}
-
 static void assign_overlays(struct scene *scene)
 {
 	drmModePlaneRes *planes;
@@ -68,8 +50,8 @@ static void assign_overlays(struct scene *scene)
 		drmModePlane *plane = drmModeGetPlane(scene->card, planes->planes[i]);
 		uint64_t type;
 
+		find_property(scene->card, plane->plane_id, "type", &type);
 		if (plane->possible_crtcs >> scene->output.crtc_index & 1 &&
-		    property_id(scene->card, plane->plane_id, "type", &type) &&
 		    type == DRM_PLANE_TYPE_OVERLAY)
 			scene->discs[scene->hardware_discs++].plane = plane->plane_id;
 	}
@@ -201,12 +183,12 @@ static void add_plane(const struct scene *scene, drmModeAtomicReq *request, int 
 		{ "CRTC_W", side },		   { "CRTC_H", side },
 		{ "CRTC_X", place.x1 },		   { "CRTC_Y", place.y1 },
 	};
-	/* These properties have the same id on every plane. */
+	/* They are the same on every plane, and too slow to look up for each frame. */
 	static uint32_t ids[sizeof(settings) / sizeof(*settings)];
 
 	for (size_t i = 0; i < sizeof(ids) / sizeof(*ids); i++) {
 		if (!ids[i])
-			ids[i] = property_id(scene->card, disc->plane, settings[i].name, &old_value);
+			ids[i] = find_property(scene->card, disc->plane, settings[i].name, &old_value)->prop_id;
 		drmModeAtomicAddProperty(request, disc->plane, ids[i], settings[i].value);
 	}
 }

@@ -10,15 +10,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "kms.h"
+#include "atomic.h"
+#include "card.h"
 
 #define CURSOR_SIZE 64
-
-/* No two rows or columns are alike, so a shift, a shear or swapped channels all show. */
-static uint32_t card_pixel(uint32_t x, uint32_t y)
-{
-	return (x & 255) << 16 | (y & 255) << 8 | (((x >> 8) * 32 + (y >> 8) * 5 + (x ^ y) % 7) & 255);
-}
 
 /* Premultiplied orange, whose alpha runs from 0 at the left to 255 at the right. */
 static uint32_t cursor_pixel(uint32_t x, uint32_t y)
@@ -26,13 +21,6 @@ static uint32_t cursor_pixel(uint32_t x, uint32_t y)
 	uint32_t alpha = x * 255 / (CURSOR_SIZE - 1);
 
 	return alpha << 24 | alpha << 16 | (alpha * y / CURSOR_SIZE) << 8;
-}
-
-static void paint(struct buffer *buffer, uint32_t (*pixel)(uint32_t, uint32_t))
-{
-	for (int y = 0; y < buffer->height; y++)
-		for (int x = 0; x < buffer->width; x++)
-			buffer->pixels[y * buffer->stride + x] = pixel(x, y);
 }
 
 static struct output show_card(int card, int index)
@@ -63,7 +51,6 @@ int main(int argc, char **argv)
 	int card = open_card(), option;
 	struct output output = { 0 };
 	const char *cursor = NULL;
-	pid_t keeper;
 
 	while ((option = getopt(argc, argv, "o:c:")) != -1) {
 		if (option == 'o')
@@ -79,10 +66,6 @@ int main(int argc, char **argv)
 		show_cursor(card, &output, cursor);
 
 	/* The kernel takes the picture down when the device is closed. */
-	keeper = fork();
-	MUST(keeper < 0);
-	if (!keeper)
-		pause();
-	printf("%d\n", keeper);
+	keep_showing();
 	return 0;
 }
