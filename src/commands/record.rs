@@ -62,25 +62,24 @@ impl Record {
             .unwrap_or([picture.rect().width, picture.rect().height]);
         let mut video = Video::create(&self.output, format, size)?;
         let shown = self.output.display();
-        // ffmpeg would find this out only at its first frames, which a still picture holds back.
-        std::fs::File::create(&self.output).context(format_args!("cannot write {shown}"))?;
         video.add(&picture, Duration::ZERO)?;
 
         let progress = progress::spinner(
             format_args!("recording to {shown}; Ctrl-C stops"),
             self.duration,
         );
-        let mut frames = 1;
+        let (mut frames, mut latest) = (1, Duration::ZERO);
         while let Ok(News::Frame(update)) = news.recv() {
+            latest = update.time.into();
             if !update.patches.is_empty() {
                 picture.apply(&update)?;
-                video.add(&picture, update.time.into())?;
+                video.add(&picture, latest)?;
                 frames += 1;
             }
         }
-        let length = start
-            .elapsed()
-            .min(self.duration.map_or(Duration::MAX, Into::into));
+        // Our clock started later than the daemon's, by the time that the first frame took to come.
+        let limit = self.duration.map_or(Duration::MAX, Into::into);
+        let length = start.elapsed().max(latest).min(limit);
         drop(news);
         progress.set_message(format!("finishing {shown}"));
         video.finish(&picture, length)?;

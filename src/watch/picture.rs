@@ -112,6 +112,12 @@ impl Picture {
 
         let mut fitted = Self::black(width, height);
         let used = Rect::sized(shrunk(self.width, width), shrunk(self.height, height));
+        if used == self.rect() {
+            for (row, source) in fitted.rows_mut(used).zip(self.rows(used)) {
+                row.copy_from_slice(source);
+            }
+            return fitted;
+        }
         for (y, row) in (0..).zip(fitted.rows_mut(used)) {
             for (x, pixel) in (0..).zip(row) {
                 let ((left, across), (top, down)) = (span(x, self.width), span(y, self.height));

@@ -4,6 +4,7 @@
 //! rests for an hour is one frame, and every change keeps its millisecond.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
@@ -84,6 +85,11 @@ impl Video {
             }
             _ => Failure::new(format!("cannot start ffmpeg: {error}")),
         })?;
+        // ffmpeg would find this out only at its first frames, which a still picture holds back.
+        if let Err(error) = File::create(path) {
+            let _ = ffmpeg.kill().and_then(|()| ffmpeg.wait());
+            return Err(error).context(format_args!("cannot write {}", path.display()));
+        }
         let mut input = ffmpeg.stdin.take().expect("it was asked to be a pipe");
         input
             .write_all(&ivf_header(width as u16, height as u16))

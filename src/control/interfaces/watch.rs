@@ -179,7 +179,9 @@ impl Method for WatchFrames {
         drop(first);
 
         let deadline = self.duration.and_then(|duration| duration.after(start));
-        let since_start = |time: Instant| Seconds::from(time - start);
+        // A slow reader gets the last change late, but it happened within the duration.
+        let since_start =
+            |time: Instant| Seconds::from(deadline.map_or(time, |end| time.min(end)) - start);
         while let Some(changed) = mirror.next_change(call, deadline)? {
             call.reply(&FrameUpdate::new(
                 &mirror,
