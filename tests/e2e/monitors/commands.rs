@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::process::Stdio;
 
 use serde_json::{Value, json};
-use vhost_kms_harness::Daemon;
+use vhost_kms_harness::{Daemon, capture_vnc, wait_until};
 
 use super::{events, run, text, try_run};
 use crate::assert_fails;
@@ -190,6 +190,15 @@ fn events_are_printed_as_they_happen() {
     }
     drop(daemon);
     assert_eq!(follower.wait().unwrap().code(), Some(1));
+}
+
+#[test]
+fn viewer_that_comes_and_goes_makes_two_events() {
+    let daemon = Daemon::start(&["--vnc", "127.0.0.1:0", "--monitor", "640x480"]);
+    capture_vnc(daemon.vnc_address(0));
+    wait_until("both events", || {
+        events(&daemon, "client") == ["connected", "disconnected"]
+    });
 }
 
 #[test]

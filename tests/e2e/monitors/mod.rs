@@ -1,6 +1,10 @@
 //! Monitors and hotplug, and the commands that a CI job waits and records with.
 
 mod commands;
+mod examples;
+mod guests;
+mod record;
+mod wait;
 
 use std::path::Path;
 
