@@ -48,6 +48,31 @@ fn simd_equals_scalar_at_every_width() {
 }
 
 #[test]
+fn simd_equals_scalar_for_long_rows_at_every_alignment() {
+    let (compositors, rng) = (fast_compositors(), &mut Rng::with_seed(0));
+    // An odd width starts each of sixteen rows at another place in a cache line.
+    let screen = Rect::sized(1367, 16);
+    let mut layer = |format, width| Layer {
+        destination: screen,
+        ..layer_of(
+            format,
+            width,
+            16,
+            &noise(packed_size(format, width, 16), rng),
+        )
+    };
+    for width in [700, 1367, 2000, 5000] {
+        let (beneath, above) = (
+            layer(Format::Xrgb8888, width),
+            layer(Format::Argb8888, 1367),
+        );
+        for scene in [scene_of([beneath.clone()]), scene_of([beneath, above])] {
+            assert_all_match_reference(&compositors, &scene, "long rows");
+        }
+    }
+}
+
+#[test]
 fn simd_equals_scalar_for_stacks_of_layers() {
     let compositors = fast_compositors();
     for seed in 0..200 {
