@@ -111,6 +111,10 @@ impl<'a> Feeds<'a> {
             }
             done += piece;
             if done == out.len() {
+                // A kernel prefetches a line for each 16 pixels; an unaligned row spans one more.
+                for input in self.inputs.iter().filter(|input| input.upcoming.len() > 0) {
+                    input.upcoming.prefetch((4 * piece).saturating_sub(1));
+                }
                 return;
             }
             for (input, stored) in self.inputs.iter_mut().zip(&self.stored) {
