@@ -29,6 +29,7 @@ bench:
 	cargo bench --locked -p kms-engine --bench peers
 	cargo bench --locked -p vhost-kms --bench daemon
 	cargo bench --locked -p vhost-kms-vnc --bench peers
+	cargo bench --locked -p vhost-kms-dmabuf --bench frames
 
 # IGT_DIR names a build of igt-gpu-tools; FILTER=kms_flip/2x,kms_vrr picks subtests.
 igt:

@@ -8,6 +8,7 @@ use kms_engine::{Engine, Subscription};
 use vhost_kms_device::{Gpu, GpuOptions, Keyboard, Socket, Tablet};
 
 use crate::control;
+use crate::dmabuf::DmabufSink;
 use crate::dock::Dock;
 use crate::doorbell::Doorbell;
 use crate::failure::{Context, Result};
@@ -18,6 +19,7 @@ use crate::setup::Setup;
 use crate::socket::{self, SocketFile};
 use crate::status::Sink;
 use crate::vnc;
+use crate::window::Window;
 
 /// What control methods work on.
 pub(crate) struct Daemon {
@@ -29,11 +31,16 @@ pub(crate) struct Daemon {
     pub(crate) doorbell: Option<Doorbell>,
     pub(crate) journal: Journal,
     pub(crate) dock: Dock,
+    dmabuf: Option<DmabufSink>,
+    window: Option<Arc<Window>>,
 }
 
 impl Daemon {
     pub(crate) fn sinks(&self) -> Vec<Sink> {
-        vnc::sinks(&self.engine, &self.vnc)
+        let mut sinks = vnc::sinks(&self.engine, &self.vnc);
+        sinks.extend(self.dmabuf.as_ref().map(DmabufSink::sink));
+        sinks.extend(self.window.as_deref().and_then(Window::sink));
+        sinks
     }
 }
 
@@ -83,7 +90,17 @@ impl Service {
             .transpose()?
             .inspect(|gpu| journal.follow_guest(gpu));
         vnc.on_client = Some(journal.follow_viewers());
-        let vnc = vnc::start(&engine, vnc, vnc::Devices { keyboard, tablet })?;
+        let window = gpu
+            .as_ref()
+            .map(|gpu| Window::start(&engine, gpu, vmm, flags.monitors.is_empty()))
+            .transpose()?;
+        let devices = Arc::new(vnc::Devices { keyboard, tablet });
+        let vnc = vnc::start(&engine, vnc, devices.clone())?;
+        let dmabuf = flags
+            .dmabuf
+            .as_deref()
+            .map(|path| DmabufSink::start(&engine, path, files.listen(path, "--dmabuf")?, devices))
+            .transpose()?;
         let daemon = Arc::new(Daemon {
             engine,
             gpu,
@@ -91,6 +108,8 @@ impl Service {
             journal,
             dock: Dock::default(),
             vnc,
+            dmabuf,
+            window,
         });
 
         // This is last, so that a daemon which answers is ready for a VMM and for clients.

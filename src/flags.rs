@@ -9,6 +9,7 @@ use tracing::Level;
 use crate::config::Config;
 use crate::monitor::MonitorDescription;
 use crate::vnc::VncFlags;
+use crate::window::WindowPolicy;
 
 /// The flags of `serve`, `run` and `demo`.
 #[derive(Debug, clap::Args)]
@@ -30,6 +31,9 @@ pub(crate) struct DaemonFlags {
     /// What that file has beside flags.
     #[arg(skip)]
     pub(crate) file: Config,
+    /// Serve frames as file descriptors on this socket, for `view` and other local programs
+    #[arg(long, value_name = "PATH")]
+    pub(crate) dmabuf: Option<PathBuf>,
     /// The control socket [default: one under your runtime directory, which commands find]
     #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
     pub(crate) control: Option<PathBuf>,
@@ -61,6 +65,9 @@ pub(crate) struct VmmFlags {
     /// A QMP socket of QEMU's, to tell a guest with the stock driver of hotplug
     #[arg(long, value_name = "PATH")]
     pub(crate) qmp: Option<PathBuf>,
+    /// Whether to show the monitors in QEMU's own window
+    #[arg(long, value_name = "WHEN", value_enum, default_value_t)]
+    pub(crate) qemu_window: WindowPolicy,
     /// The most host memory that the guest's resources may take, in MiB
     #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..))]
     pub(crate) memory_budget: Option<u32>,

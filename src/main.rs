@@ -7,6 +7,7 @@ mod connector;
 mod control;
 mod daemon;
 mod demo;
+mod dmabuf;
 mod dock;
 mod doorbell;
 mod failure;
@@ -25,6 +26,7 @@ mod status;
 mod values;
 mod vnc;
 mod watch;
+mod window;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -11,6 +11,7 @@ mod run;
 mod screenshot;
 mod serve;
 mod status;
+mod view;
 mod wait;
 
 use std::process::ExitCode;
@@ -54,6 +55,7 @@ enum Command {
     Record(record::Record),
     Fault(fault::Fault),
     Edid(edid::EdidCommand),
+    View(view::View),
 }
 
 impl CommandLine {
@@ -86,6 +88,7 @@ impl CommandLine {
             Command::Record(command) => command.run(),
             Command::Fault(command) => command.run(),
             Command::Edid(command) => command.run(),
+            Command::View(command) => command.run(),
         }?;
         Ok(ExitCode::SUCCESS)
     }

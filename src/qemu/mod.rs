@@ -3,11 +3,13 @@
 mod installation;
 mod memory;
 mod options;
+mod window;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 pub(crate) use installation::Installation;
+pub(crate) use window::has_window;
 
 use crate::failure::{Failure, Result};
 use options::Options;
@@ -119,6 +121,17 @@ impl Additions {
                 if display.starts_with("dbus,") && options::is_on(display, "p2p") == Some(true) => {
             }
             Some(display) => {
+                // QEMU refuses this device in a window that has no OpenGL, although we send it 2D.
+                let is_window = matches!(
+                    options::subject(display, "type").as_deref(),
+                    Some("gtk" | "sdl")
+                );
+                if is_window
+                    && !display.starts_with('{')
+                    && options::property(display, "gl").is_none()
+                {
+                    self.add("-display", format!("{display},gl=on"));
+                }
                 self.warnings.push(format!(
                     "`-display {display}` takes the place of `-display dbus,p2p=yes`, {no_hotplug}"
                 ));

@@ -92,7 +92,14 @@ fn the_doorbell_is_wired_unless_the_user_has_a_display() {
         );
     }
     let windowed = plan_for(&qemu("10.0.2"), "-display gtk").unwrap();
-    assert!(!windowed.has_doorbell && !windowed.arguments.contains(&"-display".into()));
+    assert!(!windowed.has_doorbell);
+    assert!(
+        windowed
+            .arguments
+            .ends_with(&["-display".into(), "gtk,gl=on".into()])
+    );
+    let chosen = plan_for(&qemu("10.0.2"), "-display gtk,gl=es").unwrap();
+    assert!(!chosen.arguments.contains(&"-display".into()));
     assert!(windowed.warnings[0].contains("plug"));
 }
 

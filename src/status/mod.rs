@@ -18,7 +18,7 @@ pub(crate) struct Status {
     planes: Vec<Plane>,
     scalers: Budget,
     bandwidth: Budget,
-    sinks: Vec<Sink>,
+    pub(crate) sinks: Vec<Sink>,
     counters: Counters,
     last_rejection: Option<Rejection>,
 }
@@ -149,18 +149,33 @@ struct Framebuffer {
 }
 
 /// Something that frames go to.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Sink {
     pub(crate) kind: String,
     pub(crate) address: String,
     /// `None` for the whole desktop.
     pub(crate) connector: Option<String>,
     pub(crate) clients: Vec<SinkClient>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) buffers: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) memfd_because: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SinkClient {
     pub(crate) peer: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) feeds: Option<Vec<SinkFeed>>,
+}
+
+/// One monitor's frames to one consumer of the dma-buf sink.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SinkFeed {
+    pub(crate) connector: String,
+    pub(crate) frames: u64,
+    pub(crate) buffers: String,
+    pub(crate) composed_because: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -271,15 +271,34 @@ fn infoframe_node(frame: &Infoframe) -> Node {
 }
 
 fn sink_node(sink: &Sink) -> Node {
-    let shown = sink.connector.as_deref().unwrap_or("the desktop");
-    let clients = sink
-        .clients
-        .iter()
-        .map(|client| Node::leaf(format!("client {}", client.peer)));
-    Node::new(
-        format!("{} {}: shows {shown}", sink.kind, sink.address),
-        clients,
-    )
+    let all = if sink.kind == "vnc" {
+        "the desktop"
+    } else {
+        "each monitor"
+    };
+    let facts = list([
+        Some(format!(
+            "shows {}",
+            sink.connector.as_deref().unwrap_or(all)
+        )),
+        sink.buffers.as_ref().map(|kind| format!("{kind} buffers")),
+        sink.memfd_because
+            .as_ref()
+            .map(|why| format!("since {why}")),
+    ]);
+    let clients = sink.clients.iter().map(|client| {
+        let feeds = client.feeds.iter().flatten().map(feed_node);
+        Node::new(format!("client {}", client.peer), feeds)
+    });
+    Node::new(format!("{} {}: {facts}", sink.kind, sink.address), clients)
+}
+
+fn feed_node(feed: &SinkFeed) -> Node {
+    let how = match &feed.composed_because {
+        Some(why) => format!("composed into {} buffers, since {why}", feed.buffers),
+        None => "in the guest's own pages, with no copy".into(),
+    };
+    Node::leaf(format!("{}: frame {} {how}", feed.connector, feed.frames))
 }
 
 fn rejection_node(

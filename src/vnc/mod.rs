@@ -56,9 +56,7 @@ impl InputSink for Devices {
     }
 }
 
-/// Starts the server, which owns the devices from here on.
-pub(crate) fn start(engine: &Engine, mut config: Config, devices: Devices) -> Result<Server> {
-    let devices = Arc::new(devices);
+pub(crate) fn start(engine: &Engine, mut config: Config, devices: Arc<Devices>) -> Result<Server> {
     config.input = Some(devices.clone());
     let server = Server::start(engine, config).map_err(explain)?;
     if let Some(keyboard) = &devices.keyboard {
@@ -106,8 +104,10 @@ pub(crate) fn sinks(engine: &Engine, server: &Server) -> Vec<Sink> {
             .filter(|client| client.endpoint == *endpoint)
             .map(|client| SinkClient {
                 peer: client.peer.clone(),
+                feeds: None,
             })
             .collect(),
+        ..Sink::default()
     };
     server.endpoints().iter().map(sink).collect()
 }

@@ -4,12 +4,16 @@ mod command_line;
 mod configuration;
 mod control_api;
 mod demo;
+mod dmabuf;
 mod make_demo;
 mod monitors;
 mod our_driver;
+mod qemu_window;
 mod run;
 mod sockets;
 mod stock_guest;
+mod sway;
+mod view;
 mod vm_life;
 
 use std::process::Output;

@@ -13,6 +13,7 @@ use super::limits::MAX_COMMAND_BYTES;
 use super::log::GuestLog;
 use super::pages::GuestRam;
 use super::standard::{self, Standard};
+use super::vmm_display::DisplayHook;
 use super::{Call, Outcome, QueueKind};
 use crate::transport::{Buffer, Change, ConfigChannel, Device, Next, QUEUES, Queue, Waker};
 
@@ -47,6 +48,7 @@ pub(super) struct GpuDevice {
     standard: Standard,
     extension: Extension,
     config_channel: Option<ConfigChannel>,
+    pub(super) display: DisplayHook,
     news: News,
     log: GuestLog,
     _subscription: Subscription,
@@ -72,6 +74,7 @@ impl GpuDevice {
             guest,
             ram,
             config_channel: None,
+            display: DisplayHook::new(news.waker.clone()),
             news,
             log: GuestLog::default(),
             _subscription: subscription,
@@ -207,6 +210,9 @@ impl Device for GpuDevice {
     }
 
     fn read_config(&self) -> Vec<u8> {
+        if !self.extension.is_started() {
+            self.display.expect_probe();
+        }
         let events = self.standard.display_event.bits();
         let fields = [events, 0, self.scanout_count(), standard::CAPSETS];
         fields.map(u32::to_le_bytes).concat()
@@ -232,7 +238,10 @@ impl Device for GpuDevice {
                 self.config_channel = Some(channel);
                 self.guest.facts().has_config_channel = true;
             }
-            Change::DisplaySocket => self.guest.facts().needs_doorbell = true,
+            Change::DisplaySocket(socket) => {
+                self.guest.facts().needs_doorbell = true;
+                self.display.attach(socket);
+            }
             Change::Memory(table) => {
                 self.ram.replace(table);
                 if self.guest.facts().status.driver.is_some() {
@@ -251,6 +260,9 @@ impl Device for GpuDevice {
     }
 
     fn work(&mut self, [control, cursor]: &mut [Queue<'_>; QUEUES]) -> Next {
+        if let Some(rest) = self.display.rest() {
+            return Next::After(rest);
+        }
         // Counted in this order, each cursor command follows the control commands sent before it.
         // Windows relies on that: it does not wait for the transfer of a cursor's image.
         let (cursor_commands, control_commands) = (cursor.waiting(), control.waiting());

@@ -8,6 +8,7 @@ mod limits;
 mod log;
 mod pages;
 mod standard;
+mod vmm_display;
 
 use std::sync::{Arc, mpsc};
 use std::{io, thread};
@@ -19,6 +20,8 @@ use budget::Budget;
 use device::{GpuDevice, News};
 use guest::Guest;
 pub use guest::{Driver, GuestEvent, GuestStatus, HotplugRoute};
+use vmm_display::DisplayHook;
+pub use vmm_display::VmmDisplay;
 
 /// The settings of a [`Gpu`].
 #[derive(Clone, Debug)]
@@ -45,6 +48,7 @@ pub struct Gpu {
     budget: Budget,
     news: News,
     scanouts: u32,
+    display: DisplayHook,
     _server: Server,
 }
 
@@ -60,6 +64,7 @@ impl Gpu {
             budget,
             news,
             scanouts: device.scanout_count(),
+            display: device.display.clone(),
             _server: Server::start(device, waker, socket)?,
         })
     }
@@ -91,6 +96,11 @@ impl Gpu {
         let read = self.guest.facts().read.get(&connector).copied();
         let now = self.engine.connector(connector);
         now.is_some_and(|now| read == Some(now.epoch))
+    }
+
+    /// Hands the display sockets that come from now on to `display`.
+    pub fn set_vmm_display(&self, display: Arc<dyn VmmDisplay>) {
+        self.display.set(display);
     }
 
     /// Gives a way to raise the configuration interrupt on QEMU's `vhost-user-gpu-pci`, which will

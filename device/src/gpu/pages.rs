@@ -3,10 +3,12 @@
 //! A picture is kept as guest addresses, because the VMM can replace the memory table at any time.
 //! The pointers that follow from them are worked out again for each new table.
 
+mod files;
+
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
 
-use kms_engine::{Mapping, Memory, Segments};
+use kms_engine::{FileRange, Mapping, Memory, Segments};
 use virtio_kms_spec::MemEntry;
 use vm_memory::{Bytes, GuestAddress, GuestMemoryBackend, GuestMemoryMmap};
 
@@ -158,6 +160,10 @@ impl Memory for GuestPages {
         let (table, segments) = self.resolve().ok().filter(|_| *writable)?;
         // SAFETY: as in `map`; the daemon maps every region for writing.
         Some(unsafe { Mapping::new(segments, (table, writable)) })
+    }
+
+    fn file_ranges(&self, bytes: std::ops::Range<usize>) -> Option<Vec<FileRange>> {
+        files::file_ranges(self, bytes)
     }
 }
 

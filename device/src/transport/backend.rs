@@ -182,7 +182,6 @@ impl<D: Device> VhostUserBackend for Backend<D> {
 
     fn set_gpu_socket(&self, socket: GpuBackend) -> io::Result<()> {
         lock(&self.state)._display_socket = Some(socket);
-        lock(&self.device).notice(Change::DisplaySocket);
         Ok(())
     }
 

@@ -15,6 +15,7 @@ mod server;
 mod socket;
 mod waker;
 
+use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -68,7 +69,7 @@ pub(crate) enum Change {
     /// The VMM gave a way to raise the configuration interrupt.
     ConfigChannel(ConfigChannel),
     /// The VMM sent a display socket, which only QEMU's `vhost-user-gpu` does.
-    DisplaySocket,
+    DisplaySocket(UnixStream),
     /// The memory table was replaced.
     Memory(MemoryTable),
     /// The queues run, for the first time or again.

@@ -1,8 +1,9 @@
 //! A thin layer between the VMM and `VhostUserDaemon`, which passes every message on unchanged.
 //!
-//! It is here for what the daemon does not offer: the descriptor of the backend channel, which
-//! carries the configuration interrupt; a socket that is already connected; and the chance to say
-//! why a VMM that shares no memory cannot work. Queues and pixels do not pass through it.
+//! It is here for what the daemon does not offer: the descriptors of the backend channel, which
+//! carries the configuration interrupt, and of the display socket; a socket that is already
+//! connected; and the chance to say why a VMM that shares no memory cannot work. Queues and pixels
+//! do not pass through it.
 
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
@@ -105,6 +106,11 @@ fn inspect(
         Ok(FrontendReq::SET_BACKEND_REQ_FD) => {
             if let [channel] = &message.fds[..] {
                 notice(Change::ConfigChannel(ConfigChannel(channel.try_clone()?)));
+            }
+        }
+        Ok(FrontendReq::GPU_SET_SOCKET) => {
+            if let [socket] = &message.fds[..] {
+                notice(Change::DisplaySocket(socket.try_clone()?.into()));
             }
         }
         Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) if message.fds.is_empty() => {

@@ -24,17 +24,27 @@ impl Daemon {
     /// `{dir}` in a flag stands for the daemon's directory.
     #[track_caller]
     pub fn start(flags: &[&str]) -> Self {
-        Self::launch(&["serve", "--socket-path", "{dir}/gpu.sock"], flags, &[])
+        Self::launch(
+            &["serve", "--socket-path", "{dir}/gpu.sock"],
+            flags,
+            &[],
+            &[],
+        )
     }
 
     /// Runs `demo` with these flags.
     #[track_caller]
     pub fn demo(flags: &[&str]) -> Self {
-        Self::launch(&["demo"], flags, &[])
+        Self::launch(&["demo"], flags, &[], &[])
     }
 
     #[track_caller]
-    pub(crate) fn launch(subcommand: &[&str], flags: &[&str], rest: &[OsString]) -> Self {
+    pub(crate) fn launch(
+        subcommand: &[&str],
+        flags: &[&str],
+        rest: &[OsString],
+        environment: &[(OsString, OsString)],
+    ) -> Self {
         let directory = tempfile::tempdir().expect("create a directory");
         let path = directory.path().to_str().expect("a UTF-8 path");
         let words = [subcommand, &["--control", "{dir}/control.sock"], flags].concat();
@@ -42,6 +52,7 @@ impl Daemon {
             Command::new(binary())
                 .args(words.iter().map(|word| word.replace("{dir}", path)))
                 .args(rest)
+                .envs(environment.iter().cloned())
                 .env("XDG_RUNTIME_DIR", path),
         );
         let mut daemon = Self { process, directory };

@@ -11,6 +11,8 @@ use crate::monitors;
 
 /// How often QEMU is asked unprompted, for guests whose driver ignores its interrupt.
 const POLL: Duration = Duration::from_millis(500);
+/// What QEMU says of its first console until a window or its `xres` and `yres` say otherwise.
+const QEMU_DEFAULT: (u32, u32) = (1280, 800);
 
 pub(super) struct Sizes {
     engine: Engine,
@@ -27,7 +29,7 @@ impl Sizes {
     pub(super) fn new(engine: &Engine) -> Self {
         Self {
             engine: engine.clone(),
-            known: WindowSizes::default(),
+            known: std::array::from_fn(|index| (index == 0).then_some(QEMU_DEFAULT)),
             plugged: BTreeSet::new(),
             question: None,
             next_poll: Instant::now(),

@@ -210,6 +210,7 @@ fn monitors_take_the_sizes_of_windows_before_the_fence_signals() {
             .map(|info| (info.modes[0].width(), info.modes[0].height()))
             .collect::<Vec<_>>()
     };
+    assert_eq!(sizes_after(&[(1280, 800)]), [(1920, 1080)]);
     assert_eq!(
         sizes_after(&[(1001, 701), (800, 600)]),
         [(1001, 701), (800, 600)]

@@ -30,6 +30,7 @@ pub struct Boot {
     memory_mib: u32,
     qemu_arguments: Vec<String>,
     shares: Vec<PathBuf>,
+    environment: Vec<(OsString, OsString)>,
 }
 
 impl Default for Boot {
@@ -48,6 +49,7 @@ impl Boot {
             memory_mib: 512,
             qemu_arguments: Vec::new(),
             shares: vec!["/usr".into(), "/etc".into()],
+            environment: Vec::new(),
         }
     }
 
@@ -79,6 +81,15 @@ impl Boot {
     pub fn qemu_arguments(mut self, arguments: &[&str]) -> Self {
         self.qemu_arguments
             .extend(arguments.iter().map(|&argument| argument.into()));
+        self
+    }
+
+    /// Gives QEMU the variables that `command` sets, such as its X display.
+    pub fn environment_of(mut self, command: &Command) -> Self {
+        let set = command
+            .get_envs()
+            .filter_map(|(name, value)| Some((name.into(), value?.into())));
+        self.environment.extend(set);
         self
     }
 
@@ -117,7 +128,11 @@ impl Boot {
             "none",
         ]);
         let launch = Launch::prepare(&boot);
-        let mut qemu = Process::spawn(Command::new(QEMU).args(&launch.arguments));
+        let mut qemu = Process::spawn(
+            Command::new(QEMU)
+                .args(&launch.arguments)
+                .envs(boot.environment),
+        );
         let sockets = launch.accept(&mut qemu);
         launch.finish(Some(qemu), sockets)
     }
@@ -127,7 +142,7 @@ impl Boot {
     pub fn through_run(self, flags: &[&str]) -> (Daemon, Guest) {
         let launch = Launch::prepare(&self);
         let vmm = [&["--".into(), QEMU.into()], &launch.arguments[..]].concat();
-        let mut daemon = Daemon::launch(&["run"], flags, &vmm);
+        let mut daemon = Daemon::launch(&["run"], flags, &vmm, &self.environment);
         let sockets = launch.accept(&mut daemon.process);
         (daemon, launch.finish(None, sockets))
     }

@@ -5,7 +5,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create};
 use vm_memory::{
     Bytes, FileOffset, GuestAddress, GuestMemoryBackend, GuestMemoryMmap, GuestMemoryRegion,
     GuestRegionMmap,
@@ -50,8 +50,12 @@ impl Ram {
 
     /// Adds a zeroed region. The device learns of it from [`share_memory`](super::Vmm::share_memory).
     pub fn plug(&mut self, address: u64, size: usize) {
-        let file = File::from(memfd_create("guest", MemfdFlags::CLOEXEC).unwrap());
+        let file = File::from(
+            memfd_create("guest", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING).unwrap(),
+        );
         file.set_len(size as u64).unwrap();
+        // As QEMU does; udmabuf needs it.
+        fcntl_add_seals(&file, SealFlags::SHRINK).unwrap();
         let file = Some(FileOffset::new(file, 0));
         let region = GuestRegionMmap::from_range(GuestAddress(address), size, file).unwrap();
         self.memory = self.memory.insert_region(Arc::new(region)).unwrap();
