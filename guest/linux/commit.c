@@ -7,6 +7,8 @@
  * tail, having waited for rendering and for earlier commits, signals it.
  */
 
+#include <linux/dma-fence.h>
+
 #include "device.h"
 
 struct vk_commit {
@@ -19,6 +21,7 @@ struct vk_commit {
 	bool accepted;
 	/* The host may be holding the commit for `signal`. */
 	bool fenced;
+	bool released;
 };
 
 /*
@@ -140,7 +143,8 @@ static void free_commit(struct vk_commit *commit)
 	kfree(commit);
 }
 
-static void commit_tail(struct vk_commit *commit)
+/* The first half of the tail, up to letting the host show the commit. */
+static void release(struct vk_commit *commit)
 {
 	struct drm_atomic_state *state = commit->state;
 	struct drm_device *drm = state->dev;
@@ -155,13 +159,21 @@ static void commit_tail(struct vk_commit *commit)
 	vk_arm_flip(&commit->flip, state);
 	signal_host(commit);
 	drm_atomic_helper_commit_hw_done(state);
+	commit->released = true;
+}
 
+static void commit_tail(struct vk_commit *commit)
+{
+	struct drm_atomic_state *state = commit->state;
+
+	if (!commit->released)
+		release(commit);
 	if (commit->accepted)
 		vk_await_flip(&commit->flip);
 	else
 		vk_abandon_flip(&commit->flip);
 
-	drm_atomic_helper_cleanup_planes(drm, state);
+	drm_atomic_helper_cleanup_planes(state->dev, state);
 	drm_atomic_helper_commit_cleanup_done(state);
 	drm_atomic_state_put(state);
 	free_commit(commit);
@@ -208,6 +220,19 @@ static int prepare_and_submit(struct vk_commit *commit, bool nonblock)
 	return ret;
 }
 
+/* A non-blocking commit has no unfinished predecessor, so only a fence could hold it up. */
+static bool awaits_rendering(struct drm_atomic_state *state)
+{
+	struct drm_plane_state *plane_state;
+	struct drm_plane *plane;
+	int i;
+
+	for_each_new_plane_in_state(state, plane, plane_state, i)
+		if (plane_state->fence && !dma_fence_is_signaled(plane_state->fence))
+			return true;
+	return false;
+}
+
 int vk_atomic_commit(struct drm_device *drm, struct drm_atomic_state *state, bool nonblock)
 {
 	struct vk_commit *commit = alloc_commit(state);
@@ -222,6 +247,9 @@ int vk_atomic_commit(struct drm_device *drm, struct drm_atomic_state *state, boo
 	}
 
 	drm_atomic_state_get(state);
+	/* Waiting for the worker to be scheduled could cost a flip its vblank. */
+	if (nonblock && !awaits_rendering(state))
+		release(commit);
 	if (nonblock)
 		queue_work(vk_workqueue, &commit->work);
 	else

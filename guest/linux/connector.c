@@ -249,7 +249,7 @@ static int furnish(struct vk_device *vk, struct vk_connector *connector,
 }
 
 /* Takes the description, even if it fails. */
-int vk_create_connector(struct vk_device *vk, struct virtio_kms_object *description)
+static struct vk_connector *build(struct vk_device *vk, struct virtio_kms_object *description)
 {
 	struct vk_connector *connector = kzalloc(sizeof(*connector), GFP_KERNEL);
 	int ret = connector ? init_base(vk, connector, description) : -ENOMEM;
@@ -257,16 +257,35 @@ int vk_create_connector(struct vk_device *vk, struct virtio_kms_object *descript
 	if (ret) {
 		kfree(connector);
 		kvfree(description);
-		return ret;
+		return ERR_PTR(ret);
 	}
 
 	ret = furnish(vk, connector, description);
 	reset_state(&connector->base);
-	mutex_lock(&vk->drm.mode_config.mutex);
 	vk_set_description(connector, description);
-	mutex_unlock(&vk->drm.mode_config.mutex);
-	if (!ret && vk->drm.registered)
-		ret = drm_connector_dynamic_register(&connector->base);
+	if (!ret)
+		return connector;
+	drm_connector_put(&connector->base);
+	return ERR_PTR(ret);
+}
+
+/* Takes the description, even if it fails. */
+int vk_create_connector(struct vk_device *vk, struct virtio_kms_object *description)
+{
+	struct drm_mode_config *config = &vk->drm.mode_config;
+	struct vk_connector *connector;
+	int ret;
+
+	/* Older kernels list a connector at once, where a probe or a commit would find it half made. */
+	mutex_lock(&config->mutex);
+	drm_modeset_lock(&config->connection_mutex, NULL);
+	connector = build(vk, description);
+	drm_modeset_unlock(&config->connection_mutex);
+	mutex_unlock(&config->mutex);
+	if (IS_ERR(connector))
+		return PTR_ERR(connector);
+
+	ret = vk->drm.registered ? drm_connector_dynamic_register(&connector->base) : 0;
 	if (ret) {
 		drm_connector_put(&connector->base);
 		return ret;

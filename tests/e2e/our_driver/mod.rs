@@ -2,6 +2,7 @@
 
 mod binding;
 mod compositors;
+mod connectors;
 mod planes;
 mod recovery;
 mod timing;
@@ -58,6 +59,8 @@ fn exercise_kernel(series: &str) {
     planes::modetest_lists_the_profile(&daemon, &mut guest);
     planes::overlays_and_writeback_match_the_screenshot(&daemon, &mut guest, series);
     planes::shared_buffers_flip_after_their_fences(&daemon, &mut guest, series);
+    connectors::a_hubs_connector_comes_and_goes_even_while_in_use(&daemon, &mut guest);
+    connectors::a_bad_link_shows_until_the_next_modeset(&daemon, &mut guest);
     timing::flips_and_vblanks_follow_the_monitor(&daemon, &mut guest);
     // Last, since the 9p share that holds the C library does not survive it.
     recovery::picture_survives_suspend(&daemon, &mut guest, series);
@@ -65,11 +68,11 @@ fn exercise_kernel(series: &str) {
 }
 
 #[test]
-fn planes_sharing_suspend_and_timing_work_on_linux_6_12() {
+fn planes_connectors_timing_and_sleep_work_on_linux_6_12() {
     exercise_kernel("6.12");
 }
 
 #[test]
-fn planes_sharing_suspend_and_timing_work_on_linux_6_1() {
+fn planes_connectors_timing_and_sleep_work_on_linux_6_1() {
     exercise_kernel("6.1");
 }
