@@ -8,7 +8,6 @@ use vhost_kms_harness::{Boot, Daemon, Driver, Guest};
 use crate::results::Outcome;
 
 const SUBTEST_LIMIT: Duration = Duration::from_secs(300);
-const IGT_EXIT_SKIP: i32 = 77;
 const KILLED: i32 = 128 + 9;
 
 pub(crate) struct Machine {
@@ -60,7 +59,8 @@ impl Machine {
         let outcome = match reply.status {
             _ if kernel_log.contains("Call Trace:") => Outcome::Warning,
             0 => Outcome::Pass,
-            IGT_EXIT_SKIP => Outcome::Skip,
+            // Not by the exit status: after a skip, kms_flip's exit handler trips over a closed file.
+            _ if reply.stdout.contains(&format!("Subtest {subtest}: SKIP")) => Outcome::Skip,
             KILLED => Outcome::Timeout,
             _ => Outcome::Fail,
         };
