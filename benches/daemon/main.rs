@@ -21,8 +21,8 @@ const SECTIONS: [(&str, fn()); 6] = [
     }),
 ];
 
-/// How far past its ideal a ratio of two timings may be and still count as equal.
-const NOISE: f64 = 1.25;
+/// The ratio up to which two timings count as the same.
+const SAME: f64 = 1.25;
 
 fn main() {
     let chosen: Vec<_> = env::args()
@@ -47,16 +47,12 @@ fn judge(figure: &str, measured: f64, limit: f64) {
     println!("{figure}\t{measured:.2}\t{limit:.2}\t{verdict}");
 }
 
-/// Prints the cost of a small and a large case, and judges their ratio against the ideal one.
-fn compare(figure: &str, cases: [&str; 2], costs: [f64; 2], ideal: f64) {
+/// Prints the cost of a small and a large case, and judges their ratio.
+fn compare(figure: &str, cases: [&str; 2], costs: [f64; 2], limit: f64) {
     for (case, cost) in cases.iter().zip(costs) {
         note(&format!("{figure}, {case}"), cost);
     }
-    judge(
-        &format!("{figure}, ratio"),
-        costs[1] / costs[0],
-        ideal * NOISE,
-    );
+    judge(&format!("{figure}, ratio"), costs[1] / costs[0], limit);
 }
 
 /// The least cost of each of two cases. They take turns, so a noisy moment hits both.

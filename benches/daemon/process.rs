@@ -9,7 +9,7 @@ use vhost_kms_harness::vmm::message::{Channel, request};
 use vhost_kms_harness::vmm::{Flavour, Range, Vmm};
 use vhost_kms_harness::{DEADLINE, Daemon, Process, User, Watcher, capture_vnc};
 
-use crate::{best_of, compare, judge, note, percentile};
+use crate::{SAME, best_of, compare, judge, note, percentile};
 
 const FULL_HD: (u32, u32) = (1920, 1080);
 const ULTRA_HD: (u32, u32) = (3840, 2160);
@@ -136,13 +136,13 @@ pub(crate) fn small_updates() {
         "cursor move (us)",
         cases,
         best_of(7, &mut rigs, |rig| rig.cost(30, Rig::move_cursor)),
-        1.0,
+        SAME,
     );
     compare(
         "64x64 update (us)",
         cases,
         best_of(7, &mut rigs, |rig| rig.cost(30, Rig::repaint_patch)),
-        1.0,
+        SAME,
     );
 }
 
