@@ -29,7 +29,11 @@ impl Tls {
         ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
-            .map(|config| Self(Arc::new(config)))
+            .map(|mut config| {
+                // TigerVNC 1.12 stops reading at a session ticket, and never sees what follows it.
+                config.send_tls13_tickets = 0;
+                Self(Arc::new(config))
+            })
             .map_err(|error| match error {
                 rustls::Error::InconsistentKeys(_) => "the key is not the certificate's".into(),
                 other => other.to_string(),

@@ -71,3 +71,13 @@ impl Write for Pipe {
         Ok(())
     }
 }
+
+impl Drop for Pipe {
+    fn drop(&mut self) {
+        if let Some(tls) = &mut self.tls {
+            tls.send_close_notify();
+            // A peer that is not reading goes without.
+            let _ = self.flush();
+        }
+    }
+}
