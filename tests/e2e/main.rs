@@ -1,5 +1,6 @@
 //! End-to-end tests of the `vhost-kms` program, most of them with a real guest.
 
+mod browser;
 mod command_line;
 mod configuration;
 mod control_api;
@@ -15,6 +16,10 @@ mod stock_guest;
 mod sway;
 mod view;
 mod vm_life;
+mod vnc_daemon;
+mod vnc_input;
+mod vnc_viewers;
+mod x_server;
 
 use std::process::Output;
 

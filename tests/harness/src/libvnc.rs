@@ -138,7 +138,7 @@ impl LibvncClient {
             16 => [(0, 31), (5, 31), (10, 31)],
             _ => [(0, 255), (8, 255), (16, 255)],
         };
-        Picture::from_fn(width, height, |x, y| {
+        Picture::from_fn(width.max(1), height.max(1), |x, y| {
             let start = (y * width + x) as usize * bytes;
             let pixel = frame.get(start..start + bytes).unwrap_or_default();
             let value = pixel
