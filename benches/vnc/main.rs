@@ -1,0 +1,9 @@
+//! The whole daemon as a VNC server. `frontends/vnc` has the benchmark of its encoders.
+
+mod crowd;
+mod latency;
+
+fn main() {
+    latency::report();
+    crowd::report();
+}
