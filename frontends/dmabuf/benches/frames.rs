@@ -180,7 +180,8 @@ fn main() {
     for (case, before) in cases.iter_mut().zip(composed_before) {
         let pixels = (case.scene.composed_pixels() - before)
             / (TURNS as u64 * u64::from(case.frames_a_turn));
-        println!("| {} | {:.1} | {pixels} |", case.name, case.microseconds());
+        let time = case.microseconds();
+        println!("| {} | {time:.1} | {pixels} |", case.name);
     }
     let [compose, copied, sink, small_hd, small_uhd] = cases.each_mut().map(Case::microseconds);
     println!(
