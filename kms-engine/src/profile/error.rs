@@ -23,17 +23,9 @@ impl ProfileError {
         let line = 1 + before.iter().filter(|&&byte| byte == b'\n').count();
         let lines: Vec<_> = text.lines().take(line).collect();
         let key = lines.iter().rev().find_map(|line| key_of(line));
-        let reason = match (&key, reason.into()) {
-            (Some(key), reason)
-                if reason.contains("map, expected a sequence")
-                    && lines
-                        .last()
-                        .is_some_and(|line| line.trim().starts_with('[')) =>
-            {
-                format!("write it with two brackets, as [[{key}]]")
-            }
-            (_, reason) => with_suggestion(reason),
-        };
+        let reason = reason.into();
+        let reason = plain_advice(&reason, text.lines().nth(line - 1).unwrap_or_default())
+            .unwrap_or_else(|| with_suggestion(reason));
         Self { line, key, reason }
     }
 }
@@ -48,6 +40,22 @@ fn key_of(line: &str) -> Option<String> {
     .trim();
     let plain = |c: char| c.is_alphanumeric() || "._-".contains(c);
     (!key.is_empty() && key.chars().all(plain)).then(|| key.to_owned())
+}
+
+/// Words the fix for the mistakes that the TOML reader tells in its own terms.
+fn plain_advice(reason: &str, line: &str) -> Option<String> {
+    let code = line.split('#').next()?.trim_matches([' ', '\t']);
+    if let Some(space) = code.chars().find(|c| c.is_whitespace() && !c.is_ascii()) {
+        Some(format!("{reason}; the line has a special space ({}): retype it", space.escape_unicode()))
+    } else if code.starts_with('[') && reason.ends_with("map, expected a sequence") {
+        Some(format!("write it with two brackets, as [{code}]"))
+    } else if reason.ends_with("expected i64") {
+        Some("write a whole number, without quotes".into())
+    } else if reason.ends_with("expected f64") {
+        Some("write a number, without quotes or a unit".into())
+    } else {
+        None
+    }
 }
 
 /// Adds the nearest choice to a message of the form "unknown … `word`, expected … `a`, `b`".
