@@ -46,7 +46,10 @@ fn key_of(line: &str) -> Option<String> {
 fn plain_advice(reason: &str, line: &str) -> Option<String> {
     let code = line.split('#').next()?.trim_matches([' ', '\t']);
     if let Some(space) = code.chars().find(|c| c.is_whitespace() && !c.is_ascii()) {
-        Some(format!("{reason}; the line has a special space ({}): retype it", space.escape_unicode()))
+        Some(format!(
+            "{reason}; the line has a special space ({}): retype it",
+            space.escape_unicode()
+        ))
     } else if code.starts_with('[') && reason.ends_with("map, expected a sequence") {
         Some(format!("write it with two brackets, as [{code}]"))
     } else if reason.ends_with("expected i64") {

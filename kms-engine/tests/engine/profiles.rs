@@ -80,8 +80,14 @@ fn a_wrong_file_gets_the_line_the_key_and_the_fix() {
             "[hardware]\n\nscaler = 2".into(),
             "line 3, `scaler`: unknown field `scaler`: did you mean `scalers`?",
         ),
-        ("version = \"1\"".into(), "line 1, `version`: write a whole number, without quotes"),
-        ("version =\u{a0}1".into(), "line 1, `version`: string values must be quoted, expected literal string; the line has a special space (\\u{a0})"),
+        (
+            "version = \"1\"".into(),
+            "line 1, `version`: write a whole number, without quotes",
+        ),
+        (
+            "version =\u{a0}1".into(),
+            "line 1, `version`: string values must be quoted, expected literal string; the line has a special space (\\u{a0})",
+        ),
         (
             "[hardware]\ncrtcs = 0".into(),
             "line 2, `crtcs`: 0 is out of range: use 1 to 16",
