@@ -108,6 +108,7 @@ fn password(path: &Path) -> Result<Password> {
         .ok_or("it must hold the password as plain text, not in vncpasswd's form")
         .context(path.display())?;
     let line = text.split(['\r', '\n']).next().unwrap_or_default();
+    let line = line.trim();
     if line.len() > Password::SIGNIFICANT_BYTES {
         tracing::warn!(
             "VNC checks only the first {} bytes of a password",

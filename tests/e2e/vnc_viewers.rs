@@ -149,7 +149,7 @@ fn tigervnc_and_the_page_log_in_over_tls() {
         files.path().join("edid"),
     ]
     .map(|path| path.to_str().unwrap().to_owned());
-    fs::write(&password, format!("{PASSWORD}\r\n")).unwrap();
+    fs::write(&password, format!("{PASSWORD} \r\n")).unwrap();
     let markup = "<b>x</b>&lt;";
     let spec = kms_engine::edid::EdidSpec::new("800x600".parse().unwrap())
         .name(markup)
