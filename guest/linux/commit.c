@@ -60,6 +60,12 @@ static int verdict(struct drm_atomic_state *state, int answer)
 	return only_turns_off(state) ? 0 : answer;
 }
 
+/* DIRTYFB on a framebuffer that is not shown makes such a state. The host need not hear of it. */
+static bool is_empty(const struct vk_message *message)
+{
+	return !((const struct virtio_kms_atomic *)vk_body(message))->num_values;
+}
+
 int vk_atomic_check(struct drm_device *drm, struct drm_atomic_state *state)
 {
 	struct vk_device *vk = to_vk(drm);
@@ -71,7 +77,7 @@ int vk_atomic_check(struct drm_device *drm, struct drm_atomic_state *state)
 	message = vk_encode_request(state, VIRTIO_KMS_CMD_CHECK, READ_ONCE(vk->out_of_sync));
 	if (IS_ERR(message))
 		return PTR_ERR(message);
-	ret = vk_call(&vk->link, message);
+	ret = is_empty(message) ? 0 : vk_call(&vk->link, message);
 	vk_message_put(message);
 	return verdict(state, ret);
 }
@@ -95,6 +101,11 @@ static int submit(struct vk_commit *commit)
 
 	if (IS_ERR(message))
 		return PTR_ERR(message);
+	if (is_empty(message)) {
+		vk_message_put(message);
+		return 0;
+	}
+
 	atomic = vk_body(message);
 	atomic->cookie = cpu_to_le64(commit->flip.cookie);
 	ret = vk_call(&vk->link, message);
