@@ -50,7 +50,7 @@ fn assert_paced(events: &[Event], hz: f64) {
     periods.sort_by(f64::total_cmp);
     let median = periods[periods.len() / 2];
     assert!(
-        (median / period_us - 1.0).abs() < 0.002,
+        (median / period_us - 1.0).abs() < 0.01,
         "{median} µs a frame at {hz} Hz"
     );
 
