@@ -123,7 +123,7 @@ fn a_us_guest_gets_every_character_and_clicks_on_its_second_monitor() {
 
     guest.run("test-card -o 0 -o 1");
     daemon.await_status("/connectors/1/active/width", 1024);
-    let clicks: [(&dyn Fn(), (u32, u32)); 4] = [
+    let clicks: [(&dyn Fn(), _); 4] = [
         (
             &|| {
                 vncdo(
