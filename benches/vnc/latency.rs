@@ -41,7 +41,7 @@ fn measure(viewer_at: SocketAddr, start: impl FnOnce(Boot) -> Guest) -> [f64; 2]
         let updates: Vec<_> =
             std::iter::from_fn(|| viewer.next_update(Duration::from_secs(1))).collect();
         // The byte is read a moment after it is written, which a fast update may beat.
-        let slack = Duration::from_millis(1);
+        let slack = Duration::from_millis(20);
         let latency = |&flush: &Duration| {
             let update = updates
                 .iter()

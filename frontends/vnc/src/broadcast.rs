@@ -49,6 +49,11 @@ pub(crate) fn start_updates(
         if !watchers(connections, source).any(|(session, link)| session.is_ready(link)) {
             continue;
         }
+        // Clients that wait for the encoders together start from the same picture, so from then on
+        // they lack the same pixels. Served one by one, each would need its own encoding for ever.
+        if watchers(connections, source).any(|(session, _)| session.is_being_encoded_for()) {
+            continue;
+        }
         if let Some(then) = mirror.paced_until(now) {
             deadlines.push(then);
             continue;
