@@ -26,11 +26,7 @@ test: lint
 
 bench:
 	@$(SETUP) bench
-	cargo bench --locked -p kms-engine --bench peers
-	cargo bench --locked -p vhost-kms --bench daemon
-	cargo bench --locked -p vhost-kms-vnc --bench peers
-	cargo bench --locked -p vhost-kms-dmabuf --bench frames
-	cargo bench --locked -p vhost-kms --bench vnc
+	cargo bench --locked --workspace --bench peers --bench daemon --bench frames --bench vnc
 
 # IGT_DIR names a build of igt-gpu-tools; FILTER=kms_flip/2x,kms_vrr picks subtests.
 igt:
