@@ -31,7 +31,7 @@ bench:
 # IGT_DIR names a build of igt-gpu-tools; FILTER=kms_flip/2x,kms_vrr picks subtests.
 igt:
 	@$(SETUP) demo
-	cargo test --release --locked --test igt
+	cargo test --release --locked --workspace --test igt
 
 clean:
 	cargo clean
