@@ -54,7 +54,8 @@ fn window_shows_a_scene_of_several_planes_and_leaves_a_chosen_monitor_alone() {
     guest.qmp("stop", json!({}));
     guest.qmp("cont", json!({}));
     guest.run(&format!("kill -KILL {demo}"));
-    guest.run_until_success("test-card");
+    guest.await_exit(&demo);
+    guest.run("test-card");
     Picture::test_card(800, 600).await_from("qemu-window-resumed", 0, || sway.screen());
 }
 
@@ -70,6 +71,6 @@ fn stock_guest_follows_the_size_of_the_window() {
         ));
         let card = guest.run_until_success("test-card");
         Picture::test_card(width, height).await_from("qemu-window-resized", 0, || sway.screen());
-        guest.run(&format!("kill {card}"));
+        guest.end(&card);
     }
 }

@@ -20,11 +20,10 @@ fn assert_shows(daemon: &Daemon, name: &str, expected: &Picture) {
 
 /// Runs `test-card` in place of the one that may be running.
 fn draw(guest: &mut Guest, arguments: &str) {
-    guest.run(&format!(
-        "if [ -e /run/card ]; then kill $(cat /run/card); fi
-         while grep -q test-card /sys/kernel/debug/dri/0/clients; do usleep 10000; done
-         test-card {arguments} >/run/card"
-    ));
+    for running in guest.try_run("pidof test-card").stdout.split_whitespace() {
+        guest.end(running);
+    }
+    guest.run(&format!("test-card {arguments}"));
 }
 
 #[test]

@@ -45,7 +45,7 @@ fn window_shows_a_real_guest_pixel_for_pixel_and_carries_keys() {
         .await_from("view-guest", 1, || sway.screen());
     daemon.screenshot(&[]).compare(&sway.screen(), 0).unwrap();
 
-    guest.run("exec 3</dev/tty1; stty raw -echo <&3; cat <&3 >/run/typed &");
+    guest.run("exec 3</dev/tty1 4>/run/typed; stty raw -echo <&3; cat <&3 >&4 &");
     hands.chord(&[SHIFT, 'H'.into()]);
     "ello, guest"
         .chars()

@@ -17,7 +17,7 @@ fn pause_add_memory_and_reset(driver: Driver) {
     let assert_shows = |step: &str, expected: &Picture| {
         expected.await_from(&format!("{step}-{driver:?}"), 0, || daemon.screenshot(&[]));
     };
-    guest.run("test-card >/run/card");
+    let keeper = guest.run("test-card");
     assert_shows("booted", &card);
 
     for _ in 0..5 {
@@ -33,11 +33,8 @@ fn pause_add_memory_and_reset(driver: Driver) {
     assert_shows("more-memory", &card);
 
     // The console's framebuffer, which the guest goes back to, was made before the pauses.
-    guest.run(
-        "kill $(cat /run/card)
-         while grep -q test-card /sys/kernel/debug/dri/0/clients; do usleep 10000; done
-         test-card -c 30,40",
-    );
+    guest.end(&keeper);
+    guest.run("test-card -c 30,40");
     assert_shows("resumed", &card.with_test_cursor(30, 40));
     assert_eq!(
         daemon.status()["guest"].get("last_error"),

@@ -15,7 +15,7 @@ pub(crate) struct Console(String);
 
 impl Console {
     pub(crate) fn open(guest: &mut Guest) -> Self {
-        Self(guest.run("exec 3</dev/tty1; stty raw -echo <&3; cat <&3 >/run/typed & echo $!"))
+        Self(guest.run("exec 3</dev/tty1 4>/run/typed; stty raw -echo <&3; cat <&3 >&4 & echo $!"))
     }
 
     pub(crate) fn expect(self, guest: &mut Guest, text: &str) {
@@ -29,7 +29,8 @@ impl Console {
             }
         });
         assert_eq!(typed, text);
-        guest.run(&format!("rm /run/typed; kill {}", self.0));
+        guest.end(&self.0);
+        guest.run("rm /run/typed");
     }
 }
 
@@ -40,7 +41,7 @@ impl Tablet {
     pub(crate) fn open(guest: &mut Guest) -> Self {
         let find = "name=$(grep -il tablet /sys/class/input/event*/device/name | cut -d/ -f5)";
         Self(guest.run(&format!(
-            "{find}; exec 3</dev/input/$name; cat <&3 >/run/pointed & echo $!"
+            "{find}; exec 3</dev/input/$name 4>/run/pointed; cat <&3 >&4 & echo $!"
         )))
     }
 
@@ -62,7 +63,8 @@ impl Tablet {
             Err("no button went down".into())
         });
         assert_eq!(clicked, expected);
-        guest.run(&format!("rm /run/pointed; kill {}", self.0));
+        guest.end(&self.0);
+        guest.run("rm /run/pointed");
     }
 }
 

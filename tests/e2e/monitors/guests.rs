@@ -56,8 +56,8 @@ impl Bench {
     }
 
     fn stop(&mut self, program: &str) {
-        self.guest.run(&format!("kill $(pidof {program})"));
-        self.guest.run_until_success(&format!("! pidof {program}"));
+        let process = self.guest.run(&format!("pidof {program}"));
+        self.guest.end(&process);
     }
 
     fn generate(&self, options: &str) -> Vec<u8> {

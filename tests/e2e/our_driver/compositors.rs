@@ -4,7 +4,7 @@ use std::fs;
 
 use vhost_kms_harness::{Boot, Daemon, Guest, Picture, artifact, wait_for};
 
-use super::{await_no_client, boot};
+use super::boot;
 
 const WESTON_INI: &str = "
 [core]
@@ -60,8 +60,8 @@ fn await_desktops(
 }
 
 fn stop(guest: &mut Guest, name: &str) {
-    guest.run(&format!("kill $(cat /run/{name}.pid)"));
-    await_no_client(guest);
+    let compositor = guest.run(&format!("cat /run/{name}.pid"));
+    guest.end(&compositor);
 }
 
 #[test]

@@ -36,13 +36,7 @@ fn boot(guest: Boot, flags: &[&str]) -> (Daemon, Guest) {
 fn while_showing(guest: &mut Guest, program: &str, look: impl FnOnce(&mut Guest)) {
     let keeper = guest.run(program);
     look(guest);
-    guest.run(&format!("kill {keeper}"));
-    await_no_client(guest);
-}
-
-#[track_caller]
-fn await_no_client(guest: &mut Guest) {
-    guest.run_until_success("[ $(wc -l </sys/kernel/debug/dri/0/clients) = 1 ]");
+    guest.end(&keeper);
 }
 
 #[track_caller]

@@ -9,9 +9,7 @@ use serde_json::Value;
 use vhost_kms_harness::{Boot, Daemon, Guest, wait_until};
 
 use super::planes::{assert_shows_overlays, console_text_reaches_the_host};
-use super::{
-    HEIGHT, QEMU_MONITOR, WIDTH, assert_shows_test_card, await_no_client, boot, while_showing,
-};
+use super::{HEIGHT, QEMU_MONITOR, WIDTH, assert_shows_test_card, boot, while_showing};
 
 const TIMEOUT_PARAMETER: &str = "/sys/module/virtio_kms/parameters/timeout_ms";
 /// The console holds the module while it is on the framebuffer.
@@ -50,17 +48,18 @@ pub(super) fn picture_survives_suspend(daemon: &Daemon, guest: &mut Guest, serie
     console_text_reaches_the_host(daemon, guest);
 }
 
-/// Starts a client that flips until a flip is refused, and waits until it is under way.
-fn start_flipping(guest: &mut Guest) {
-    guest.run("rm -f /run/flips; flips 0 1000000 >/run/flips 2>&1 &");
-    guest.run_until_success("[ $(grep -c ^flip /run/flips) -gt 5 ]");
+/// Starts a client that flips until a flip is refused, and returns its id once it is under way.
+fn start_flipping(guest: &mut Guest) -> String {
+    let client = guest.run("rm -f /run/flips; flips 0 1000000 >/run/flips 2>&1 & echo $!");
+    guest.run_until_success("tail -n1 /run/flips; [ $(grep -c '^flip ' /run/flips) -gt 5 ]");
     // Only now, since so short a time-out could strike on a busy machine.
     guest.run(&format!("echo 1000 >{TIMEOUT_PARAMETER}"));
+    client
 }
 
-fn await_time_out(guest: &mut Guest) {
-    guest.run_until_success("grep 'timed out' /run/flips");
-    await_no_client(guest);
+fn await_time_out(guest: &mut Guest, client: &str) {
+    guest.await_exit(client);
+    guest.run("tail -n1 /run/flips >&2; grep 'timed out' /run/flips");
 }
 
 #[test]
@@ -78,9 +77,9 @@ fn fifty_reloads_a_stalled_host_and_a_killed_one_leave_no_kernel_warning() {
     );
     assert_shows_test_card(&daemon, &mut guest, "test-card", "after-reloads");
 
-    start_flipping(&mut guest);
+    let client = start_flipping(&mut guest);
     daemon.process.signal(libc::SIGSTOP);
-    await_time_out(&mut guest);
+    await_time_out(&mut guest, &client);
     guest.run(&format!("echo 9000 >{TIMEOUT_PARAMETER}"));
     daemon.process.signal(libc::SIGCONT);
     guest.run_until_success("flips 0 2");
@@ -88,9 +87,9 @@ fn fifty_reloads_a_stalled_host_and_a_killed_one_leave_no_kernel_warning() {
         assert_shows_overlays(&daemon, "after-stall")
     });
 
-    start_flipping(&mut guest);
+    let client = start_flipping(&mut guest);
     daemon.process.signal(libc::SIGKILL);
-    await_time_out(&mut guest);
+    await_time_out(&mut guest, &client);
     guest.run("echo the console still takes text >/dev/tty1");
     guest.run(UNLOAD);
     guest.assert_kernel_is_quiet();

@@ -2,7 +2,7 @@
 
 use vhost_kms_harness::{Daemon, Guest, wait_for};
 
-use super::{HEIGHT, WIDTH, await_no_client};
+use super::{HEIGHT, WIDTH};
 
 /// A line of the guest's `flips`.
 #[derive(Debug)]
@@ -68,8 +68,10 @@ fn assert_paced(events: &[Event], hz: f64) {
 
 /// `vbltest` prints the rate of each 60 vblanks, until its input ends.
 fn assert_vbltest_measures(guest: &mut Guest, hz: f64) {
-    guest.run(
-        "(until [ -e /run/enough ]; do sleep 1; done) | vbltest -M virtio_kms >/run/vbltest 2>&1 &",
+    let vbltest = guest.run(
+        ": >/run/vbltest
+         (until [ -e /run/enough ]; do sleep 1; done) | vbltest -M virtio_kms >/run/vbltest 2>&1 &
+         echo $!",
     );
     wait_for(&format!("vbltest to measure {hz} Hz"), || {
         let output = guest.run("sleep 0.5; cat /run/vbltest");
@@ -86,7 +88,7 @@ fn assert_vbltest_measures(guest: &mut Guest, hz: f64) {
         }
     });
     guest.run("touch /run/enough");
-    await_no_client(guest);
+    guest.await_exit(&vbltest);
     guest.run("rm /run/enough");
 }
 

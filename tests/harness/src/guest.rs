@@ -90,6 +90,23 @@ impl Guest {
         })
     }
 
+    /// Ends the process with this id, and waits until it has gone.
+    #[track_caller]
+    pub fn end(&mut self, process: &str) {
+        self.run(&format!("kill {process}"));
+        self.await_exit(process);
+    }
+
+    /// Waits until the process with this id has gone, and with it its hold on the display.
+    ///
+    /// Nothing earlier will do: a client that is closing leaves DRM's list of clients first, then
+    /// takes its framebuffers down, and only then lets another become master.
+    #[track_caller]
+    pub fn await_exit(&mut self, process: &str) {
+        let id: u32 = process.trim().parse().expect("a process id");
+        self.run(&format!("while [ -e /proc/{id} ]; do usleep 10000; done"));
+    }
+
     /// The bytes of a file in the guest.
     #[track_caller]
     pub fn read(&mut self, path: &str) -> Vec<u8> {
