@@ -192,6 +192,7 @@ impl MonitorDescription {
     fn advise(&self, warning: &EdidWarning) -> String {
         let advice = match warning {
             EdidWarning::SeveralMonitors(_) => "choose another with --pick N",
+            EdidWarning::BrokenDump { .. } => "it is left out, and --pick does not count it",
             EdidWarning::NoModes => "the guest gets the standard ones up to 1024x768",
             _ if self.raw => "the guest gets these exact bytes",
             _ => "the guest gets a repaired copy (--raw gives it the exact bytes)",

@@ -111,16 +111,17 @@ impl Edid {
         Ok(first)
     }
 
-    /// Reads every distinct EDID of a file, in order. There is at least one.
+    /// Reads every distinct EDID of a file, in order. There is at least one. A dump that breaks
+    /// off is left out, and each of the others warns of it.
     pub fn parse_all(file: &[u8]) -> Result<Vec<Edid>, EdidError> {
-        input::find_edids(file)?
-            .iter()
-            .map(|original| {
-                let (bytes, warnings) = repair::repair(original)?;
-                let kept = &original[..original.len().min(MAX_EDID_SIZE)];
-                Ok(Edid::new(&bytes, kept, warnings))
-            })
-            .collect()
+        let found = input::find_edids(file)?;
+        let read = |original: &Vec<u8>| {
+            let (bytes, mut warnings) = repair::repair(original)?;
+            warnings.extend_from_slice(&found.warnings);
+            let kept = &original[..original.len().min(MAX_EDID_SIZE)];
+            Ok(Edid::new(&bytes, kept, warnings))
+        };
+        found.edids.iter().map(read).collect()
     }
 
     /// Makes a conforming EDID. The same spec gives the same bytes in every release.

@@ -5,7 +5,7 @@
 //! lines for as long as they have that shape.
 
 use super::block::{self, BLOCK_SIZE, HEADER};
-use super::{EdidError, MAX_EDID_SIZE};
+use super::{EdidError, EdidWarning, MAX_EDID_SIZE};
 
 /// The most distinct EDIDs that are taken from one text.
 const MAX_DUMPS: usize = 64;
@@ -29,40 +29,78 @@ struct Shape {
     swapped: bool,
 }
 
-/// The bytes of each distinct dump that starts with the EDID header.
-pub(super) fn find_dumps(text: &str) -> Result<Vec<Vec<u8>>, EdidError> {
+/// The EDIDs in a file.
+pub(super) struct Found {
+    /// The bytes of each distinct one.
+    pub edids: Vec<Vec<u8>>,
+    /// One for each dump that had to be left out.
+    pub warnings: Vec<EdidWarning>,
+}
+
+impl Found {
+    pub(super) fn one(bytes: Vec<u8>) -> Self {
+        Self {
+            edids: vec![bytes],
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// A dump that breaks off within a block.
+struct Fragment {
+    bytes: Vec<u8>,
+    line: usize,
+}
+
+/// The dumps that start with the EDID header. It is an error if there are only broken ones.
+pub(super) fn find_dumps(text: &str) -> Result<Found, EdidError> {
     let lines: Vec<Line> = (1..)
         .zip(text.lines().map(words))
         .filter(|(_, words)| !words.is_empty())
         .map(|(number, words)| Line { number, words })
         .collect();
     if let Some(bytes) = bare_numbers(&lines) {
-        return Ok(vec![bytes]);
+        return Ok(Found::one(bytes));
     }
 
+    let (edids, fragments) = read_dumps(&lines);
+    if let ([], [Fragment { bytes, line }, ..]) = (&edids[..], &fragments[..]) {
+        return Err(EdidError::BrokenDump {
+            bytes: bytes.len(),
+            line: *line,
+        });
+    }
+    // Some reports quote the start of an EDID again beside its dump, which loses nothing.
+    let is_lost = |fragment: &Fragment| !edids.iter().any(|edid| edid.starts_with(&fragment.bytes));
+    let warning = |Fragment { bytes, line }| EdidWarning::BrokenDump {
+        bytes: bytes.len(),
+        line,
+    };
+    let warnings = fragments.into_iter().filter(is_lost).map(warning).collect();
+    Ok(Found { edids, warnings })
+}
+
+/// The distinct dumps of whole blocks, and the distinct broken ones.
+fn read_dumps(mut lines: &[Line]) -> (Vec<Vec<u8>>, Vec<Fragment>) {
     let mut dumps = Vec::new();
-    let mut broken = None;
-    let mut rest = &lines[..];
-    while !rest.is_empty() && dumps.len() < MAX_DUMPS {
-        let Some(shape) = shape(&rest[0], rest.get(1)) else {
-            rest = &rest[1..];
+    let mut fragments: Vec<Fragment> = Vec::new();
+    while !lines.is_empty() && dumps.len() < MAX_DUMPS {
+        let Some(shape) = shape(&lines[0], lines.get(1)) else {
+            lines = &lines[1..];
             continue;
         };
-        let (bytes, used) = read_dump(rest, &shape);
-        if !bytes.len().is_multiple_of(BLOCK_SIZE) {
-            broken.get_or_insert(EdidError::BrokenDump {
-                bytes: bytes.len(),
-                line: suspect_line(rest, used, &shape),
-            });
-        } else if !dumps.contains(&bytes) {
-            dumps.push(bytes);
+        let (bytes, used) = read_dump(lines, &shape);
+        if bytes.len().is_multiple_of(BLOCK_SIZE) {
+            if !dumps.contains(&bytes) {
+                dumps.push(bytes);
+            }
+        } else if fragments.len() < MAX_DUMPS && fragments.iter().all(|seen| seen.bytes != bytes) {
+            let line = suspect_line(lines, used, &shape);
+            fragments.push(Fragment { bytes, line });
         }
-        rest = &rest[used..];
+        lines = &lines[used..];
     }
-    match broken {
-        Some(error) if dumps.is_empty() => Err(error),
-        _ => Ok(dumps),
-    }
+    (dumps, fragments)
 }
 
 /// Splits a line at spaces and at the punctuation of arrays, registry files and quoted mail.

@@ -1,7 +1,8 @@
 //! Finds the EDIDs in a file, or says what the file is instead.
 
+use super::EdidError;
 use super::block::{self, BLOCK_SIZE, HEADER, cta, displayid};
-use super::{EdidError, hex};
+use super::hex::{self, Found};
 use crate::text::decode_text_lossy;
 
 /// The size of the largest file that is searched for an EDID.
@@ -43,19 +44,19 @@ const PHRASES: &[(&str, &str)] = &[
     ),
 ];
 
-/// The bytes of each distinct EDID in a file; never an empty list.
-pub(super) fn find_edids(file: &[u8]) -> Result<Vec<Vec<u8>>, EdidError> {
+/// The EDIDs in a file; there is at least one.
+pub(super) fn find_edids(file: &[u8]) -> Result<Found, EdidError> {
     if file.len() > MAX_EDID_FILE_SIZE {
         return Err(EdidError::FileTooLarge);
     }
     let is_constant = file.iter().all(|&byte| byte == file[0]);
     if block::starts_with_header(file) && !is_constant {
-        return Ok(vec![file.to_vec()]);
+        return Ok(Found::one(file.to_vec()));
     }
     let text = decode_text_lossy(file);
-    let edids = hex::find_dumps(&text)?;
-    if !edids.is_empty() {
-        return Ok(edids);
+    let found = hex::find_dumps(&text)?;
+    if !found.edids.is_empty() {
+        return Ok(found);
     }
     if let Some(kind) = name_binary(file) {
         return Err(EdidError::SomethingElse(kind));

@@ -33,6 +33,14 @@ pub enum EdidWarning {
     /// The file describes this many monitors.
     #[error("the file holds {0} different EDIDs, and the first is used")]
     SeveralMonitors(usize),
+    /// Another hex dump in the file breaks off within a block, and is left out.
+    #[error("another hex dump in the file breaks off after {bytes} bytes: see line {line}")]
+    BrokenDump {
+        /// How many bytes could be read.
+        bytes: usize,
+        /// The line, from 1, at which reading stopped.
+        line: usize,
+    },
 }
 
 /// Gives whole blocks with the right header, count and checksums, and what had to change.

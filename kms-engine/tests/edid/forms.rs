@@ -119,6 +119,29 @@ fn file_with_several_monitors_gives_the_first_and_says_so() {
 }
 
 #[test]
+fn cut_off_dump_beside_a_whole_one_is_left_out_with_a_warning() {
+    let (whole, other) = (generate("1366x768"), generate("4k"));
+    let dump = |bytes: &[u8]| format!("EDID:\n{}\nend\n", hex_rows(bytes, " ").join("\n"));
+    let (sound, cut) = (dump(whole.bytes()), dump(&other.bytes()[..80]));
+    for (text, line) in [(format!("{cut}{sound}"), 7), (format!("{sound}{cut}"), 25)] {
+        let edid = Edid::parse(text.as_bytes()).unwrap();
+        assert_eq!(edid.bytes(), whole.bytes());
+        assert_eq!(
+            edid.warnings(),
+            [EdidWarning::BrokenDump { bytes: 80, line }]
+        );
+        assert_eq!(Edid::parse_all(text.as_bytes()).unwrap(), [edid]);
+    }
+}
+
+#[test]
+fn report_that_quotes_the_header_again_draws_no_warning() {
+    let edid = generate("1080p");
+    let report = xrandr("DP-1", &edid) + "header: 00 ff ff ff ff ff ff 00\n";
+    assert_eq!(Edid::parse(report.as_bytes()), Ok(edid));
+}
+
+#[test]
 fn damaged_dump_is_refused_with_its_line() {
     for damage in ["00 zz", "00 00"] {
         let mut rows = hex_rows(generate("1080p").bytes(), " ");
