@@ -4,6 +4,7 @@ mod error;
 mod file;
 mod read;
 
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 pub use error::ProfileError;
@@ -119,17 +120,7 @@ impl Profile {
     /// Without that table it is the default profile.
     pub fn from_toml(text: &str) -> Result<Profile, ProfileError> {
         // The version goes first, since it explains any key that this release does not know.
-        let known = i64::from(Self::VERSION);
-        if let Some(version) = parse::<file::Header>(text)?
-            .version
-            .filter(|version| *version.get_ref() != known)
-        {
-            let reason = format!(
-                "this release reads version {known}; version {} needs a newer one",
-                version.get_ref()
-            );
-            return Err(ProfileError::at(text, version.span().start, reason));
-        }
+        check_version(text)?;
         let Some(hardware) = parse::<file::File>(text)?.hardware else {
             return Ok(Self::default());
         };
@@ -188,6 +179,21 @@ impl Default for Profile {
     fn default() -> Self {
         Self::built_in("default").expect("the default profile is built in")
     }
+}
+
+fn check_version(text: &str) -> Result<(), ProfileError> {
+    let Some(version) = parse::<file::Header>(text)?.version else {
+        return Ok(());
+    };
+    let (given, known) = (*version.get_ref(), i64::from(Profile::VERSION));
+    let reason = match given.cmp(&known) {
+        Ordering::Equal => return Ok(()),
+        Ordering::Less => format!("there is no version {given}: write {known}"),
+        Ordering::Greater => {
+            format!("this release reads version {known}; version {given} needs a newer one")
+        }
+    };
+    Err(ProfileError::at(text, version.span().start, reason))
 }
 
 fn parse<T: DeserializeOwned>(text: &str) -> Result<T, ProfileError> {
