@@ -2,7 +2,7 @@
 
 use std::io;
 
-use kms_engine::{ConnectorId, Engine, MAX_CONNECTORS, Profile};
+use kms_engine::{Engine, MAX_CONNECTORS, Profile};
 
 use crate::allocator;
 use crate::failure::{Context, Failure, Result};
@@ -42,31 +42,16 @@ impl Setup {
         Ok(setup)
     }
 
-    /// The connectors that a stock guest sees, and that `--monitor` fills.
-    pub(crate) fn fixed_connectors(&self) -> Vec<ConnectorId> {
-        let connectors = self.engine.snapshot().connectors;
-        connectors
-            .iter()
-            .filter(|connector| connector.is_fixed())
-            .map(|connector| connector.id)
-            .collect()
-    }
-
     fn plug_monitors(&self) -> Result<()> {
         let default = [MonitorDescription::default()];
+        let connectors = self.engine.fixed_connectors();
         // A profile may come with a panel of its own.
-        let has_panel = self
-            .engine
-            .snapshot()
-            .connectors
-            .iter()
-            .any(|connector| connector.connected);
+        let has_panel = connectors.iter().any(|connector| connector.connected);
         let monitors = if self.flags.monitors.is_empty() && !has_panel {
             &default[..]
         } else {
             &self.flags.monitors
         };
-        let connectors = self.fixed_connectors();
         if monitors.len() > connectors.len() {
             let fix = match monitors.len() {
                 count @ ..=MAX_CONNECTORS => format!("add --connectors {count}"),
@@ -85,7 +70,7 @@ impl Setup {
                     tracing::warn!("monitor {}: {warning}", index + 1);
                 }
                 self.engine
-                    .plug(connector, monitor)
+                    .plug(connector.id, monitor)
                     .map_err(Failure::wrong_usage)?;
             }
         }

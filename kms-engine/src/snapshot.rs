@@ -370,6 +370,16 @@ impl Engine {
         }
     }
 
+    /// The connectors that are [fixed](ConnectorInfo::is_fixed), in order. They are the same ones
+    /// for the engine's whole life.
+    pub fn fixed_connectors(&self) -> Vec<ConnectorInfo> {
+        let controller = self.lock();
+        let ids = controller.hardware.connectors.keys();
+        ids.map(|&id| controller.connector_info(id))
+            .filter(ConnectorInfo::is_fixed)
+            .collect()
+    }
+
     /// One connector, for less than a whole snapshot costs.
     pub fn connector(&self, id: ConnectorId) -> Option<ConnectorInfo> {
         let controller = self.lock();

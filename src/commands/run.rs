@@ -47,7 +47,7 @@ impl Run {
             keyboard: instance.path_or(self.vmm.keyboard_socket.as_deref(), "keyboard")?,
             tablet: instance.path_or(self.vmm.tablet_socket.as_deref(), "tablet")?,
             qmp: instance.path_or(self.vmm.qmp.as_deref(), "qmp")?,
-            outputs: setup.fixed_connectors().len(),
+            outputs: setup.engine.fixed_connectors().len(),
         };
 
         let qemu = Installation::probe(&self.command[0])?;

@@ -145,11 +145,6 @@ impl Profile {
         Ok(self)
     }
 
-    /// How many connectors the adapter has of its own.
-    pub fn connector_count(&self) -> usize {
-        self.connectors.len()
-    }
-
     pub(crate) fn crtc_count(&self) -> usize {
         self.crtcs.unwrap_or(self.connectors.len())
     }

@@ -52,14 +52,7 @@ fn any_number_of_connectors_fits_any_profile() {
                     .with_connectors(count)
                     .unwrap(),
             );
-            assert_eq!(
-                rig.start
-                    .connectors
-                    .iter()
-                    .filter(|connector| connector.is_fixed())
-                    .count(),
-                count
-            );
+            assert_eq!(rig.engine.fixed_connectors(), rig.start.connectors[..count]);
         }
     }
     assert!(

@@ -111,12 +111,7 @@ impl Courier {
 
     /// Returns when there is a newer socket: QEMU makes one at each start of the device.
     fn serve(&mut self, mut link: Link) -> io::Result<()> {
-        let connectors = self
-            .engine
-            .snapshot()
-            .connectors
-            .into_iter()
-            .filter(|info| info.is_fixed());
+        let connectors = self.engine.fixed_connectors().into_iter();
         let mut scanouts: Vec<_> = connectors
             .zip(0..)
             .map(|(info, index)| Scanout::new(&self.engine, info.id, index, &self.bell))

@@ -58,12 +58,7 @@ impl Sizes {
 
     pub(super) fn follow(&mut self, sizes: &WindowSizes) {
         if *sizes != self.known {
-            let connectors = self
-                .engine
-                .snapshot()
-                .connectors
-                .into_iter()
-                .filter(|info| info.is_fixed());
+            let connectors = self.engine.fixed_connectors().into_iter();
             for ((info, size), known) in connectors.zip(*sizes).zip(self.known) {
                 if size != known
                     && let Err(error) = self.apply(info.id, info.connected, size)
