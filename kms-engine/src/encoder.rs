@@ -70,7 +70,7 @@ impl ModeLimits {
             ))
         } else if mode.is_interlaced() && !self.interlace {
             Err("cannot interlace".into())
-        } else if mode.flags & Mode::DOUBLESCAN != 0 && !self.doublescan {
+        } else if mode.is_doublescan() && !self.doublescan {
             Err("cannot doublescan".into())
         } else {
             Ok(())

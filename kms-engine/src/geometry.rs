@@ -82,6 +82,13 @@ impl Rect {
         )
     }
 
+    /// The smallest rectangle that holds them all; an empty one if there are none.
+    pub(crate) fn hull_of(rects: impl Iterator<Item = Rect>) -> Rect {
+        rects
+            .reduce(|all, rect| all.hull(&rect))
+            .unwrap_or_default()
+    }
+
     /// Whether `other` lies wholly inside.
     pub fn contains(&self, other: &Rect) -> bool {
         self.x <= other.x
@@ -117,6 +124,11 @@ pub struct SourceRect {
 impl SourceRect {
     /// One pixel in 16.16 fixed point.
     pub const ONE: u32 = 1 << 16;
+
+    /// A length of whole pixels in 16.16 fixed point.
+    pub(crate) fn fixed(pixels: u32) -> u64 {
+        u64::from(pixels) * u64::from(Self::ONE)
+    }
 
     /// A source of whole pixels. Values past 65,535 saturate, and no check accepts those.
     pub const fn pixels(x: u32, y: u32, width: u32, height: u32) -> Self {

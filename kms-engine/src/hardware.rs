@@ -7,7 +7,7 @@ use crate::crtc::{Crtc, CrtcCapabilities};
 use crate::encoder::{Chain, Encoder};
 use crate::id::IdSource;
 use crate::plane::Plane;
-use crate::profile::{CrtcSet, Profile};
+use crate::profile::{CrtcSet, PlaneGroup, Profile};
 use crate::{
     ConnectorId, ConnectorType, CrtcId, EncoderId, EncoderType, ObjectId, PlaneId, PlaneType,
     Property, PropertyInfo,
@@ -49,15 +49,9 @@ impl Hardware {
     }
 
     fn add_planes(&mut self, profile: &Profile, crtcs: &[CrtcId], ids: &mut IdSource) {
-        let count = |kind| -> u64 {
-            profile
-                .planes
-                .iter()
-                .filter(|group| group.can.kind == kind)
-                .map(|g| g.count)
-                .sum()
-        };
-        let top_zpos = count(PlaneType::Overlay);
+        let is_overlay = |group: &&PlaneGroup| group.can.kind == PlaneType::Overlay;
+        let overlays = profile.planes.iter().filter(is_overlay);
+        let top_zpos: u64 = overlays.map(|group| group.count).sum();
         let (mut overlay_zpos, mut cursor_zpos) = (1.., top_zpos + 1..);
         for group in &profile.planes {
             for _ in 0..group.count {
@@ -237,12 +231,13 @@ impl Hardware {
     }
 
     pub(crate) fn properties(&self, ObjectId(id): ObjectId) -> Option<&[PropertyInfo]> {
-        (self
-            .planes
-            .get(&PlaneId(id))
-            .map(|plane| &plane.properties[..]))
-        .or_else(|| Some(&self.crtcs.get(&CrtcId(id))?.properties))
-        .or_else(|| Some(&self.connectors.get(&ConnectorId(id))?.properties))
+        if let Some(plane) = self.planes.get(&PlaneId(id)) {
+            Some(&plane.properties)
+        } else if let Some(crtc) = self.crtcs.get(&CrtcId(id)) {
+            Some(&crtc.properties)
+        } else {
+            Some(&self.connectors.get(&ConnectorId(id))?.properties)
+        }
     }
 
     /// What to call an object in a message.
@@ -250,7 +245,7 @@ impl Hardware {
         if let Some(connector) = self.connectors.get(&ConnectorId(id)) {
             connector.name.clone()
         } else if let Some(plane) = self.planes.get(&PlaneId(id)) {
-            format!("{:?} {}", plane.can.kind, PlaneId(id)).to_lowercase()
+            format!("{} {}", plane.can.kind.name(), PlaneId(id))
         } else if self.crtcs.contains_key(&CrtcId(id)) {
             CrtcId(id).to_string()
         } else {

@@ -1,6 +1,8 @@
 //! What an HDMI sink would be told about the picture: the fields of CTA-861's AVI infoframe.
 
 use crate::property::Values;
+use crate::property::table::{CONTENT_NO_DATA, RGB_RANGE_AUTOMATIC, RGB_RANGE_LIMITED};
+use crate::timing::cta::VGA_FORMAT;
 use crate::timing::cta_vic;
 use crate::{Mode, Property};
 
@@ -40,10 +42,10 @@ impl AviInfoframe {
             colorimetry: name(Property::Colorspace),
             limited_range: match connector.number(Property::BroadcastRgb) {
                 // CTA-861 makes its own timings limited by default, but for 640x480.
-                0 => vic > 1,
-                chosen => chosen == 2,
+                RGB_RANGE_AUTOMATIC => vic > VGA_FORMAT,
+                chosen => chosen == RGB_RANGE_LIMITED,
             },
-            content_type: (connector.number(Property::ContentType) != 0)
+            content_type: (connector.number(Property::ContentType) != CONTENT_NO_DATA)
                 .then(|| name(Property::ContentType)),
             pixel_repeat: (mode.flags & Mode::DOUBLECLOCK != 0).into(),
             hdr_eotf: connector.blob(Property::HdrOutputMetadata).map(|metadata| {

@@ -1,6 +1,6 @@
 //! Where monitors lie on the desktop.
 
-use crate::connector::FALLBACK_SIZE;
+use crate::connector::{Connector, FALLBACK_SIZE};
 use crate::engine::Controller;
 use crate::{ConnectorId, CrtcId, Engine, MAX_DESKTOP_SIDE, Rect};
 
@@ -48,50 +48,56 @@ pub struct Layout {
     pub screens: Vec<Screen>,
 }
 
-/// Places each monitor, given as size and wished position. One with no wish takes the next free
-/// place from left to right, in a new row if the desktop would get too wide.
-pub(crate) fn arrange(
-    monitors: impl Iterator<Item = ((u32, u32), Option<(u32, u32)>)> + Clone,
-) -> Vec<Rect> {
-    let at = |(x, y): (u32, u32), (width, height): (u32, u32)| {
-        Rect::new(x as i32, y as i32, width, height)
-    };
-    let mut placed: Vec<Rect> = monitors
-        .clone()
-        .filter_map(|(size, wish)| Some(at(wish?, size)))
-        .collect();
+/// A monitor to find a place for.
+#[derive(Clone, Copy)]
+pub(crate) struct Wish {
+    pub size: (u32, u32),
+    pub position: Option<(u32, u32)>,
+}
+
+impl Wish {
+    fn at(self, (x, y): (u32, u32)) -> Rect {
+        Rect::new(x as i32, y as i32, self.size.0, self.size.1)
+    }
+
+    /// Its place, if it has chosen one.
+    fn chosen(self) -> Option<Rect> {
+        self.position.map(|position| self.at(position))
+    }
+}
+
+/// Places each monitor. One with no position takes the next free place from left to right, in a
+/// new row if the desktop would get too wide.
+pub(crate) fn arrange(wishes: impl Iterator<Item = Wish> + Clone) -> Vec<Rect> {
+    let mut taken: Vec<Rect> = wishes.clone().filter_map(Wish::chosen).collect();
     let mut next = (0, 0);
-    let mut place = |(size, wish): ((u32, u32), Option<(u32, u32)>)| {
-        if let Some(wish) = wish {
-            return at(wish, size);
-        }
-        while let Some(blocker) = placed
+    let mut find_room = |wish: Wish| {
+        while let Some(blocker) = taken
             .iter()
-            .find(|other| other.intersection(&at(next, size)).is_some())
+            .find(|other| other.intersection(&wish.at(next)).is_some())
         {
             next.0 = blocker.right() as u32;
-            if next.0 + size.0 > MAX_DESKTOP_SIDE {
-                next = (0, placed.iter().map(Rect::bottom).max().unwrap_or(0) as u32);
+            if next.0 + wish.size.0 > MAX_DESKTOP_SIDE {
+                next = (0, taken.iter().map(Rect::bottom).max().unwrap_or(0) as u32);
             }
         }
-        placed.push(at(next, size));
-        at(next, size)
+        taken.push(wish.at(next));
+        wish.at(next)
     };
-    monitors.map(&mut place).collect()
+    wishes
+        .map(|wish| wish.chosen().unwrap_or_else(|| find_room(wish)))
+        .collect()
 }
 
 impl Controller {
     fn screen(&self, id: ConnectorId) -> Screen {
         let connector = self.hardware.connectors.get(&id);
-        let (width, height) =
-            connector.map_or(FALLBACK_SIZE, |connector| connector.preferred_size());
+        let connected = connector.is_some_and(Connector::is_connected);
+        let (width, height) = connector.map_or(FALLBACK_SIZE, Connector::preferred_size);
         let signal = self.scanout.signals.get(&id);
         let lit = signal
             .and_then(|&crtc| Some((crtc, self.scanout.pipes[&crtc].latched.settings.screen()?)));
-        let (state, rect) = match (
-            connector.is_some_and(|connector| connector.is_connected()),
-            lit,
-        ) {
+        let (state, rect) = match (connected, lit) {
             (true, Some((crtc, rect))) => (ScreenState::Lit(crtc), rect),
             (true, None) => (ScreenState::Off, Rect::sized(width, height)),
             (false, _) => (ScreenState::Unplugged, Rect::sized(width, height)),
@@ -110,25 +116,19 @@ impl Controller {
             .keys()
             .map(|&id| self.screen(id))
             .collect();
-        if screens
-            .iter()
-            .any(|screen| matches!(screen.state, ScreenState::Lit(_)))
-        {
-            screens.retain(|screen| matches!(screen.state, ScreenState::Lit(_)));
-        } else if screens
-            .iter()
-            .any(|screen| screen.state == ScreenState::Off)
-        {
-            screens.retain(|screen| screen.state == ScreenState::Off);
+        let is_lit = |screen: &Screen| matches!(screen.state, ScreenState::Lit(_));
+        let is_off = |screen: &Screen| screen.state == ScreenState::Off;
+        if screens.iter().any(is_lit) {
+            screens.retain(is_lit);
+        } else if screens.iter().any(is_off) {
+            screens.retain(is_off);
         } else {
             screens.truncate(1);
         }
-        let wish = |screen: &Screen| self.hardware.connectors[&screen.connector].position();
-        let places = arrange(
-            screens
-                .iter()
-                .map(|screen| ((screen.rect.width, screen.rect.height), wish(screen))),
-        );
+        let places = arrange(screens.iter().map(|screen| Wish {
+            size: (screen.rect.width, screen.rect.height),
+            position: self.hardware.connectors[&screen.connector].position(),
+        }));
         screens
             .into_iter()
             .zip(places)
@@ -141,11 +141,7 @@ impl Controller {
             Target::Desktop => self.desktop_screens(),
             Target::Connector(id) => vec![self.screen(id)],
         };
-        let bounds = screens
-            .iter()
-            .map(|screen| screen.rect)
-            .reduce(|all, rect| all.hull(&rect))
-            .unwrap_or_default();
+        let bounds = Rect::hull_of(screens.iter().map(|screen| screen.rect));
         for screen in &mut screens {
             screen.rect = screen.rect.translated(-bounds.x, -bounds.y);
         }

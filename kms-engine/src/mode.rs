@@ -67,13 +67,29 @@ impl Mode {
         self.flags & Self::INTERLACE != 0
     }
 
+    pub(crate) const fn is_doublescan(&self) -> bool {
+        self.flags & Self::DOUBLESCAN != 0
+    }
+
+    /// Where in a line the picture ends, sync starts, sync ends and the line ends.
+    pub(crate) const fn line_edges(&self) -> [u16; 4] {
+        [self.hdisplay, self.hsync_start, self.hsync_end, self.htotal]
+    }
+
+    /// The same for a frame.
+    pub(crate) const fn frame_edges(&self) -> [u16; 4] {
+        [self.vdisplay, self.vsync_start, self.vsync_end, self.vtotal]
+    }
+
+    /// Its name in Linux: `1920x1080` or `1920x1080i`.
+    fn name(&self) -> String {
+        let scan = if self.is_interlaced() { "i" } else { "" };
+        format!("{}x{}{scan}", self.hdisplay, self.vdisplay)
+    }
+
     /// The exact time between vblanks in nanoseconds, as numerator and denominator.
     pub(crate) fn period_ratio(&self) -> (u128, u128) {
-        let doublescan = if self.flags & Self::DOUBLESCAN != 0 {
-            2
-        } else {
-            1
-        };
+        let doublescan = if self.is_doublescan() { 2 } else { 1 };
         let fields = if self.is_interlaced() { 2 } else { 1 };
         let scans = doublescan * u128::from(self.vscan.max(1));
         let pixels = u128::from(self.htotal) * u128::from(self.vtotal) * scans;
@@ -97,25 +113,12 @@ impl Mode {
 
     /// Says what keeps these numbers from being a timing at all.
     pub(crate) fn validate(&self) -> Result<(), &'static str> {
-        let horizontal = [
-            1,
-            self.hdisplay,
-            self.hsync_start,
-            self.hsync_end,
-            self.htotal,
-        ];
-        let vertical = [
-            1,
-            self.vdisplay,
-            self.vsync_start,
-            self.vsync_end,
-            self.vtotal,
-        ];
+        let in_order = |edges: [u16; 4]| edges[0] > 0 && edges.is_sorted();
         if self.clock_khz == 0 {
             Err("its pixel clock is 0")
-        } else if !horizontal.is_sorted() {
+        } else if !in_order(self.line_edges()) {
             Err("it needs 0 < hdisplay <= hsync_start <= hsync_end <= htotal")
-        } else if !vertical.is_sorted() {
+        } else if !in_order(self.frame_edges()) {
             Err("it needs 0 < vdisplay <= vsync_start <= vsync_end <= vtotal")
         } else if self.flags & !Self::KNOWN_FLAGS != 0 {
             Err("it has stereo or unknown flags")
@@ -126,34 +129,22 @@ impl Mode {
 
     /// The bytes of a `MODE_ID` blob: a little-endian `drm_mode_modeinfo` of type 0.
     pub fn to_blob(&self) -> [u8; Self::BLOB_SIZE] {
-        let horizontal = [
-            self.hdisplay,
-            self.hsync_start,
-            self.hsync_end,
-            self.htotal,
-            0,
-        ];
-        let vertical = [
-            self.vdisplay,
-            self.vsync_start,
-            self.vsync_end,
-            self.vtotal,
-            self.vscan,
-        ];
-        let scan = if self.is_interlaced() { "i" } else { "" };
-        let name = format!("{}x{}{scan}", self.hdisplay, self.vdisplay);
-
+        let (hskew, kind) = (0u16, 0u32);
+        let vrefresh = self.refresh_hz().round() as u32;
+        let fields = [
+            &self.clock_khz.to_le_bytes()[..],
+            self.line_edges().map(u16::to_le_bytes).as_flattened(),
+            &hskew.to_le_bytes(),
+            self.frame_edges().map(u16::to_le_bytes).as_flattened(),
+            &self.vscan.to_le_bytes(),
+            &vrefresh.to_le_bytes(),
+            &self.flags.to_le_bytes(),
+            &kind.to_le_bytes(),
+            self.name().as_bytes(),
+        ]
+        .concat();
         let mut blob = [0; Self::BLOB_SIZE];
-        blob[..4].copy_from_slice(&self.clock_khz.to_le_bytes());
-        for (field, value) in blob[4..24]
-            .chunks_mut(2)
-            .zip(horizontal.iter().chain(&vertical))
-        {
-            field.copy_from_slice(&value.to_le_bytes());
-        }
-        blob[24..28].copy_from_slice(&(self.refresh_hz().round() as u32).to_le_bytes());
-        blob[28..32].copy_from_slice(&self.flags.to_le_bytes());
-        blob[36..][..name.len()].copy_from_slice(name.as_bytes());
+        blob[..fields.len()].copy_from_slice(&fields);
         blob
     }
 
@@ -181,8 +172,7 @@ impl Mode {
 impl fmt::Display for Mode {
     /// Writes `1920x1080@60` or `1920x1080i@59.94`.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scan = if self.is_interlaced() { "i" } else { "" };
         let rate = (self.refresh_hz() * 100.0).round() / 100.0;
-        write!(f, "{}x{}{scan}@{rate}", self.hdisplay, self.vdisplay)
+        write!(f, "{}@{rate}", self.name())
     }
 }

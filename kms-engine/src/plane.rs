@@ -19,6 +19,19 @@ pub enum PlaneType {
     Cursor = 2,
 }
 
+impl PlaneType {
+    pub(crate) const ALL: [PlaneType; 3] = [Self::Primary, Self::Overlay, Self::Cursor];
+
+    /// Its name in profiles and messages.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Overlay => "overlay",
+            Self::Primary => "primary",
+            Self::Cursor => "cursor",
+        }
+    }
+}
+
 /// What a plane's hardware can do.
 #[derive(Clone, Debug)]
 pub(crate) struct Capabilities {
@@ -75,20 +88,11 @@ impl Plane {
             FbDamageClips,
         ];
         properties.extend(always.map(Property::attach));
+        let zpos_within = |min, max| Zpos.attach().taking(PropertyKind::Range { min, max });
         properties.push(if can.zpos {
-            Zpos.attach()
-                .taking(PropertyKind::Range {
-                    min: 0,
-                    max: top_zpos,
-                })
-                .starting_at(zpos)
+            zpos_within(0, top_zpos).starting_at(zpos)
         } else {
-            Zpos.attach()
-                .taking(PropertyKind::Range {
-                    min: zpos,
-                    max: zpos,
-                })
-                .fixed_at(zpos)
+            zpos_within(zpos, zpos).fixed_at(zpos)
         });
         if can.rotations != u64::from(crate::Rotation::ROTATE_0) {
             let kind = PropertyKind::Bitmask {
@@ -185,7 +189,7 @@ impl Placement {
 
     pub(crate) fn is_scaled(&self) -> bool {
         let Rect { width, height, .. } = self.layer.destination;
-        self.turned_source() != (u64::from(width) << 16, u64::from(height) << 16)
+        self.turned_source() != (SourceRect::fixed(width), SourceRect::fixed(height))
     }
 
     /// The part of `screen` that it covers, if any.

@@ -1,13 +1,16 @@
 //! Probing: from what is plugged in to a connector's modes and read-only properties.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
 use crate::connector::{Connector, link_rate};
 use crate::edid::{Edid, EdidSpec, Tile};
 use crate::engine::Controller;
 use crate::hardware::Hardware;
-use crate::layout::arrange;
+use crate::layout::{Wish, arrange};
 use crate::property::Value;
 use crate::timing::{ModeSpec, fallback_modes};
-use crate::{ConnectorId, Event, Format, HotplugCause, Mode, Monitor, Property};
+use crate::{ConnectorId, Event, Format, HotplugCause, Mode, Monitor, Property, Rect};
 
 /// The fewest bits for each colour that a link carries.
 const LEAST_BPC: u64 = 8;
@@ -43,25 +46,25 @@ impl Controller {
     pub(crate) fn hotplug(&mut self, changed: &[ConnectorId], cause: HotplugCause) {
         changed.iter().for_each(|&id| self.probe(id));
         self.number_tile_groups();
-        let moved = self
-            .suggest_positions()
-            .into_iter()
-            .filter(|id| !changed.contains(id));
-        for (id, cause) in changed
-            .iter()
-            .map(|&id| (id, cause))
-            .chain(moved.map(|id| (id, HotplugCause::Moved)))
-        {
-            if let Some(connector) = self.hardware.connectors.get_mut(&id) {
-                connector.epoch += 1;
-                self.outbox.event(Event::Hotplug {
-                    connector: id,
-                    cause,
-                    epoch: connector.epoch,
-                });
-            }
+        let moved = self.suggest_positions();
+        for &id in changed {
+            self.announce(id, cause);
+        }
+        for id in moved.into_iter().filter(|id| !changed.contains(id)) {
+            self.announce(id, HotplugCause::Moved);
         }
         self.outputs_changed();
+    }
+
+    fn announce(&mut self, id: ConnectorId, cause: HotplugCause) {
+        if let Some(connector) = self.hardware.connectors.get_mut(&id) {
+            connector.epoch += 1;
+            self.outbox.event(Event::Hotplug {
+                connector: id,
+                cause,
+                epoch: connector.epoch,
+            });
+        }
     }
 
     fn probe(&mut self, id: ConnectorId) {
@@ -104,63 +107,54 @@ impl Controller {
 
     /// The tiles of one monitor share a group number: the id of its first connector.
     fn number_tile_groups(&mut self) {
-        let tiles: Vec<(ConnectorId, Option<Tile>)> = self
+        let tiles: Vec<_> = self
             .hardware
             .connectors
             .iter()
-            .map(|(&id, c)| (id, c.edid().and_then(Edid::tile)))
+            .map(|(&id, connector)| (id, connector.edid().and_then(Edid::tile)))
             .collect();
-        for (id, tile) in &tiles {
-            let text = tile.as_ref().map(|t| {
-                let sibling = tiles
-                    .iter()
-                    .find(|(_, other)| other.as_ref().is_some_and(|other| other.group == t.group));
-                let (group, single) = (
-                    sibling.map_or(id.0, |(first, _)| first.0),
-                    u8::from(t.single_monitor),
-                );
-                format!(
-                    "{group}:{single}:{}:{}:{}:{}:{}:{}\0",
-                    t.columns, t.rows, t.column, t.row, t.width, t.height
-                )
-            });
-            self.publish(*id, Property::Tile, text.map(String::into_bytes));
+        let mut firsts = BTreeMap::new();
+        for (id, tile) in tiles {
+            let blob = tile.map(|tile| tile_blob(&tile, *firsts.entry(tile.group).or_insert(id)));
+            self.publish(id, Property::Tile, blob);
         }
     }
 
     /// Lays the monitors out at their preferred sizes, and returns those that moved. The sizes that
     /// are lit play no part, or each modeset would call for another.
     fn suggest_positions(&mut self) -> Vec<ConnectorId> {
-        let monitors: Vec<_> = self
-            .hardware
-            .connectors
-            .iter()
-            .filter(|(_, c)| c.is_connected())
-            .collect();
-        let places = arrange(
-            monitors
-                .iter()
-                .map(|(_, c)| (c.preferred_size(), c.position())),
-        );
+        let connectors = &self.hardware.connectors;
+        let monitors = connectors.iter().filter(|(_, c)| c.is_connected());
+        let places = arrange(monitors.clone().map(|(_, connector)| Wish {
+            size: connector.preferred_size(),
+            position: connector.position(),
+        }));
+        let places: BTreeMap<_, Rect> = monitors.map(|(&id, _)| id).zip(places).collect();
+
         let mut moved = Vec::new();
-        for (&id, connector) in &self.hardware.connectors {
-            let place = monitors
-                .iter()
-                .zip(&places)
-                .find(|((other, _), _)| **other == id);
-            let place = place.map(|(_, &place)| place).unwrap_or_default();
+        for &id in connectors.keys() {
+            let Rect { x, y, .. } = places.get(&id).copied().unwrap_or_default();
             let mut changed = false;
-            for (property, value) in [
-                (Property::SuggestedX, place.x as u64),
-                (Property::SuggestedY, place.y as u64),
-            ] {
-                changed |= self.state.of(id).number(property) != value;
-                self.state.set(id, property, Value::Number(value));
+            for (property, value) in [(Property::SuggestedX, x), (Property::SuggestedY, y)] {
+                changed |= self.state.of(id).number(property) != value as u64;
+                self.state.set(id, property, Value::Number(value as u64));
             }
-            moved.extend((changed && connector.is_connected()).then_some(id));
+            if changed && places.contains_key(&id) {
+                moved.push(id);
+            }
         }
         moved
     }
+}
+
+/// The value of the `TILE` property, in Linux's form.
+fn tile_blob(tile: &Tile, ConnectorId(group): ConnectorId) -> Vec<u8> {
+    let single = u8::from(tile.single_monitor);
+    let grid = format!(
+        "{}:{}:{}:{}",
+        tile.columns, tile.rows, tile.column, tile.row
+    );
+    format!("{group}:{single}:{grid}:{}:{}\0", tile.width, tile.height).into_bytes()
 }
 
 /// The monitor's modes that some encoder of the connector can carry, the preferred one first.
@@ -190,7 +184,7 @@ fn usable_modes(hardware: &Hardware, connector: &Connector) -> Vec<Mode> {
     modes.retain(passes);
     if !keeps_preferred {
         modes.sort_by_key(|mode| {
-            std::cmp::Reverse((
+            Reverse((
                 mode.width() * mode.height(),
                 !mode.is_interlaced(),
                 mode.clock_khz,

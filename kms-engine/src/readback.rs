@@ -31,11 +31,8 @@ impl Readback {
         match task {
             Task::Crc(frames) => {
                 let crc = compositor.crc(&lease.picture.scene);
-                for sequence in frames
-                    .start
-                    .max(frames.end.saturating_sub(MAX_FRAMES_PER_CRC))
-                    ..frames.end
-                {
+                let oldest = frames.end.saturating_sub(MAX_FRAMES_PER_CRC);
+                for sequence in frames.start.max(oldest)..frames.end {
                     outbox.event(Event::Crc {
                         crtc: lease.crtc,
                         sequence,

@@ -43,15 +43,7 @@ impl Region {
 
     /// The smallest rectangle that holds it.
     pub fn bounds(&self) -> Rect {
-        let hull = |a: Rect, b: Rect| {
-            Rect::from_edges(
-                a.x.min(b.x).into(),
-                a.y.min(b.y).into(),
-                a.right().max(b.right()),
-                a.bottom().max(b.bottom()),
-            )
-        };
-        self.rects().reduce(hull).unwrap_or_default()
+        Rect::hull_of(self.rects())
     }
 
     /// The number of pixels.

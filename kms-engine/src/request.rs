@@ -79,11 +79,9 @@ impl Request {
 
     /// Moves a plane's top left corner.
     pub fn move_to(&mut self, plane: PlaneId, x: i32, y: i32) -> &mut Self {
-        self.set(plane, Property::CrtcX, i64::from(x) as u64).set(
-            plane,
-            Property::CrtcY,
-            i64::from(y) as u64,
-        )
+        let [x, y] = [x, y].map(|signed| i64::from(signed).cast_unsigned());
+        self.set(plane, Property::CrtcX, x)
+            .set(plane, Property::CrtcY, y)
     }
 
     /// Turns a plane off.

@@ -80,12 +80,8 @@ impl Check<'_> {
             }
         }
         let adjusted = agreed.unwrap_or(mode);
-        match self
-            .hardware
-            .can
-            .mode_valid(&mode)
-            .and(self.hardware.can.mode_valid(&adjusted))
-        {
+        let can = &self.hardware.can;
+        match can.mode_valid(&mode).and(can.mode_valid(&adjusted)) {
             Ok(()) => Ok(adjusted),
             Err(fault) => refuse(format!("cannot be run: the CRTC {fault}")),
         }
@@ -117,11 +113,9 @@ impl Check<'_> {
         {
             return Ok(());
         }
+        let most = self.hardware.can.lut_size as usize;
         let lut = |stage| {
-            let (lut, most) = (
-                new.blob(stage).map(blob::lut),
-                self.hardware.can.lut_size as usize,
-            );
+            let lut = new.blob(stage).map(blob::lut);
             match lut.as_ref().map(Vec::len) {
                 Some(entries) if !(2..=most).contains(&entries) => self.invalid(
                     crtc,

@@ -8,10 +8,8 @@ impl Check<'_> {
     pub(super) fn check_plane_bindings(&self) -> Verdict {
         for (&id, clips) in &self.new.planes {
             let values = self.new.state.of(id);
-            match (
-                values.crtc(),
-                Placement::of(&self.hardware.planes[&id], values),
-            ) {
+            let placement = Placement::of(&self.hardware.planes[&id], values);
+            match (values.crtc(), placement) {
                 (None, None) => {}
                 (Some(_), None) => {
                     return self.invalid(
@@ -80,17 +78,13 @@ impl Check<'_> {
             );
         }
         let (width, height) = (layer.framebuffer.width(), layer.framebuffer.height());
-        let SourceRect {
-            x,
-            y,
-            width: across,
-            height: down,
-        } = layer.source;
+        let source = layer.source;
         let fits = |start: u32, length: u32, side: u32| {
-            u64::from(start) + u64::from(length) <= u64::from(side) << 16
+            u64::from(start) + u64::from(length) <= SourceRect::fixed(side)
         };
-        if !fits(x, across, width) || !fits(y, down, height) {
-            let [x, y, across, down] = [x, y, across, down].map(|fixed| pixels(fixed.into()));
+        if !fits(source.x, source.width, width) || !fits(source.y, source.height, height) {
+            let [x, y, across, down] =
+                [source.x, source.y, source.width, source.height].map(|fixed| pixels(fixed.into()));
             let reason = format!(
                 "the source {across}x{down}+{x}+{y} leaves the {width}x{height} framebuffer"
             );
@@ -154,7 +148,7 @@ impl Check<'_> {
         let Rect { width, height, .. } = placement.layer.destination;
         // Linux takes an empty destination as a factor of 0, which no hardware reaches.
         let fits = |source: u64, destination: u32| {
-            let destination = u64::from(destination) << 16;
+            let destination = SourceRect::fixed(destination);
             destination > 0
                 && destination <= source * u64::from(can.max_upscale)
                 && source <= destination * u64::from(can.max_downscale)

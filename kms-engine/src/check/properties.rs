@@ -73,22 +73,19 @@ impl Check<'_> {
 
     /// Finds the object that an id names.
     fn resolve(&self, store: &Store, kind: PropertyKind, raw: u64) -> Result<Value, String> {
+        // No object has id 0, so a number past 32 bits finds none.
         let id = u32::try_from(raw).unwrap_or(0);
         let (found, noun) = match kind {
-            PropertyKind::Blob if raw != 0 => {
-                (store.blob(BlobId(id), self.old).map(Value::Blob), "blob")
+            _ if raw == 0 => return Ok(Value::NONE),
+            PropertyKind::Blob => (store.blob(BlobId(id), self.old).map(Value::Blob), "blob"),
+            PropertyKind::Framebuffer => {
+                let framebuffer = store.framebuffer(FramebufferId(id), self.old);
+                (framebuffer, "framebuffer")
             }
-            PropertyKind::Framebuffer if raw != 0 => (
-                store.framebuffer(FramebufferId(id), self.old),
-                "framebuffer",
-            ),
-            PropertyKind::Crtc if raw != 0 => (
-                self.hardware
-                    .crtcs
-                    .contains_key(&CrtcId(id))
-                    .then_some(Value::Number(raw)),
-                "CRTC",
-            ),
+            PropertyKind::Crtc => {
+                let exists = self.hardware.crtcs.contains_key(&CrtcId(id));
+                (exists.then_some(Value::Number(raw)), "CRTC")
+            }
             _ => return Ok(Value::Number(raw)),
         };
         found.ok_or_else(|| format!("there is no {noun} {raw}"))

@@ -59,11 +59,9 @@ impl Axis {
 }
 
 fn axes(mode: &Mode) -> (Axis, Axis) {
-    let line = [mode.hdisplay, mode.hsync_start, mode.hsync_end, mode.htotal];
-    let frame = [mode.vdisplay, mode.vsync_start, mode.vsync_end, mode.vtotal];
     (
-        Axis::new(line, mode.flags & Mode::PHSYNC != 0),
-        Axis::new(frame, mode.flags & Mode::PVSYNC != 0),
+        Axis::new(mode.line_edges(), mode.flags & Mode::PHSYNC != 0),
+        Axis::new(mode.frame_edges(), mode.flags & Mode::PVSYNC != 0),
     )
 }
 

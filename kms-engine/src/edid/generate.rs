@@ -17,6 +17,8 @@ use crate::timing::ModeSpec;
 const VENDOR: [u8; 3] = *b"VKM";
 const PRODUCT: u16 = 1;
 const MODEL_YEAR: u16 = 2020;
+/// In place of the week of manufacture.
+const YEAR_IS_MODEL_YEAR: u8 = 0xff;
 /// A gamma of 2.2, as both EDID and DisplayID store it.
 const GAMMA: u8 = 120;
 /// Linux ignores a base-block timing with a shorter side.

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
+use super::describe::MAX_FIXED_RATE_SPAN_HZ;
 use crate::timing::{MAX_REFRESH_HZ, ModeSpec};
 
 /// A descriptor has room for this many characters.
@@ -64,7 +65,7 @@ pub enum EdidSpecError {
     Size(u32, u32),
     /// The range is too narrow or leaves out the mode's own rate.
     #[error(
-        "{0}-{1} Hz is no VRR range for this mode: it must include the mode's rate, span more than 10 Hz and lie within 1-{MAX_REFRESH_HZ}"
+        "{0}-{1} Hz is no VRR range for this mode: it must include the mode's rate, span more than {MAX_FIXED_RATE_SPAN_HZ} Hz and lie within 1-{MAX_REFRESH_HZ}"
     )]
     VrrRange(u32, u32),
     /// The text names no tile.
@@ -138,7 +139,7 @@ impl EdidSpec {
     /// Adds variable refresh between two rates.
     pub fn vrr(mut self, min_hz: u32, max_hz: u32) -> Result<EdidSpec, EdidSpecError> {
         let rate = self.mode.refresh_hz().round() as u32;
-        let is_wide = max_hz.saturating_sub(min_hz) > super::describe::MAX_FIXED_RATE_SPAN_HZ;
+        let is_wide = max_hz.saturating_sub(min_hz) > MAX_FIXED_RATE_SPAN_HZ;
         if !is_wide || ![1, min_hz, rate, max_hz, MAX_REFRESH_HZ].is_sorted() {
             return Err(EdidSpecError::VrrRange(min_hz, max_hz));
         }

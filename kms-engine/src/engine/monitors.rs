@@ -90,31 +90,23 @@ impl Engine {
     /// Finds a connector by its name in any letter case, or by its number from 1.
     pub fn find_connector(&self, name: &str) -> Result<ConnectorId, Error> {
         let controller = self.lock();
-        let sockets = || {
-            controller
-                .hardware
-                .connectors
-                .iter()
-                .filter(|(_, c)| !c.is_writeback())
-                .zip(1usize..)
-        };
+        let connectors = controller.hardware.connectors.iter();
+        let sockets = (1usize..).zip(connectors.filter(|(_, c)| !c.is_writeback()));
         let wanted = name.trim();
-        let by_name = sockets().find(|((_, c), _)| c.name.eq_ignore_ascii_case(wanted));
-        let by_number =
-            || sockets().find(|&((_, c), number)| c.present && wanted.parse() == Ok(number));
-        by_name
-            .or_else(by_number)
-            .map(|((&id, _), _)| id)
-            .ok_or_else(|| {
-                let present = sockets().filter(|((_, c), _)| c.present);
-                let known: Vec<_> = present
-                    .map(|((_, c), number)| format!("{} ({number})", c.name))
-                    .collect();
-                Error::missing(format!(
-                    "connector `{name}`; use one of {}",
-                    known.join(", ")
-                ))
-            })
+        let mut known = Vec::new();
+        for (number, (&id, socket)) in sockets {
+            let has_number = socket.present && wanted.parse() == Ok(number);
+            if has_number || socket.name.eq_ignore_ascii_case(wanted) {
+                return Ok(id);
+            }
+            if socket.present {
+                known.push(format!("{} ({number})", socket.name));
+            }
+        }
+        let known = known.join(", ");
+        Err(Error::missing(format!(
+            "connector `{name}`; use one of {known}"
+        )))
     }
 
     /// Connects a monitor, or swaps the one that is there. The new link is good.

@@ -158,14 +158,16 @@ impl Profile {
         let mut left: Vec<_> = primaries
             .map(|group| (group.shared_by.as_ref(), group.count))
             .collect();
-        (0..self.crtc_count()).find(|crtc| {
+        for crtc in 0..self.crtc_count() {
             let first = left
                 .iter_mut()
-                .find(|(set, count)| set.is_none_or(|set| set.contains(crtc) && *count > 0));
-            first
-                .map(|(_, count)| *count = count.saturating_sub(1))
-                .is_none()
-        })
+                .find(|(set, count)| set.is_none_or(|set| set.contains(&crtc) && *count > 0));
+            match first {
+                Some((_, count)) => *count = count.saturating_sub(1),
+                None => return Some(crtc),
+            }
+        }
+        None
     }
 }
 

@@ -15,7 +15,7 @@ use crate::property::table::{ORIENTATIONS, ROTATIONS};
 use crate::timing::{MAX_MODE_SIDE, ModeSpec};
 use crate::{
     ConnectorType, EncoderType, Format, MAX_CONNECTORS, MAX_CURSOR_SIDE, MAX_FRAMEBUFFER_SIDE,
-    PlaneType,
+    PlaneType, Rotation,
 };
 
 /// Above 8K at 500 Hz, and so above any mode that can be named.
@@ -26,6 +26,8 @@ const MAX_WRITEBACK: u32 = 4;
 const MAX_ENCODERS: usize = 2 * MAX_CONNECTORS;
 /// Four lanes of DisplayPort 1.2, less the line code.
 const DEFAULT_LINK_MBIT_S: u32 = 17_280;
+const DEFAULT_HUB_PORTS: u32 = 2;
+const DEFAULT_LUT_SIZE: u32 = 256;
 
 /// Planes and connectors that the table leaves out are those of the default profile.
 pub(super) fn profile(hardware: &file::Hardware) -> Result<Profile, Fault> {
@@ -68,15 +70,13 @@ pub(super) fn profile(hardware: &file::Hardware) -> Result<Profile, Fault> {
 }
 
 fn clock_khz(mhz: &Option<Spanned<f64>>) -> Result<u32, Fault> {
+    let value = mhz.as_ref().map_or(MAX_CLOCK_MHZ, |mhz| *mhz.get_ref());
     match mhz {
-        Some(mhz) if !(1.0..=MAX_CLOCK_MHZ).contains(mhz.get_ref()) => fault(
+        Some(mhz) if !(1.0..=MAX_CLOCK_MHZ).contains(&value) => fault(
             mhz,
-            format!(
-                "{} is out of range: give MHz, from 1 to {MAX_CLOCK_MHZ}",
-                mhz.get_ref()
-            ),
+            format!("{value} is out of range: give MHz, from 1 to {MAX_CLOCK_MHZ}"),
         ),
-        _ => Ok((mhz.as_ref().map_or(MAX_CLOCK_MHZ, |mhz| *mhz.get_ref()) * 1000.0).round() as u32),
+        _ => Ok((value * 1000.0).round() as u32),
     }
 }
 
@@ -85,10 +85,8 @@ fn mode_side(side: &file::Number) -> Result<u32, Fault> {
 }
 
 fn crtc_capabilities(hardware: &file::Hardware) -> Result<CrtcCapabilities, Fault> {
-    if let Some(size) = hardware
-        .lut_size
-        .as_ref()
-        .filter(|size| *size.get_ref() == 1)
+    if let Some(size) = &hardware.lut_size
+        && *size.get_ref() == 1
     {
         return fault(
             size,
@@ -102,7 +100,7 @@ fn crtc_capabilities(hardware: &file::Hardware) -> Result<CrtcCapabilities, Faul
             max_clock_khz: clock_khz(&hardware.max_clock_mhz)?,
             ..ModeLimits::NONE
         },
-        lut_size: number(&hardware.lut_size, 0, MAX_LUT_SIZE)?.unwrap_or(256),
+        lut_size: number(&hardware.lut_size, 0, MAX_LUT_SIZE)?.unwrap_or(DEFAULT_LUT_SIZE),
         background: hardware.background.unwrap_or(true),
         vrr: hardware.vrr.unwrap_or(true),
         async_flips: hardware.async_flips.unwrap_or(true),
@@ -123,24 +121,15 @@ fn crtc_set(
             "say how many CRTCs there are first: add `crtcs = N` under [hardware]",
         );
     };
-    let known = 1..=count as i64;
-    if numbers.get_ref().is_empty()
-        || !numbers
-            .get_ref()
-            .iter()
-            .all(|number| known.contains(number))
-    {
+    let (listed, known) = (numbers.get_ref(), 1..=count as i64);
+    if listed.is_empty() || !listed.iter().all(|number| known.contains(number)) {
         return fault(
             numbers,
             format!("list one or more CRTCs, numbered from 1 to {count}"),
         );
     }
     Ok(Some(
-        numbers
-            .get_ref()
-            .iter()
-            .map(|&number| number as usize - 1)
-            .collect(),
+        listed.iter().map(|&number| number as usize - 1).collect(),
     ))
 }
 
@@ -169,17 +158,12 @@ fn planes(
 }
 
 fn plane_capabilities(plane: &file::Plane) -> Result<Capabilities, Fault> {
-    let kinds = [
-        (PlaneType::Primary, "primary"),
-        (PlaneType::Overlay, "overlay"),
-        (PlaneType::Cursor, "cursor"),
-    ];
+    let kinds = PlaneType::ALL.map(|kind| (kind, kind.name()));
     let kind = choose("plane type", &plane.r#type, kinds)?;
     let is_cursor = kind == PlaneType::Cursor;
-    if let Some(zpos) = plane
-        .zpos
-        .as_ref()
-        .filter(|zpos| is_cursor && *zpos.get_ref())
+    if is_cursor
+        && let Some(zpos) = &plane.zpos
+        && *zpos.get_ref()
     {
         return fault(zpos, "a cursor plane always stays on top: remove this key");
     }
@@ -188,7 +172,7 @@ fn plane_capabilities(plane: &file::Plane) -> Result<Capabilities, Fault> {
     } else {
         MAX_FRAMEBUFFER_SIDE
     };
-    let mut rotations = 1;
+    let mut rotations = u64::from(Rotation::ROTATE_0);
     for name in &plane.rotations {
         let bits = ROTATIONS.iter().map(|&(bit, name)| (1 << bit, name));
         rotations |= choose(
@@ -382,7 +366,7 @@ fn hubs(tables: &file::Tables<file::Hub>) -> Result<Vec<HubSpec>, Fault> {
         }
         hubs.push(HubSpec {
             name: hub.name.get_ref().clone(),
-            ports: number(&hub.ports, 1, MAX_HUB_PORTS as u32)?.unwrap_or(2),
+            ports: number(&hub.ports, 1, MAX_HUB_PORTS as u32)?.unwrap_or(DEFAULT_HUB_PORTS),
             link_kbit_s: u64::from(
                 number(&hub.link_mbit_s, 1, u32::MAX)?.unwrap_or(DEFAULT_LINK_MBIT_S),
             ) * 1000,

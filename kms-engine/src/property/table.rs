@@ -61,6 +61,9 @@ pub(crate) const DPMS_ON: u64 = 0;
 pub(crate) const DPMS_OFF: u64 = 3;
 pub(crate) const LINK_GOOD: u64 = 0;
 pub(crate) const LINK_BAD: u64 = 1;
+pub(crate) const RGB_RANGE_AUTOMATIC: u64 = 0;
+pub(crate) const RGB_RANGE_LIMITED: u64 = 2;
+pub(crate) const CONTENT_NO_DATA: u64 = 0;
 
 /// Who may change a property.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,6 +4,9 @@ use super::flags::{I, NN, PN, PP};
 use super::timing;
 use crate::Mode;
 
+/// The code of 640x480, which every monitor must take.
+pub(crate) const VGA_FORMAT: u8 = 1;
+
 /// Every format with its video identification code.
 pub(crate) fn all() -> impl Iterator<Item = (u8, Mode)> {
     FORMATS.iter().copied()

@@ -77,9 +77,7 @@ fn check_geometry(layer: &Layer, screen: Rect) -> Result<(), NotDirect> {
     if !destination.contains(&screen) {
         return Err(NotDirect::Partial);
     }
-    let same = |source: u32, pixels: u32| {
-        u64::from(source) == u64::from(pixels) * u64::from(SourceRect::ONE)
-    };
+    let same = |source: u32, pixels: u32| u64::from(source) == SourceRect::fixed(pixels);
     let one_for_one = layer.rotation == Rotation::ROTATE_0
         && (source.x | source.y).is_multiple_of(SourceRect::ONE)
         && same(source.width, destination.width)

@@ -141,6 +141,22 @@ fn a_rejection_names_its_object_and_property_and_is_kept_for_status() {
 }
 
 #[test]
+fn a_mode_blob_is_laid_out_as_in_linux() {
+    let mode = Mode {
+        vscan: 1,
+        flags: Mode::INTERLACE,
+        ..SMALL
+    };
+    let halves: [u16; 18] = [
+        600, 0, 64, 70, 80, 100, 0, 48, 50, 52, 60, 1, 200, 0, 16, 0, 0, 0,
+    ];
+    let mut expected = [halves.map(u16::to_le_bytes).as_flattened(), b"64x48i"].concat();
+    expected.resize(Mode::BLOB_SIZE, 0);
+    assert_eq!(mode.to_blob()[..], expected);
+    assert_eq!(Mode::from_blob(&expected), Some(mode));
+}
+
+#[test]
 fn the_same_mode_in_another_blob_is_no_modeset() {
     let rig = Rig::lit(1);
     let set = |mode: Mode| {

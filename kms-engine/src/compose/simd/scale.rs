@@ -89,7 +89,6 @@ fn gather<S: Lanes>(simd: S, row: &[Narrow], entries: &[u32]) -> (S::u32s, S::u3
 pub(super) fn stretch<S: Lanes>(
     simd: S,
     row: &[Narrow],
-
     taps: &Taps,
     first: usize,
     out: &mut [Narrow],
@@ -109,18 +108,14 @@ pub(super) fn stretch<S: Lanes>(
 fn stretch_vectors<S: Lanes, const STEP: usize>(
     simd: S,
     row: &[Narrow],
-
     entries: &[u32],
     out: &mut [Narrow],
 ) {
     for start in aligned_blocks(out, S::PIXELS).expect("a vector fits") {
         let entries = &entries[start..start + S::PIXELS];
         let (vector, first) = (simd.load_words(entries, 0), column(entries[0]));
-
-        let (window, indices) = (
-            &row[first..first + STEP * S::PIXELS + 1],
-            vector - entries[0],
-        );
+        let window = &row[first..first + STEP * S::PIXELS + 1];
+        let indices = vector - entries[0];
         let (near, far) = match STEP {
             1 => (
                 pick_from_one(simd, window, indices),

@@ -1,11 +1,10 @@
 //! The first block of a generated EDID.
 
-use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, into_block};
+use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
 use crate::edid::block::{Block, HEADER, base};
 use crate::edid::detailed::Descriptor;
 use crate::edid::spec::Serial;
 
-const YEAR_IS_MODEL_YEAR: u8 = 0xff;
 const VERSION: [u8; 2] = [1, 4];
 const DISPLAYPORT_8_BITS: u8 = 0xa5;
 const DISPLAYPORT_10_BITS: u8 = 0xb5;

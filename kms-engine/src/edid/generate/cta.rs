@@ -3,14 +3,13 @@
 use super::{Monitor, into_block};
 use crate::edid::block::{Block, cta};
 use crate::edid::detailed;
-use crate::timing::cta::by_vic;
+use crate::timing::cta::{VGA_FORMAT, by_vic};
 use crate::timing::{ModeSpec, cta_vic};
 
 const REVISION: u8 = 3;
 const UNDERSCANS: u8 = 0x80;
 /// 2160p, 1080p and 720p at 60 Hz.
 const USUAL_FORMATS: [u8; 3] = [97, 16, 4];
-const VGA_FORMAT: u8 = 1;
 /// The RGB range can be chosen, and nothing is overscanned.
 const CAPABILITIES: u8 = 0x4a;
 const BT2020_RGB: u8 = 0x80;

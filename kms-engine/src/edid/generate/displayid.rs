@@ -1,13 +1,12 @@
 //! The DisplayID extension of a generated EDID: the native timing, and the tile.
 
-use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, into_block};
+use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
 use crate::edid::block::{self, Block, displayid};
 use crate::edid::{TileSpec, detailed};
 
 /// Version 1.3, which older guests read too.
 const VERSION: u8 = 0x13;
 const STANDALONE_DISPLAY: u8 = 3;
-const YEAR_IS_MODEL_YEAR: u8 = 0xff;
 const DISPLAYPORT_FOUR_LANES: u8 = 0xa4;
 const DISPLAYPORT_VERSION: u8 = 0x14;
 /// One enclosure, in which a tile that is driven alone stays in its place.
