@@ -15,26 +15,10 @@ fn assert_usable(edid: &Edid) {
     assert_eq!(again.bytes(), edid.bytes());
     assert!(again.warnings().iter().all(|w| *w == EdidWarning::NoModes));
     for mode in edid.modes() {
-        assert!(
-            [
-                1,
-                mode.hdisplay,
-                mode.hsync_start,
-                mode.hsync_end,
-                mode.htotal
-            ]
-            .is_sorted()
-        );
-        assert!(
-            [
-                1,
-                mode.vdisplay,
-                mode.vsync_start,
-                mode.vsync_end,
-                mode.vtotal
-            ]
-            .is_sorted()
-        );
+        let line = [mode.hdisplay, mode.hsync_start, mode.hsync_end, mode.htotal];
+        let frame = [mode.vdisplay, mode.vsync_start, mode.vsync_end, mode.vtotal];
+        assert!(line[0] > 0 && line.is_sorted());
+        assert!(frame[0] > 0 && frame.is_sorted());
         assert!(mode.clock_khz > 0);
     }
 }

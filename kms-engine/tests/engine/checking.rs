@@ -235,7 +235,7 @@ fn minimal_hardware_needs_one_unscaled_plane_over_the_whole_screen() {
         Invalid,
         "cannot show NV12, only XRGB8888, RGB565",
     );
-    rig.engine.commit(&lighting()).unwrap();
+    rig.commit(&lighting());
 
     let mut larger = Request::new();
     rig.refuses(
@@ -263,36 +263,28 @@ fn scale_limits_follow_the_rotation() {
         Rect::sized(8, 32),
     );
     rig.refuses(&request, Range, "no scaler");
-    rig.engine
-        .commit(request.set(rig.cursor(0), Property::Rotation, Rotation::ROTATE_90))
-        .unwrap();
+    rig.commit(request.set(rig.cursor(0), Property::Rotation, Rotation::ROTATE_90));
 }
 
 #[test]
 fn crtcs_share_the_scalers() {
     let rig = Rig::new("embedded");
-    rig.engine.commit(&rig.lighting(0, 0, SMALL)).unwrap();
-    rig.engine.commit(&rig.lighting(2, 1, SMALL)).unwrap();
+    rig.commit(&rig.lighting(0, 0, SMALL));
+    rig.commit(&rig.lighting(2, 1, SMALL));
     let (first, second, doubled) = (rig.overlay(0, 0), rig.overlay(1, 1), Rect::sized(32, 32));
     rig.refuses(
         &rig.square(first, 0, BLUE, Rect::sized(65, 16)),
         Range,
         "up 4x and down 2x",
     );
-    rig.engine
-        .commit(&rig.square(first, 0, BLUE, doubled))
-        .unwrap();
+    rig.commit(&rig.square(first, 0, BLUE, doubled));
     rig.refuses(
         &rig.square(second, 1, BLUE, doubled),
         Invalid,
         "needs 2 scalers and the adapter has 1",
     );
-    rig.engine
-        .commit(&rig.square(second, 1, BLUE, doubled.translated(64, 0)))
-        .unwrap();
-    rig.engine
-        .commit(rig.square(second, 1, BLUE, doubled).hide(first))
-        .unwrap();
+    rig.commit(&rig.square(second, 1, BLUE, doubled.translated(64, 0)));
+    rig.commit(rig.square(second, 1, BLUE, doubled).hide(first));
     assert_eq!(rig.engine.snapshot().scalers_used, 1);
 }
 
@@ -311,7 +303,7 @@ fn planes_share_the_memory_bandwidth() {
         source,
         screen,
     );
-    rig.engine.commit(&request).unwrap();
+    rig.commit(&request);
     assert_eq!(
         rig.engine.snapshot().bandwidth_used,
         2 * 1920 * 1080 * 4 * 60
@@ -334,18 +326,14 @@ fn planes_share_the_memory_bandwidth() {
 fn a_plane_goes_off_before_it_changes_crtc() {
     let rig = Rig::new("embedded");
     let plane = rig.overlay(0, 0);
-    rig.engine
-        .commit(&rig.square(plane, 0, BLUE, SQUARE))
-        .unwrap();
+    rig.commit(&rig.square(plane, 0, BLUE, SQUARE));
     rig.refuses(
         &rig.square(plane, 1, BLUE, SQUARE),
         Invalid,
         "turn it off in a commit of its own",
     );
-    rig.engine.commit(Request::new().hide(plane)).unwrap();
-    rig.engine
-        .commit(&rig.square(plane, 1, BLUE, SQUARE))
-        .unwrap();
+    rig.commit(Request::new().hide(plane));
+    rig.commit(&rig.square(plane, 1, BLUE, SQUARE));
 }
 
 #[test]
@@ -362,7 +350,7 @@ fn an_event_needs_a_crtc_that_runs() {
             .errno,
         Invalid
     );
-    rig.engine.commit(idle.event_even_if_off(4)).unwrap();
+    rig.commit(idle.event_even_if_off(4));
     assert_eq!(rig.flips(), [(4, 0)]);
 }
 
@@ -384,13 +372,11 @@ fn an_async_flip_changes_only_the_framebuffer() {
         Invalid,
         "same format",
     );
-    rig.engine
-        .commit(
-            rig.flip(0, GREEN)
-                .move_to(rig.primary(0), 0, 0)
-                .latch(Latch::Async),
-        )
-        .unwrap();
+    rig.commit(
+        rig.flip(0, GREEN)
+            .move_to(rig.primary(0), 0, 0)
+            .latch(Latch::Async),
+    );
     assert_eq!(rig.pixel(0, 0, 0), GREEN);
 }
 
@@ -398,15 +384,11 @@ fn an_async_flip_changes_only_the_framebuffer() {
 fn a_blob_lives_while_a_property_refers_to_it() {
     let rig = Rig::lit(1);
     let blob = rig.engine.create_blob(&[0; 72]).unwrap();
-    rig.engine
-        .commit(Request::new().set(rig.crtc(0), Property::Ctm, blob))
-        .unwrap();
+    rig.commit(Request::new().set(rig.crtc(0), Property::Ctm, blob));
     rig.engine.destroy_blob(blob).unwrap();
     assert_eq!(rig.engine.blob(blob), Some(vec![0; 72]));
     assert_eq!(rig.engine.destroy_blob(blob).unwrap_err().errno, NotFound);
-    rig.engine
-        .commit(Request::new().set(rig.crtc(0), Property::Ctm, 0u64))
-        .unwrap();
+    rig.commit(Request::new().set(rig.crtc(0), Property::Ctm, 0u64));
     assert_eq!(rig.engine.blob(blob), None);
 }
 

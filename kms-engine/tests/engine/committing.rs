@@ -22,7 +22,7 @@ fn stages(commit: &Commit, crtc: CrtcId) -> [bool; 3] {
 #[test]
 fn a_flip_shows_at_the_vblank_and_not_before() {
     let rig = Rig::lit(1);
-    rig.engine.commit(rig.flip(0, GREEN).event(7)).unwrap();
+    rig.commit(rig.flip(0, GREEN).event(7));
     rig.clock.advance(FRAME - TICK);
     assert_eq!((rig.pixel(0, 0, 0), rig.flips()), (RED, vec![]));
     rig.clock.advance(TICK);
@@ -32,16 +32,16 @@ fn a_flip_shows_at_the_vblank_and_not_before() {
 #[test]
 fn a_pending_flip_makes_only_its_own_crtc_busy() {
     let rig = Rig::lit(2);
-    rig.engine.commit(rig.flip(0, GREEN).nonblocking()).unwrap();
+    rig.commit(rig.flip(0, GREEN).nonblocking());
     rig.refuses(
         rig.flip(0, BLUE).nonblocking(),
         Errno::Busy,
         "a flip is pending",
     );
     rig.engine.test(rig.flip(0, BLUE).nonblocking()).unwrap();
-    rig.engine.commit(rig.flip(1, BLUE).nonblocking()).unwrap();
+    rig.commit(rig.flip(1, BLUE).nonblocking());
     rig.clock.advance(FRAME);
-    rig.engine.commit(rig.flip(0, BLUE).nonblocking()).unwrap();
+    rig.commit(rig.flip(0, BLUE).nonblocking());
 }
 
 #[test]
@@ -49,7 +49,7 @@ fn blocking_commits_queue_one_to_a_frame_up_to_a_limit() {
     let rig = Rig::lit(1);
     let mut flip = rig.flip(0, GREEN);
     for serial in 0..MAX_PENDING_COMMITS as u64 {
-        rig.engine.commit(flip.event(serial)).unwrap();
+        rig.commit(flip.event(serial));
     }
     rig.refuses(&flip, Errno::Busy, "64 commits are pending");
     rig.clock.advance(FRAME * 3);
@@ -60,18 +60,13 @@ fn blocking_commits_queue_one_to_a_frame_up_to_a_limit() {
 fn the_stages_of_a_commit_are_distinct_and_a_buffer_outlives_its_readers() {
     let rig = Rig::lit(1);
     let (old, memory) = rig.filled(Format::Xrgb8888, 64, 48, BLUE);
-    rig.engine
-        .commit(Request::new().set(rig.primary(0), Property::FbId, old))
-        .unwrap();
+    rig.commit(Request::new().set(rig.primary(0), Property::FbId, old));
     rig.engine.close_framebuffer(old).unwrap();
     rig.clock.advance(FRAME);
     let reader = rig.engine.frame(Target::Desktop);
 
     let rendered = Fence::new();
-    let commit = rig
-        .engine
-        .commit(rig.flip(0, GREEN).after(rendered.clone()).event(1))
-        .unwrap();
+    let commit = rig.commit(rig.flip(0, GREEN).after(rendered.clone()).event(1));
     rig.clock.advance(FRAME * 5);
     assert_eq!(stages(&commit, rig.crtc(0)), [false, false, false]);
     rendered.signal();
@@ -90,10 +85,8 @@ fn the_stages_of_a_commit_are_distinct_and_a_buffer_outlives_its_readers() {
 #[test]
 fn a_fence_on_one_crtc_holds_up_no_other() {
     let rig = Rig::lit(2);
-    rig.engine
-        .commit(rig.flip(0, GREEN).after(Fence::new()))
-        .unwrap();
-    rig.engine.commit(&rig.flip(1, GREEN)).unwrap();
+    rig.commit(rig.flip(0, GREEN).after(Fence::new()));
+    rig.commit(&rig.flip(1, GREEN));
     rig.clock.advance(FRAME);
     assert_eq!([0, 1].map(|monitor| rig.pixel(monitor, 0, 0)), [RED, GREEN]);
 }
@@ -101,11 +94,9 @@ fn a_fence_on_one_crtc_holds_up_no_other() {
 #[test]
 fn an_out_fence_can_be_the_in_fence_of_another_crtc() {
     let rig = Rig::lit(2);
-    let first = rig.engine.commit(rig.flip(0, GREEN).event(1)).unwrap();
+    let first = rig.commit(rig.flip(0, GREEN).event(1));
     let shown = first.stages(rig.crtc(0)).unwrap().flip_done.clone();
-    rig.engine
-        .commit(rig.flip(1, GREEN).after(shown).event(2))
-        .unwrap();
+    rig.commit(rig.flip(1, GREEN).after(shown).event(2));
     rig.clock.advance(FRAME * 3);
     assert_eq!(rig.flips(), [(1, 2), (2, 3)]);
 }
@@ -114,22 +105,18 @@ fn an_out_fence_can_be_the_in_fence_of_another_crtc() {
 fn cursor_moves_overtake_a_pending_flip_and_are_not_undone_by_it() {
     let rig = Rig::lit(1);
     let cursor = rig.cursor(0);
-    rig.engine
-        .commit(
-            rig.square(cursor, 0, BLUE, Rect::sized(16, 16))
-                .latch(Latch::Immediate),
-        )
-        .unwrap();
-    rig.engine.commit(rig.flip(0, GREEN).nonblocking()).unwrap();
+    rig.commit(
+        rig.square(cursor, 0, BLUE, Rect::sized(16, 16))
+            .latch(Latch::Immediate),
+    );
+    rig.commit(rig.flip(0, GREEN).nonblocking());
     for x in 0..400 {
-        rig.engine
-            .commit(
-                Request::new()
-                    .move_to(cursor, x / 10, 0)
-                    .latch(Latch::Immediate)
-                    .nonblocking(),
-            )
-            .unwrap();
+        rig.commit(
+            Request::new()
+                .move_to(cursor, x / 10, 0)
+                .latch(Latch::Immediate)
+                .nonblocking(),
+        );
     }
     assert_eq!([0, 39].map(|x| rig.pixel(0, x, 0)), [RED, BLUE]);
     rig.clock.advance(FRAME);
@@ -139,10 +126,8 @@ fn cursor_moves_overtake_a_pending_flip_and_are_not_undone_by_it() {
 #[test]
 fn an_immediate_commit_waits_for_a_pending_one_on_the_same_plane() {
     let rig = Rig::lit(1);
-    rig.engine.commit(&rig.flip(0, GREEN)).unwrap();
-    rig.engine
-        .commit(rig.flip(0, BLUE).latch(Latch::Immediate))
-        .unwrap();
+    rig.commit(&rig.flip(0, GREEN));
+    rig.commit(rig.flip(0, BLUE).latch(Latch::Immediate));
     assert_eq!(rig.pixel(0, 0, 0), RED);
     rig.clock.advance(FRAME);
     assert_eq!(rig.pixel(0, 0, 0), BLUE);
@@ -151,7 +136,7 @@ fn an_immediate_commit_waits_for_a_pending_one_on_the_same_plane() {
 #[test]
 fn a_crtc_stays_active_while_any_clone_is_on() {
     let rig = Rig::lit(1);
-    rig.engine.commit(&rig.lighting(1, 0, SMALL)).unwrap();
+    rig.commit(&rig.lighting(1, 0, SMALL));
     let state = || {
         (
             rig.engine.snapshot().crtcs[0].active,
@@ -172,10 +157,8 @@ fn a_crtc_stays_active_while_any_clone_is_on() {
 fn removing_a_framebuffer_turns_off_its_plane_or_if_need_be_its_crtc() {
     for (profile, stays_lit) in [("default", true), ("minimal", false)] {
         let rig = Rig::new(profile);
-        rig.engine
-            .plug(rig.connector(0), monitor("640x480"))
-            .unwrap();
-        rig.engine.commit(&rig.lighting(0, 0, SMALL)).unwrap();
+        rig.plug(0, "640x480");
+        rig.commit(&rig.lighting(0, 0, SMALL));
         rig.engine
             .remove_framebuffer(rig.engine.snapshot().planes[0].framebuffer.unwrap().id)
             .unwrap();
@@ -190,16 +173,10 @@ fn removing_a_framebuffer_turns_off_its_plane_or_if_need_be_its_crtc() {
 fn zpos_orders_planes_over_the_background() {
     let rig = Rig::lit(1);
     let (lower, upper) = (rig.overlay(0, 0), rig.overlay(0, 1));
-    rig.engine
-        .commit(&rig.square(lower, 0, GREEN, Rect::sized(16, 16)))
-        .unwrap();
-    rig.engine
-        .commit(&rig.square(upper, 0, BLUE, Rect::sized(16, 16)))
-        .unwrap();
+    rig.commit(&rig.square(lower, 0, GREEN, Rect::sized(16, 16)));
+    rig.commit(&rig.square(upper, 0, BLUE, Rect::sized(16, 16)));
     for (zpos, top) in [(1u64, BLUE), (2, BLUE), (3, GREEN)] {
-        rig.engine
-            .commit(Request::new().set(lower, Property::Zpos, zpos))
-            .unwrap();
+        rig.commit(Request::new().set(lower, Property::Zpos, zpos));
         rig.clock.advance(FRAME * 3);
         assert_eq!(rig.pixel(0, 0, 0), top, "zpos {zpos}");
     }
@@ -209,7 +186,7 @@ fn zpos_orders_planes_over_the_background() {
         Property::BackgroundColor,
         0xffff_1111_2222_3333_u64,
     );
-    rig.engine.commit(request.latch(Latch::Immediate)).unwrap();
+    rig.commit(request.latch(Latch::Immediate));
     assert_eq!(rig.pixel(0, 20, 20), 0xff11_2233);
 }
 
@@ -232,9 +209,7 @@ fn colour_blobs_are_read_in_the_layouts_of_linux() {
         (Property::GammaLut, &inverse, 0xff00_ffff),
     ] {
         let blob = rig.engine.create_blob(blob).unwrap();
-        rig.engine
-            .commit(Request::new().set(rig.crtc(0), property, blob))
-            .unwrap();
+        rig.commit(Request::new().set(rig.crtc(0), property, blob));
         rig.clock.advance(FRAME);
         assert_eq!(rig.pixel(0, 0, 0), shown, "{property}");
     }
@@ -251,13 +226,11 @@ fn writeback_gets_the_frame_of_its_own_commit_once() {
         Errno::Invalid,
         "needs an active CRTC",
     );
-    rig.engine
-        .commit(
-            Request::new()
-                .set(connector, Property::CrtcId, rig.crtc(0))
-                .allow_modeset(),
-        )
-        .unwrap();
+    rig.commit(
+        Request::new()
+            .set(connector, Property::CrtcId, rig.crtc(0))
+            .allow_modeset(),
+    );
     let small = rig.solid(8, 8, 0);
     rig.refuses(
         Request::new().set(connector, Property::WritebackFbId, small),
@@ -265,8 +238,8 @@ fn writeback_gets_the_frame_of_its_own_commit_once() {
         "is 8x8, but the mode",
     );
 
-    let commit = rig.engine.commit(request.event(5)).unwrap();
-    rig.engine.commit(&rig.flip(0, BLUE)).unwrap();
+    let commit = rig.commit(request.event(5));
+    rig.commit(&rig.flip(0, BLUE));
     assert!(!commit.writeback_done(connector).unwrap().is_signalled());
     rig.clock.advance(FRAME * 3);
     assert!(commit.writeback_done(connector).unwrap().is_signalled());
@@ -290,9 +263,7 @@ fn every_frame_has_a_crc_that_follows_its_pixels() {
     rig.engine.set_crc(rig.crtc(0), true).unwrap();
     let (front, memory) = rig.filled(Format::Xrgb8888, 64, 48, GREEN);
     rig.clock.advance(FRAME);
-    rig.engine
-        .commit(Request::new().set(rig.primary(0), Property::FbId, front))
-        .unwrap();
+    rig.commit(Request::new().set(rig.primary(0), Property::FbId, front));
     rig.clock.advance(FRAME);
     // Drawn with no commit, and with another X byte.
     memory.write(|bytes| bytes.copy_from_slice(&(RED & 0xff_ffff).to_le_bytes().repeat(64 * 48)));
@@ -315,11 +286,8 @@ fn a_reset_ends_pending_commits_and_keeps_the_monitors() {
     let rig = Rig::lit(1);
     let framebuffer = rig.solid(1, 1, RED);
     rig.engine.set_vblank_events(rig.crtc(0), true).unwrap();
-    rig.engine.commit(rig.flip(0, GREEN).event(1)).unwrap();
-    let stuck = rig
-        .engine
-        .commit(rig.flip(0, BLUE).after(Fence::new()).event(2))
-        .unwrap();
+    rig.commit(rig.flip(0, GREEN).event(1));
+    let stuck = rig.commit(rig.flip(0, BLUE).after(Fence::new()).event(2));
     rig.engine.reset();
 
     assert_eq!(rig.flips(), [(1, 1), (2, 1)]);
@@ -331,7 +299,7 @@ fn a_reset_ends_pending_commits_and_keeps_the_monitors() {
         rig.engine.close_framebuffer(framebuffer).unwrap_err().errno,
         Errno::NotFound
     );
-    rig.engine.commit(&rig.lighting(0, 0, SMALL)).unwrap();
+    rig.commit(&rig.lighting(0, 0, SMALL));
     assert_eq!(rig.clock.deadline(), None);
 }
 

@@ -2,6 +2,7 @@
 
 mod checking;
 mod committing;
+mod fuzzer;
 mod probing;
 mod profiles;
 mod properties;

@@ -64,7 +64,7 @@ fn without_an_edid_the_modes_go_up_to_1024x768() {
     rig.engine
         .force_status(rig.connector(1), Some(true))
         .unwrap();
-    rig.engine.plug(rig.connector(2), monitor("4k")).unwrap();
+    rig.plug(2, "4k");
     rig.engine
         .set_edid_readable(rig.connector(2), false)
         .unwrap();
@@ -90,25 +90,25 @@ fn a_bad_link_is_retrained_by_a_modeset() {
             .set(rig.connector(0), Property::LinkStatus, status)
             .clone()
     };
-    rig.engine.commit(&set(1)).unwrap();
+    rig.commit(&set(1));
     assert!(!rig.info(0).link_bad, "only the hardware finds a link bad");
     rig.engine.break_link(rig.connector(0)).unwrap();
     assert!(rig.info(0).link_bad);
     assert_eq!(hotplugs(&rig), [(rig.connector(0), HotplugCause::LinkBad)]);
     rig.refuses(&set(0), Errno::Invalid, "ALLOW_MODESET");
-    rig.engine.commit(set(0).allow_modeset()).unwrap();
+    rig.commit(set(0).allow_modeset());
     assert!(!rig.info(0).link_bad);
 }
 
 #[test]
 fn monitors_line_up_around_those_with_a_place_and_are_told_when_they_move() {
     let rig = Rig::new("default");
-    rig.engine.plug(rig.connector(1), monitor("720p")).unwrap();
+    rig.plug(1, "720p");
     rig.engine
         .plug(rig.connector(2), monitor("640x480").at(0, 2000))
         .unwrap();
     rig.events();
-    rig.engine.plug(rig.connector(0), monitor("1080p")).unwrap();
+    rig.plug(0, "1080p");
     assert_eq!(
         [0, 1, 2].map(|c| rig.info(c).position),
         [(0, 0), (1920, 0), (0, 2000)]
@@ -137,11 +137,7 @@ fn monitors_line_up_around_those_with_a_place_and_are_told_when_they_move() {
 #[test]
 fn a_row_of_monitors_wraps_before_it_gets_too_wide() {
     let rig = Rig::on(&Profile::default().with_connectors(16).unwrap());
-    (0..16).for_each(|index| {
-        rig.engine
-            .plug(rig.connector(index), monitor("4k"))
-            .unwrap()
-    });
+    (0..16).for_each(|index| rig.plug(index, "4k"));
     assert_eq!(
         [7, 8, 15].map(|c| rig.info(c).position),
         [(26880, 0), (0, 2160), (26880, 2160)]
@@ -179,9 +175,7 @@ fn an_hdmi_sink_is_told_what_the_connector_properties_say() {
     let hdmi = rig.connector(1);
     rig.engine.plug(hdmi, monitor("1080p")).unwrap();
     assert_eq!(rig.info(1).infoframe, None);
-    rig.engine
-        .commit(Request::new().light(hdmi, rig.crtc(1), mode("1080p")))
-        .unwrap();
+    rig.commit(Request::new().light(hdmi, rig.crtc(1), mode("1080p")));
     let plain = rig.info(1).infoframe.unwrap();
     assert_eq!(
         (
@@ -204,9 +198,7 @@ fn an_hdmi_sink_is_told_what_the_connector_properties_say() {
     request
         .set(hdmi, Property::Colorspace, 9u64)
         .set(hdmi, Property::BroadcastRgb, 1u64);
-    rig.engine
-        .commit(request.set(hdmi, Property::ContentType, 4u64))
-        .unwrap();
+    rig.commit(request.set(hdmi, Property::ContentType, 4u64));
     let hdr = rig.info(1).infoframe.unwrap();
     assert_eq!(
         (hdr.colorimetry.as_str(), hdr.content_type.as_deref()),

@@ -76,15 +76,25 @@ impl Rig {
     pub(crate) fn lit(monitors: usize) -> Rig {
         let rig = Rig::new("default");
         for index in 0..monitors {
-            rig.engine
-                .plug(rig.connector(index), monitor("640x480"))
-                .unwrap();
-            rig.engine
-                .commit(&rig.lighting(index, index, SMALL))
-                .unwrap();
+            rig.plug(index, "640x480");
+            rig.commit(&rig.lighting(index, index, SMALL));
         }
         rig.events();
         rig
+    }
+
+    /// Commits a request that must be accepted.
+    #[track_caller]
+    pub(crate) fn commit(&self, request: &Request) -> Commit {
+        self.engine.commit(request).unwrap()
+    }
+
+    /// Plugs in a generated monitor that prefers `mode`.
+    #[track_caller]
+    pub(crate) fn plug(&self, connector: usize, mode: &str) {
+        self.engine
+            .plug(self.connector(connector), monitor(mode))
+            .unwrap();
     }
 
     pub(crate) fn crtc(&self, index: usize) -> CrtcId {

@@ -46,15 +46,15 @@ fn a_connector_takes_its_first_free_encoder_that_reaches_the_crtc() {
         Invalid,
         "none of its encoders can be fed by CRTC 1",
     );
-    rig.engine.commit(&rig.lighting(HDMI, 0, SMALL)).unwrap();
-    rig.engine.commit(&rig.lighting(DVI, 1, SMALL)).unwrap();
+    rig.commit(&rig.lighting(HDMI, 0, SMALL));
+    rig.commit(&rig.lighting(DVI, 1, SMALL));
     assert_eq!(encoder_type(&rig, DVI), Some(EncoderType::Dac));
 }
 
 #[test]
 fn a_connector_in_the_request_gives_up_its_encoder_and_goes_through_a_modeset() {
     let rig = Rig::new("embedded");
-    rig.engine.commit(&rig.lighting(DVI, 1, SMALL)).unwrap();
+    rig.commit(&rig.lighting(DVI, 1, SMALL));
     assert_eq!(encoder_type(&rig, DVI), Some(EncoderType::Tmds));
 
     let mut request = rig.lighting(HDMI, 0, SMALL);
@@ -74,10 +74,8 @@ fn a_connector_in_the_request_gives_up_its_encoder_and_goes_through_a_modeset() 
 #[test]
 fn stealing_an_encoder_turns_its_connector_and_crtc_off() {
     let rig = Rig::new("embedded");
-    rig.engine.commit(&rig.lighting(DVI, 1, SMALL)).unwrap();
-    rig.engine
-        .commit(rig.lighting(HDMI, 0, SMALL).steal_encoders())
-        .unwrap();
+    rig.commit(&rig.lighting(DVI, 1, SMALL));
+    rig.commit(rig.lighting(HDMI, 0, SMALL).steal_encoders());
     assert_eq!(
         [HDMI, DVI].map(|c| rig.info(c).active_mode),
         [Some(SMALL), None]
@@ -89,17 +87,13 @@ fn stealing_an_encoder_turns_its_connector_and_crtc_off() {
 fn only_possible_clones_share_a_crtc() {
     let rig = Rig::new("embedded");
     for connector in [HDMI, VGA] {
-        rig.engine
-            .plug(rig.connector(connector), monitor("640x480"))
-            .unwrap();
-        rig.engine
-            .commit(&rig.lighting(connector, 1, SMALL))
-            .unwrap();
+        rig.plug(connector, "640x480");
+        rig.commit(&rig.lighting(connector, 1, SMALL));
     }
     assert_eq!([HDMI, VGA].map(|c| rig.pixel(c, 0, 0)), [RED, RED]);
 
     let rig = Rig::new("laptop");
-    rig.engine.commit(&rig.lighting(0, 0, SMALL)).unwrap();
+    rig.commit(&rig.lighting(0, 0, SMALL));
     rig.refuses(
         &rig.lighting(1, 0, SMALL),
         Invalid,
@@ -160,17 +154,15 @@ fn a_modeset_disables_outputs_then_crtcs_and_enables_in_reverse() {
         hardware.connector = [{ type = "LVDS", encoders = ["e"] }, { type = "VGA" }]
     "#;
     let rig = Rig::on(&Profile::from_toml(text).unwrap());
-    rig.engine.commit(&rig.lighting(0, 0, SMALL)).unwrap();
+    rig.commit(&rig.lighting(0, 0, SMALL));
     rig.events();
 
     let (connector, encoder) = (rig.connector(0), rig.start.encoders[0].id);
-    rig.engine
-        .commit(
-            Request::new()
-                .darken(connector, rig.crtc(0))
-                .light(connector, rig.crtc(1), SMALL),
-        )
-        .unwrap();
+    rig.commit(
+        Request::new()
+            .darken(connector, rig.crtc(0))
+            .light(connector, rig.crtc(1), SMALL),
+    );
     let steps = rig.events().into_iter().filter_map(|event| {
         if let Event::Step(step) = event {
             Some(step)
@@ -208,9 +200,9 @@ fn the_ports_of_a_hub_share_its_link() {
         request.light(rig.connector(port), rig.crtc(crtc), mode(name));
         request
     };
-    rig.engine.commit(&light(2, 1, "2560x1440")).unwrap();
+    rig.commit(&light(2, 1, "2560x1440"));
     rig.refuses(&light(3, 2, "4k"), NoSpace, "its link carries 17280");
-    rig.engine.commit(&light(3, 2, "2560x1440")).unwrap();
+    rig.commit(&light(3, 2, "2560x1440"));
     let mut deeper = Request::new();
     deeper
         .set(rig.connector(2), Property::MaxBpc, 16u64)
@@ -234,14 +226,12 @@ fn a_vanished_connector_can_stay_or_go_off_but_not_come_on() {
         .unwrap();
     let path = BlobId(value(&rig.info(3).properties, Property::Path) as u32);
     assert_eq!(rig.engine.blob(path).unwrap(), b"mst:1-2\0");
-    rig.engine.commit(&rig.lighting(3, 1, SMALL)).unwrap();
+    rig.commit(&rig.lighting(3, 1, SMALL));
 
     rig.engine.detach_hub("dock").unwrap();
     assert!(!rig.info(3).present && !rig.info(3).connected);
-    rig.engine.commit(&rig.flip(1, GREEN)).unwrap();
-    rig.engine
-        .commit(Request::new().darken(port, rig.crtc(1)))
-        .unwrap();
+    rig.commit(&rig.flip(1, GREEN));
+    rig.commit(Request::new().darken(port, rig.crtc(1)));
     rig.refuses(&rig.lighting(3, 1, SMALL), Invalid, "its hub is detached");
     assert_eq!(
         rig.engine

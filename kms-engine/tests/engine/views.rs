@@ -26,13 +26,11 @@ fn a_slow_sink_is_woken_once_and_gets_all_the_damage() {
     assert!(!view.is_dirty());
 
     for (crtc, clip) in [(0, Rect::new(1, 2, 3, 4)), (1, Rect::new(5, 20, 7, 8))] {
-        rig.engine
-            .commit(
-                Request::new()
-                    .damage(rig.primary(crtc), [clip])
-                    .latch(Latch::Immediate),
-            )
-            .unwrap();
+        rig.commit(
+            Request::new()
+                .damage(rig.primary(crtc), [clip])
+                .latch(Latch::Immediate),
+        );
     }
     assert_eq!(wakes.load(Ordering::SeqCst), 1);
     assert_eq!(
@@ -65,7 +63,7 @@ fn damage_clips_in_a_blob_count_for_one_commit() {
         ),
         (rig.flip(0, BLUE), Rect::sized(64, 48)),
     ] {
-        rig.engine.commit(&request).unwrap();
+        rig.commit(&request);
         rig.clock.advance(FRAME);
         assert_eq!(rects(&view.frame().damage(CursorMode::Drawn)), [damage]);
     }
@@ -76,13 +74,11 @@ fn a_cursor_is_offered_apart_and_its_moves_leave_the_frame_alone() {
     let rig = Rig::lit(2);
     let cursor = rig.cursor(1);
     let mut request = rig.square(cursor, 1, 0x8000_0080, Rect::new(-8, 0, 16, 16));
-    rig.engine
-        .commit(
-            request
-                .set(cursor, Property::HotspotX, 3u64)
-                .latch(Latch::Immediate),
-        )
-        .unwrap();
+    rig.commit(
+        request
+            .set(cursor, Property::HotspotX, 3u64)
+            .latch(Latch::Immediate),
+    );
     let mut view = rig.engine.view(Target::Desktop, || {});
     let frame = view.frame();
     let shape = frame.cursor().unwrap();
@@ -96,9 +92,7 @@ fn a_cursor_is_offered_apart_and_its_moves_leave_the_frame_alone() {
     );
     assert_eq!(frame.to_pixels(CursorMode::Hidden)[64], RED);
 
-    rig.engine
-        .commit(Request::new().move_to(cursor, 8, 0).latch(Latch::Immediate))
-        .unwrap();
+    rig.commit(Request::new().move_to(cursor, 8, 0).latch(Latch::Immediate));
     let frame = view.frame();
     assert!(frame.damage(CursorMode::Hidden).is_empty());
     assert_eq!(
@@ -110,7 +104,7 @@ fn a_cursor_is_offered_apart_and_its_moves_leave_the_frame_alone() {
 #[test]
 fn the_desktop_is_the_lit_monitors_with_black_between_them() {
     let rig = Rig::lit(2);
-    rig.engine.plug(rig.connector(2), monitor("720p")).unwrap();
+    rig.plug(2, "720p");
     rig.engine.move_monitor(rig.connector(0), 100, 100).unwrap();
     rig.engine.move_monitor(rig.connector(1), 110, 150).unwrap();
     let frame = rig.engine.frame(Target::Desktop);
