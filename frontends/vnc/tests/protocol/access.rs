@@ -10,7 +10,7 @@ use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 use vhost_kms_harness::Certificate;
 use vhost_kms_vnc::{Config, Endpoint, Error, Password, Server, Tls};
 
-use crate::client::wire::{Stream, Wire, connect, response};
+use crate::client::wire::{Stream, Wire, response};
 use crate::client::{Client, LAYOUT, RAW};
 use crate::pictures::{patchwork, solid};
 use crate::rig::{Rig, engine};
@@ -136,7 +136,7 @@ fn with_a_certificate_wss_works_and_nothing_goes_in_the_clear() {
     let (certificate, picture) = (Certificate::generate(), patchwork(1920, 1080, 0));
     let rig = Rig::with(|config| config.tls = Some(tls(&certificate)));
     rig.show(0, &picture);
-    let wire = websocket(encrypt(connect(rig.address()), &certificate), "/");
+    let wire = websocket(encrypt(rig.socket(), &certificate), "/");
     Client::over(wire, &[RAW]).await_picture(&picture, 0);
 
     assert!(get(&rig, "/", "").starts_with("HTTP/1.1 403"));

@@ -5,7 +5,7 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::mpsc::channel;
 
 use kms_engine::Target;
-use vhost_kms_harness::DEADLINE;
+use vhost_kms_harness::{DEADLINE, wait_for};
 use vhost_kms_vnc::{Address, ClientEvent, Config, Endpoint, Error, Server};
 
 use crate::client::wire::Wire;
@@ -57,7 +57,10 @@ fn a_unix_socket_replaces_a_stale_one_and_is_private_and_removed() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("vnc");
     drop(UnixListener::bind(&path).unwrap());
-    let server = listen(Address::Unix(path.clone())).unwrap();
+    // A child that another test is starting may hold that listener until it has run its program.
+    let server = wait_for("the socket to go stale", || {
+        listen(Address::Unix(path.clone())).map_err(|error| error.to_string())
+    });
     assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
     assert!(matches!(
         listen(Address::Unix(path.clone())),

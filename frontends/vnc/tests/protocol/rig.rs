@@ -1,6 +1,6 @@
 //! An engine with a server on it, and the part of a guest that a test plays.
 
-use std::net::{SocketAddr, TcpStream};
+use std::net::SocketAddr;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -13,7 +13,8 @@ use kms_engine::{
 use vhost_kms_harness::{DEADLINE, Picture};
 use vhost_kms_vnc::{Config, Endpoint, InputSink, Server, SinkResult};
 
-use crate::client::{Client, wire};
+use crate::client::Client;
+use crate::client::wire::SpeaksFirst;
 
 const CURSOR_SIDE: u32 = 64;
 /// High, so that pacing does not slow the tests.
@@ -121,8 +122,8 @@ impl Rig {
     }
 
     /// A connection for a client that speaks first.
-    pub(crate) fn socket(&self) -> TcpStream {
-        wire::connect(self.address())
+    pub(crate) fn socket(&self) -> SpeaksFirst {
+        SpeaksFirst::To(self.address())
     }
 
     pub(crate) fn connect(&self, encodings: &[i32]) -> Client {

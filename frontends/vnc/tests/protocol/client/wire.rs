@@ -1,11 +1,11 @@
 //! A blocking stream of big-endian numbers, and the steps of a handshake on it.
 
-use std::io::{BufReader, ErrorKind, Read, Write};
+use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
 use des::Des;
 use des::cipher::{BlockCipherEncrypt, KeyInit};
-use vhost_kms_harness::DEADLINE;
+use vhost_kms_harness::{DEADLINE, wait_for};
 
 pub(crate) trait Stream: Read + Write + Send {}
 
@@ -18,11 +18,54 @@ pub(crate) struct Wire {
     pub waiting_for: String,
 }
 
-pub(crate) fn connect(address: SocketAddr) -> TcpStream {
+fn connect(address: SocketAddr) -> TcpStream {
     let stream = TcpStream::connect(address).unwrap();
     stream.set_read_timeout(Some(DEADLINE)).unwrap();
     stream.set_nodelay(true).unwrap();
     stream
+}
+
+/// A connection for a client that speaks first. The server listens for only a moment before it
+/// takes a client for a VNC viewer, so this connects once it has something to say, and again if a
+/// busy machine still made it late.
+pub(crate) enum SpeaksFirst {
+    To(SocketAddr),
+    Heard(TcpStream),
+}
+
+impl Write for SpeaksFirst {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let address = match self {
+            Self::Heard(stream) => return stream.write(bytes),
+            Self::To(address) => *address,
+        };
+        let attempt = || -> io::Result<TcpStream> {
+            let (mut stream, mut answer) = (connect(address), [0]);
+            stream.write_all(bytes)?;
+            stream.peek(&mut answer)?;
+            match &answer {
+                b"R" => Err(io::Error::other("it greeted us with RFB")),
+                _ => Ok(stream),
+            }
+        };
+        *self = Self::Heard(wait_for("the server to listen", || {
+            attempt().map_err(|error| error.to_string())
+        }));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Read for SpeaksFirst {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::Heard(stream) => stream.read(buffer),
+            Self::To(_) => panic!("nothing has been said yet"),
+        }
+    }
 }
 
 impl Wire {
