@@ -1,20 +1,24 @@
 //! The daemon's parts, and starting them in order.
 
 use std::os::unix::net::UnixListener;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use kms_engine::{Engine, Subscription};
+use rustix::process::Pid;
 use vhost_kms_device::{Gpu, GpuOptions, Keyboard, Socket, Tablet};
+use vhost_kms_vnc::Address;
 
 use crate::control;
 use crate::dmabuf::DmabufSink;
 use crate::dock::Dock;
 use crate::doorbell::Doorbell;
 use crate::failure::{Context, Result};
-use crate::flags::VmmFlags;
+use crate::flags::{DaemonFlags, VmmFlags};
 use crate::instance::{CONTROL_SOCKET, Instance};
 use crate::journal::Journal;
+use crate::keeper::{Charter, Keeper};
+use crate::sandbox::Sandbox;
 use crate::setup::Setup;
 use crate::socket::{self, SocketFile};
 use crate::status::Sink;
@@ -31,6 +35,7 @@ pub(crate) struct Daemon {
     pub(crate) doorbell: Option<Doorbell>,
     pub(crate) journal: Journal,
     pub(crate) dock: Dock,
+    pub(crate) sandbox: Sandbox,
     dmabuf: Option<DmabufSink>,
     window: Option<Arc<Window>>,
 }
@@ -46,82 +51,135 @@ impl Daemon {
 
 /// A running daemon. Dropping it stops the parts in the order of these fields.
 pub(crate) struct Service {
-    _files: SocketFiles,
+    _files: KeptFiles,
     _control: control::Server,
     pub(crate) daemon: Arc<Daemon>,
     _journal_feed: Subscription,
-    _instance: Instance,
+    _keeper: Arc<Keeper>,
+}
+
+/// A daemon that has opened all that it will need, but answers no guest, viewer or command yet.
+pub(crate) struct Prepared<'a> {
+    files: KeptFiles,
+    engine: Engine,
+    flags: DaemonFlags,
+    vmm: &'a VmmFlags,
+    journal: Journal,
+    journal_feed: Subscription,
+    gpu: Option<Socket>,
+    vnc: vhost_kms_vnc::Server,
+    dmabuf: Option<DmabufSink>,
+    control: UnixListener,
+    control_path: PathBuf,
 }
 
 impl Service {
-    /// Starts every part. `inherited` stands in for `--socket-path`.
+    /// Starts every part, for a VMM that is not our child.
     pub(crate) fn start(
         setup: Setup,
         vmm: &VmmFlags,
         inherited: Option<Socket>,
-        mut instance: Instance,
+        instance: Instance,
     ) -> Result<Self> {
+        Self::prepare(setup, vmm, inherited, instance)?.serve(None)
+    }
+
+    /// Does all that the sandbox will deny. `inherited` stands in for `--socket-path`.
+    pub(crate) fn prepare(
+        setup: Setup,
+        vmm: &VmmFlags,
+        inherited: Option<Socket>,
+        mut instance: Instance,
+    ) -> Result<Prepared<'_>> {
         let Setup {
             engine,
             flags,
             mut vnc,
+            keeper,
         } = setup;
         let journal = Journal::default();
         let journal_feed = journal.follow_engine(&engine);
-        let doorbell = vmm.qmp.as_deref().map(Doorbell::new);
         let mut files = SocketFiles::default();
         let gpu = files
             .listen_if_given(vmm.socket_path.as_deref(), "--socket-path")?
             .or(inherited);
-        let keyboard =
-            files.listen_if_given(vmm.keyboard_socket.as_deref(), "--keyboard-socket")?;
-        let tablet = files.listen_if_given(vmm.tablet_socket.as_deref(), "--tablet-socket")?;
-
-        let keyboard = keyboard
-            .map(Keyboard::start)
-            .transpose()
-            .context("cannot start the keyboard")?;
-        let tablet = tablet
-            .map(Tablet::start)
-            .transpose()
-            .context("cannot start the tablet")?;
-        let gpu = gpu
-            .map(|socket| start_gpu(&engine, socket, vmm, doorbell.clone()))
-            .transpose()?
-            .inspect(|gpu| journal.follow_guest(gpu));
+        let devices = Arc::new(start_input(vmm, &mut files)?);
         vnc.on_client = Some(journal.follow_viewers());
-        let window = gpu
-            .as_ref()
-            .map(|gpu| Window::start(&engine, gpu, vmm, flags.monitors.is_empty()))
-            .transpose()?;
-        let devices = Arc::new(vnc::Devices { keyboard, tablet });
-        let vnc = vnc::start(&engine, vnc, devices.clone())?;
+        let vnc = vnc::bind(&engine, vnc, devices.clone())?;
+        files.adopt(&vnc)?;
         let dmabuf = flags
             .dmabuf
             .as_deref()
             .map(|path| DmabufSink::start(&engine, path, files.listen(path, "--dmabuf")?, devices))
             .transpose()?;
+        // This is last, so that whoever can connect to it can connect to the others.
+        let control_path = instance.path_or(flags.control.as_deref(), CONTROL_SOCKET)?;
+        let control = files.listen(&control_path, "--control")?;
+
+        let charter = Charter {
+            qmp_socket: vmm.qmp.clone().map(Into::into),
+            sockets: files.0,
+            directory: instance.into_directory().map(Into::into),
+            is_sandboxed: !flags.no_sandbox,
+        };
+        keeper.instruct(charter).context("cannot start")?;
+        Ok(Prepared {
+            files: KeptFiles(Arc::new(keeper)),
+            engine,
+            flags,
+            vmm,
+            journal,
+            journal_feed,
+            gpu,
+            vnc,
+            dmabuf,
+            control,
+            control_path,
+        })
+    }
+}
+
+impl Prepared<'_> {
+    /// Closes the sandbox, and then lets everyone in. `child` is a VMM that we have started.
+    pub(crate) fn serve(self, child: Option<Pid>) -> Result<Service> {
+        let sandbox = match self.flags.no_sandbox {
+            true => Sandbox::turned_off(),
+            false => Sandbox::seal(child),
+        };
+        let (engine, vmm, keeper) = (self.engine, self.vmm, self.files.0.clone());
+        let doorbell = vmm.qmp.is_some().then(|| Doorbell(keeper.lines.clone()));
+        let gpu = self
+            .gpu
+            .map(|socket| start_gpu(&engine, socket, vmm, doorbell.clone()))
+            .transpose()?
+            .inspect(|gpu| self.journal.follow_guest(gpu));
+        let follows_size = self.flags.monitors.is_empty();
+        let window = gpu
+            .as_ref()
+            .map(|gpu| Window::start(&engine, gpu, vmm, follows_size, keeper.lines.clone()))
+            .transpose()?;
+        self.vnc.serve().context("cannot start VNC")?;
         let daemon = Arc::new(Daemon {
             engine,
             gpu,
             doorbell,
-            journal,
+            journal: self.journal,
             dock: Dock::default(),
-            vnc,
-            dmabuf,
+            sandbox,
+            vnc: self.vnc,
+            dmabuf: self.dmabuf,
             window,
         });
 
         // This is last, so that a daemon which answers is ready for a VMM and for clients.
-        let control_path = instance.path_or(flags.control.as_deref(), CONTROL_SOCKET)?;
-        let control = control::Server::start(files.listen(&control_path, "--control")?, &daemon)?;
-        tracing::info!("control socket: {}", control_path.display());
-        Ok(Self {
-            _files: files,
+        let control = control::Server::start(self.control, &daemon)?;
+        tracing::info!("control socket: {}", self.control_path.display());
+        Ok(Service {
+            _files: self.files,
             _control: control,
             daemon,
-            _journal_feed: journal_feed,
-            _instance: instance,
+            _journal_feed: self.journal_feed,
+            _keeper: keeper,
         })
     }
 }
@@ -131,6 +189,21 @@ impl Drop for Service {
         // A control call that is still running may keep the daemon alive past our exit.
         self.daemon.vnc.stop();
     }
+}
+
+fn start_input(vmm: &VmmFlags, files: &mut SocketFiles) -> Result<vnc::Devices> {
+    let keyboard = files.listen_if_given(vmm.keyboard_socket.as_deref(), "--keyboard-socket")?;
+    let tablet = files.listen_if_given(vmm.tablet_socket.as_deref(), "--tablet-socket")?;
+    Ok(vnc::Devices {
+        keyboard: keyboard
+            .map(Keyboard::start)
+            .transpose()
+            .context("cannot start the keyboard")?,
+        tablet: tablet
+            .map(Tablet::start)
+            .transpose()
+            .context("cannot start the tablet")?,
+    })
 }
 
 fn start_gpu(
@@ -151,6 +224,15 @@ fn start_gpu(
     Ok(gpu)
 }
 
+/// Our files, once the keeper has them. Dropping this removes them.
+struct KeptFiles(Arc<Keeper>);
+
+impl Drop for KeptFiles {
+    fn drop(&mut self) {
+        self.0.remove_files();
+    }
+}
+
 #[derive(Default)]
 struct SocketFiles(Vec<SocketFile>);
 
@@ -159,6 +241,16 @@ impl SocketFiles {
         let (listener, file) = socket::listen(path, flag)?;
         self.0.push(file);
         Ok(listener)
+    }
+
+    /// The server would remove its Unix sockets itself, but cannot from inside the sandbox.
+    fn adopt(&mut self, vnc: &vhost_kms_vnc::Server) -> Result<()> {
+        for endpoint in vnc.endpoints() {
+            if let Address::Unix(path) = &endpoint.address {
+                self.0.push(SocketFile::at(path).context(path.display())?);
+            }
+        }
+        Ok(())
     }
 
     fn listen_if_given(&mut self, path: Option<&Path>, flag: &str) -> Result<Option<Socket>> {

@@ -31,6 +31,11 @@ impl Instance {
         };
         Ok(self.directory.insert(directory).path().join(name))
     }
+
+    /// Leaves the directory, if there is one, for the caller to remove.
+    pub(crate) fn into_directory(self) -> Option<PathBuf> {
+        self.directory.map(TempDir::keep)
+    }
 }
 
 /// A daemon that runs now.

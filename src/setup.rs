@@ -4,20 +4,26 @@ use std::io;
 
 use kms_engine::{Engine, MAX_CONNECTORS, Profile};
 
-use crate::allocator;
 use crate::failure::{Context, Failure, Result};
 use crate::flags::DaemonFlags;
+use crate::keeper::Keeper;
 use crate::monitor::MonitorDescription;
+use crate::{allocator, sandbox};
 
-/// A daemon that is yet to start. Making one has no effect outside the process.
+/// A daemon that is yet to start. Making one leaves no file behind.
 pub(crate) struct Setup {
     pub(crate) engine: Engine,
     pub(crate) flags: DaemonFlags,
     pub(crate) vnc: vhost_kms_vnc::Config,
+    pub(crate) keeper: Keeper,
 }
 
 impl Setup {
+    /// Call this before any thread is started.
     pub(crate) fn read(mut flags: DaemonFlags) -> Result<Self> {
+        // SAFETY: the engine's threads, below, are the program's first.
+        let keeper = unsafe { Keeper::fork() }.context("cannot start a process")?;
+        sandbox::keep_reachable();
         allocator::return_freed_frames();
         tracing_subscriber::fmt()
             .with_max_level(flags.log_level)
@@ -37,7 +43,12 @@ impl Setup {
         }
         let engine = Engine::new(&profile).context("cannot start the engine")?;
         let vnc = flags.vnc.read(&engine)?;
-        let setup = Self { engine, flags, vnc };
+        let setup = Self {
+            engine,
+            flags,
+            vnc,
+            keeper,
+        };
         setup.plug_monitors()?;
         Ok(setup)
     }

@@ -1,13 +1,15 @@
 //! Listening Unix sockets and their files.
 
+use std::ffi::OsString;
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::os::unix::net::{UnixDatagram, UnixListener};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rustix::fs::Mode;
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+use serde::{Deserialize, Serialize};
 
 use crate::failure::{Failure, Result};
 
@@ -41,11 +43,26 @@ impl Occupant {
 }
 
 /// The file of a socket that we bound. Dropping it removes the file.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SocketFile {
-    path: PathBuf,
+    path: OsString,
     /// Tells our file from one that has taken its place.
     inode: u64,
+}
+
+impl SocketFile {
+    /// Takes charge of a socket that was just bound.
+    pub(crate) fn at(path: &Path) -> io::Result<Self> {
+        Ok(Self {
+            inode: fs::symlink_metadata(path)?.ino(),
+            path: path.into(),
+        })
+    }
+
+    /// Leaves the file to another process.
+    pub(crate) fn disown(mut self) {
+        self.path.clear();
+    }
 }
 
 impl Drop for SocketFile {
@@ -94,10 +111,7 @@ fn bind_privately(path: &Path) -> io::Result<(UnixListener, SocketFile)> {
     // Linux gives the file the mode of the socket, so it is never open to others, even briefly.
     rustix::fs::fchmod(&socket, Mode::RUSR | Mode::WUSR)?;
     rustix::net::bind(&socket, &SocketAddrUnix::new(path)?)?;
-    let file = SocketFile {
-        path: path.into(),
-        inode: fs::symlink_metadata(path)?.ino(),
-    };
+    let file = SocketFile::at(path)?;
     rustix::net::listen(&socket, BACKLOG)?;
     Ok((socket.into(), file))
 }

@@ -1,10 +1,8 @@
 //! Wires QEMU's own window to the display device.
 
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
+use std::io;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
-use std::{fs, io};
 
 use kms_engine::{Engine, Fence};
 use vhost_kms_device::{Gpu, VmmDisplay};
@@ -12,7 +10,7 @@ use vhost_kms_dmabuf::QemuWindow;
 
 use crate::failure::{Context, Result};
 use crate::flags::VmmFlags;
-use crate::qemu;
+use crate::keeper::Lines;
 use crate::status::Sink;
 
 /// The values of `--qemu-window`.
@@ -30,7 +28,7 @@ pub(crate) enum WindowPolicy {
 pub(crate) struct Window {
     feeder: QemuWindow,
     policy: WindowPolicy,
-    has_doorbell: bool,
+    keeper: Arc<Lines>,
 }
 
 impl Window {
@@ -40,11 +38,12 @@ impl Window {
         gpu: &Gpu,
         vmm: &VmmFlags,
         follows_size: bool,
+        keeper: Arc<Lines>,
     ) -> Result<Arc<Self>> {
         let window = Arc::new(Self {
             feeder: QemuWindow::start(engine, follows_size).context("cannot start a thread")?,
             policy: vmm.qemu_window,
-            has_doorbell: vmm.qmp.is_some(),
+            keeper,
         });
         gpu.set_vmm_display(window.clone());
         Ok(window)
@@ -63,8 +62,9 @@ impl Window {
         if self.policy != WindowPolicy::Auto {
             return self.policy == WindowPolicy::On;
         }
-        match command_of_peer(socket) {
-            Ok(command) => qemu::has_window(&command, self.has_doorbell),
+        let peer = rustix::net::sockopt::socket_peercred(socket).map_err(io::Error::from);
+        match peer.and_then(|peer| self.keeper.has_window(peer.pid)) {
+            Ok(has_window) => has_window,
             Err(error) => {
                 tracing::info!(
                     "cannot tell whether QEMU has a window ({error}): if so, add --qemu-window on"
@@ -85,13 +85,4 @@ impl VmmDisplay for Window {
     fn refresh_monitors(&self) -> Option<Fence> {
         self.feeder.refresh_sizes()
     }
-}
-
-fn command_of_peer(socket: &UnixStream) -> io::Result<Vec<OsString>> {
-    let process = rustix::net::sockopt::socket_peercred(socket)?.pid;
-    let words = fs::read(format!("/proc/{}/cmdline", process.as_raw_pid()))?;
-    Ok(words
-        .split(|&byte| byte == 0)
-        .map(|word| OsString::from_vec(word.into()))
-        .collect())
 }

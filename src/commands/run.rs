@@ -72,11 +72,14 @@ impl Run {
         if additions.has_doorbell {
             self.vmm.qmp = Some(wiring.qmp);
         }
-        let _service = Service::start(setup, &self.vmm, None, instance)?;
+        let prepared = Service::prepare(setup, &self.vmm, None, instance)?;
         signals
             .add_signal(SIGCHLD)
             .context("cannot catch signals")?;
-        supervise(spawn(&self.command)?, signals).map(exit_code)
+        // A program that starts before the sandbox closes does not inherit it.
+        let vmm = spawn(&self.command)?;
+        let _service = prepared.serve(Some(Pid::from_child(&vmm)))?;
+        supervise(vmm, signals).map(exit_code)
     }
 }
 

@@ -10,11 +10,13 @@ mod qmp;
 use std::io;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, SystemTime};
 
 use dbus::{Answer, DisplayBus};
+
+use crate::keeper::{DoorbellRequest, Lines};
 
 /// How long QEMU may take over one answer.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
@@ -24,13 +26,14 @@ const MAX_RETRIES: u32 = 60;
 /// How many of QEMU's consoles are tried; those of other display devices may come first.
 const MAX_CONSOLES: u32 = 32;
 
-/// A way to interrupt the guest, through QEMU's QMP socket. It connects on demand, so QEMU may
-/// start later, and restart.
+/// A way to interrupt the guest. The keeper has the other end.
 #[derive(Clone, Debug)]
-pub(crate) struct Doorbell(Arc<Mutex<Wire>>);
+pub(crate) struct Doorbell(pub(crate) Arc<Lines>);
 
+/// The way to QEMU, through its QMP socket. It connects on demand, so QEMU may start later, and
+/// restart.
 #[derive(Debug)]
-struct Wire {
+pub(crate) struct Wire {
     qmp_socket: PathBuf,
     bus: Option<DisplayBus>,
     /// QEMU ignores a window position that it was told last, even by an earlier daemon.
@@ -38,24 +41,15 @@ struct Wire {
 }
 
 impl Doorbell {
-    pub(crate) fn new(qmp_socket: &Path) -> Self {
-        let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        Self(Arc::new(Mutex::new(Wire {
-            qmp_socket: qmp_socket.into(),
-            bus: None,
-            position: since_epoch.as_micros() as u32,
-        })))
-    }
-
     /// Raises the interrupt. This blocks, for long if QEMU is out of reach.
     pub(crate) fn ring(&self) {
-        let Err(error) = self.wire().ring() else {
+        let Err(error) = self.0.doorbell(DoorbellRequest::Ring) else {
             return;
         };
         tracing::warn!("cannot tell the guest of a monitor change: {error}");
         for _ in 0..MAX_RETRIES {
             thread::sleep(RETRY_PAUSE);
-            if self.wire().ring().is_ok() {
+            if self.0.doorbell(DoorbellRequest::Ring).is_ok() {
                 break;
             }
         }
@@ -63,16 +57,25 @@ impl Doorbell {
 
     /// Says why ringing cannot work, if so.
     pub(crate) fn check(&self) -> io::Result<()> {
-        self.wire().connect().map(drop)
-    }
-
-    fn wire(&self) -> MutexGuard<'_, Wire> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.doorbell(DoorbellRequest::Check)
     }
 }
 
 impl Wire {
-    fn ring(&mut self) -> io::Result<()> {
+    pub(crate) fn new(qmp_socket: &Path) -> Self {
+        let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Self {
+            qmp_socket: qmp_socket.into(),
+            bus: None,
+            position: since_epoch.as_micros() as u32,
+        }
+    }
+
+    pub(crate) fn check(&mut self) -> io::Result<()> {
+        self.connect().map(drop)
+    }
+
+    pub(crate) fn ring(&mut self) -> io::Result<()> {
         // A kept connection may be to a QEMU that has ended since.
         let was_connected = self.bus.is_some();
         self.move_window().or_else(|error| {

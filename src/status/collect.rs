@@ -66,6 +66,7 @@ impl Status {
                 reason: rejection.reason,
                 test_only: rejection.test_only,
             }),
+            sandbox: daemon.sandbox.clone(),
         }
     }
 }

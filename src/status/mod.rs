@@ -8,6 +8,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::sandbox::Sandbox;
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Status {
     guest: Guest,
@@ -21,6 +23,7 @@ pub(crate) struct Status {
     pub(crate) sinks: Vec<Sink>,
     counters: Counters,
     last_rejection: Option<Rejection>,
+    sandbox: Sandbox,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -67,7 +67,7 @@ impl Display for Status {
             .chain(pipelines)
             .chain([self.usage_node()])
             .chain(self.sinks.iter().map(sink_node))
-            .chain([self.counters_node()])
+            .chain([sandbox_node(&self.sandbox), self.counters_node()])
             .chain(self.last_rejection.as_ref().map(rejection_node))
             .try_for_each(|node| node.write(f, ""))
     }
@@ -299,6 +299,17 @@ fn feed_node(feed: &SinkFeed) -> Node {
         None => "in the guest's own pages, with no copy".into(),
     };
     Node::leaf(format!("{}: frame {} {how}", feed.connector, feed.frames))
+}
+
+fn sandbox_node(sandbox: &Sandbox) -> Node {
+    let layers = match (sandbox.seccomp, sandbox.landlock) {
+        (true, true) => "seccomp and Landlock",
+        (true, false) => "seccomp alone",
+        (false, true) => "Landlock alone",
+        (false, false) => "none",
+    };
+    let gaps = sandbox.gaps.iter().cloned().map(Node::leaf);
+    Node::new(format!("sandbox: {layers}"), gaps)
 }
 
 fn rejection_node(

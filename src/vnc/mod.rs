@@ -56,9 +56,9 @@ impl InputSink for Devices {
     }
 }
 
-pub(crate) fn start(engine: &Engine, mut config: Config, devices: Arc<Devices>) -> Result<Server> {
+pub(crate) fn bind(engine: &Engine, mut config: Config, devices: Arc<Devices>) -> Result<Server> {
     config.input = Some(devices.clone());
-    let server = Server::start(engine, config).map_err(explain)?;
+    let server = Server::bind(engine, config).map_err(explain)?;
     if let Some(keyboard) = &devices.keyboard {
         let lights = server.input().lights();
         keyboard.subscribe(move |leds| {

@@ -11,6 +11,7 @@ mod monitors;
 mod our_driver;
 mod qemu_window;
 mod run;
+mod sandbox;
 mod sockets;
 mod stock_guest;
 mod sway;

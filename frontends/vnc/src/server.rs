@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
 use kms_engine::Engine;
@@ -23,12 +23,22 @@ pub struct Server {
     clients: ClientList,
     stop: Arc<AtomicBool>,
     doorbell: Doorbell,
+    /// From `bind` until `serve`.
+    waiting: Mutex<Option<EventLoop>>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Server {
-    /// Binds every endpoint and starts serving. No file is opened after this returns.
+    /// Binds every endpoint and starts serving.
     pub fn start(engine: &Engine, config: Config) -> Result<Self, Error> {
+        let server = Self::bind(engine, config)?;
+        server.serve()?;
+        Ok(server)
+    }
+
+    /// Binds every endpoint, but hears nobody until [`serve`](Self::serve). No file is opened
+    /// after this returns, so a sandbox can close in between.
+    pub fn bind(engine: &Engine, config: Config) -> Result<Self, Error> {
         let may_be_public = config.password.is_some() || config.allow_unauthenticated;
         let origins = Origins::new(&config.endpoints, &config.allowed_origins)?;
         let bind = |endpoint| Listener::bind(endpoint, may_be_public);
@@ -47,6 +57,7 @@ impl Server {
             clients: ClientList::default(),
             stop: Arc::default(),
             doorbell,
+            waiting: Mutex::default(),
             thread: Mutex::default(),
         };
         if listeners.is_empty() {
@@ -75,12 +86,22 @@ impl Server {
             listener: config.on_client,
         };
         let event_loop = EventLoop::new(listeners, services, roster).map_err(Error::System)?;
-        let stop = server.stop.clone();
+        server.waiting = Mutex::new(Some(event_loop));
+        Ok(server)
+    }
+
+    /// Starts to take the clients of a server that is bound.
+    pub fn serve(&self) -> Result<(), Error> {
+        let Some(event_loop) = take(&self.waiting) else {
+            return Ok(());
+        };
+        let stop = self.stop.clone();
         let thread = thread::Builder::new()
             .name("vnc".into())
-            .spawn(move || event_loop.run(stop));
-        server.thread = Mutex::new(Some(thread.map_err(Error::System)?));
-        Ok(server)
+            .spawn(move || event_loop.run(stop))
+            .map_err(Error::System)?;
+        *self.thread.lock().unwrap_or_else(PoisonError::into_inner) = Some(thread);
+        Ok(())
     }
 
     /// Where it listens, with the ports that the system chose for port 0.
@@ -102,11 +123,15 @@ impl Server {
     pub fn stop(&self) {
         self.stop.store(true, Ordering::Release);
         self.doorbell.ring();
-        let thread = self.thread.lock().ok().and_then(|mut thread| thread.take());
-        if thread.is_some_and(|thread| thread.join().is_err()) {
+        drop(take(&self.waiting));
+        if take(&self.thread).is_some_and(|thread| thread.join().is_err()) {
             tracing::error!("the VNC server's thread had panicked");
         }
     }
+}
+
+fn take<T>(slot: &Mutex<Option<T>>) -> Option<T> {
+    slot.lock().unwrap_or_else(PoisonError::into_inner).take()
 }
 
 impl Drop for Server {
