@@ -14,7 +14,7 @@ use crate::dmabuf::DmabufSink;
 use crate::dock::Dock;
 use crate::doorbell::Doorbell;
 use crate::failure::{Context, Result};
-use crate::flags::{DaemonFlags, VmmFlags};
+use crate::flags::VmmFlags;
 use crate::instance::{CONTROL_SOCKET, Instance};
 use crate::journal::Journal;
 use crate::keeper::{Charter, Keeper};
@@ -53,44 +53,29 @@ impl Daemon {
 pub(crate) struct Service {
     _files: KeptFiles,
     _control: control::Server,
-    pub(crate) daemon: Arc<Daemon>,
+    daemon: Arc<Daemon>,
     _journal_feed: Subscription,
     _keeper: Arc<Keeper>,
 }
 
 /// A daemon that has opened all that it will need, but answers no guest, viewer or command yet.
-pub(crate) struct Prepared<'a> {
+pub(crate) struct Prepared {
     files: KeptFiles,
-    engine: Engine,
-    flags: DaemonFlags,
-    vmm: &'a VmmFlags,
-    journal: Journal,
+    pub(crate) daemon: Daemon,
     journal_feed: Subscription,
-    gpu: Option<Socket>,
-    vnc: vhost_kms_vnc::Server,
-    dmabuf: Option<DmabufSink>,
     control: UnixListener,
     control_path: PathBuf,
+    is_sandboxed: bool,
 }
 
 impl Service {
-    /// Starts every part, for a VMM that is not our child.
-    pub(crate) fn start(
-        setup: Setup,
-        vmm: &VmmFlags,
-        inherited: Option<Socket>,
-        instance: Instance,
-    ) -> Result<Self> {
-        Self::prepare(setup, vmm, inherited, instance)?.serve(None)
-    }
-
     /// Does all that the sandbox will deny. `inherited` stands in for `--socket-path`.
     pub(crate) fn prepare(
         setup: Setup,
         vmm: &VmmFlags,
         inherited: Option<Socket>,
         mut instance: Instance,
-    ) -> Result<Prepared<'_>> {
+    ) -> Result<Prepared> {
         let Setup {
             engine,
             flags,
@@ -103,6 +88,16 @@ impl Service {
         let gpu = files
             .listen_if_given(vmm.socket_path.as_deref(), "--socket-path")?
             .or(inherited);
+        let doorbell = vmm.qmp.is_some().then(|| Doorbell(keeper.lines.clone()));
+        let gpu = gpu
+            .map(|socket| prepare_gpu(&engine, socket, vmm, doorbell.clone()))
+            .transpose()?
+            .inspect(|gpu| journal.follow_guest(gpu));
+        let follows_size = flags.monitors.is_empty();
+        let window = gpu
+            .as_ref()
+            .map(|gpu| Window::start(&engine, gpu, vmm, follows_size, keeper.lines.clone()))
+            .transpose()?;
         let devices = Arc::new(start_input(vmm, &mut files)?);
         vnc.on_client = Some(journal.follow_viewers());
         let vnc = vnc::bind(&engine, vnc, devices.clone())?;
@@ -125,61 +120,47 @@ impl Service {
         keeper.instruct(charter).context("cannot start")?;
         Ok(Prepared {
             files: KeptFiles(Arc::new(keeper)),
-            engine,
-            flags,
-            vmm,
-            journal,
+            daemon: Daemon {
+                engine,
+                gpu,
+                doorbell,
+                journal,
+                dock: Dock::default(),
+                sandbox: Sandbox::default(),
+                vnc,
+                dmabuf,
+                window,
+            },
             journal_feed,
-            gpu,
-            vnc,
-            dmabuf,
             control,
             control_path,
+            is_sandboxed: !flags.no_sandbox,
         })
     }
 }
 
-impl Prepared<'_> {
+impl Prepared {
     /// Closes the sandbox, and then lets everyone in. `child` is a VMM that we have started.
-    pub(crate) fn serve(self, child: Option<Pid>) -> Result<Service> {
-        let sandbox = match self.flags.no_sandbox {
-            true => Sandbox::turned_off(),
-            false => Sandbox::seal(child),
+    pub(crate) fn serve(mut self, child: Option<Pid>) -> Result<Service> {
+        self.daemon.sandbox = match self.is_sandboxed {
+            true => Sandbox::seal(child),
+            false => Sandbox::turned_off(),
         };
-        let (engine, vmm, keeper) = (self.engine, self.vmm, self.files.0.clone());
-        let doorbell = vmm.qmp.is_some().then(|| Doorbell(keeper.lines.clone()));
-        let gpu = self
-            .gpu
-            .map(|socket| start_gpu(&engine, socket, vmm, doorbell.clone()))
-            .transpose()?
-            .inspect(|gpu| self.journal.follow_guest(gpu));
-        let follows_size = self.flags.monitors.is_empty();
-        let window = gpu
-            .as_ref()
-            .map(|gpu| Window::start(&engine, gpu, vmm, follows_size, keeper.lines.clone()))
-            .transpose()?;
-        self.vnc.serve().context("cannot start VNC")?;
-        let daemon = Arc::new(Daemon {
-            engine,
-            gpu,
-            doorbell,
-            journal: self.journal,
-            dock: Dock::default(),
-            sandbox,
-            vnc: self.vnc,
-            dmabuf: self.dmabuf,
-            window,
-        });
+        if let Some(gpu) = &mut self.daemon.gpu {
+            gpu.serve().context("cannot start the display device")?;
+        }
+        self.daemon.vnc.serve().context("cannot start VNC")?;
+        let daemon = Arc::new(self.daemon);
 
         // This is last, so that a daemon which answers is ready for a VMM and for clients.
         let control = control::Server::start(self.control, &daemon)?;
         tracing::info!("control socket: {}", self.control_path.display());
         Ok(Service {
+            _keeper: self.files.0.clone(),
             _files: self.files,
             _control: control,
             daemon,
             _journal_feed: self.journal_feed,
-            _keeper: keeper,
         })
     }
 }
@@ -206,7 +187,7 @@ fn start_input(vmm: &VmmFlags, files: &mut SocketFiles) -> Result<vnc::Devices> 
     })
 }
 
-fn start_gpu(
+fn prepare_gpu(
     engine: &Engine,
     socket: Socket,
     vmm: &VmmFlags,
@@ -216,7 +197,7 @@ fn start_gpu(
     if let Some(mib) = vmm.memory_budget {
         options.memory_budget = u64::from(mib) << 20;
     }
-    let gpu = Gpu::start(engine, socket, options).context("cannot start the display device")?;
+    let gpu = Gpu::new(engine, socket, options).context("cannot start the display device")?;
     if let Some(doorbell) = doorbell {
         gpu.set_doorbell(move || doorbell.ring())
             .context("cannot start a thread")?;

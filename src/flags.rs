@@ -37,7 +37,8 @@ pub(crate) struct DaemonFlags {
     /// The control socket [default: one under your runtime directory, which commands find]
     #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
     pub(crate) control: Option<PathBuf>,
-    /// Leave the daemon free to open files and start programs, as a profiler may need
+    /// Leave the daemon free to open files and start programs, as a backtrace
+    /// with names needs
     #[arg(long)]
     pub(crate) no_sandbox: bool,
     /// How much to log to standard error: error, warn, info or debug

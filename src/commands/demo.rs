@@ -20,7 +20,8 @@ impl Demo {
         let setup = Setup::read(self.daemon)?;
         // The scene goes first, so that a daemon which answers has its monitors lit.
         let _scene = demo::start(&setup.engine).context("cannot start the scene")?;
-        let _service = Service::start(setup, &VmmFlags::default(), None, Instance::default())?;
+        let prepared = Service::prepare(setup, &VmmFlags::default(), None, Instance::default())?;
+        let _service = prepared.serve(None)?;
         signals.forever().next();
         Ok(())
     }

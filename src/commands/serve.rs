@@ -46,13 +46,13 @@ impl Serve {
         let serves_one_vmm = matches!(inherited, Some(Socket::Connected(_)));
 
         let mut signals = signals::termination()?;
-        let service = Service::start(
+        let prepared = Service::prepare(
             Setup::read(self.daemon)?,
             &self.vmm,
             inherited,
             Instance::default(),
         )?;
-        if let Some(gpu) = service.daemon.gpu.as_ref().filter(|_| serves_one_vmm) {
+        if let Some(gpu) = prepared.daemon.gpu.as_ref().filter(|_| serves_one_vmm) {
             let waiting = signals.handle();
             gpu.subscribe(move |event| {
                 if matches!(event, GuestEvent::Disconnected { .. }) {
@@ -60,6 +60,7 @@ impl Serve {
                 }
             });
         }
+        let _service = prepared.serve(None)?;
         signals.forever().next();
         Ok(())
     }

@@ -10,7 +10,6 @@ mod files;
 mod seccomp;
 mod threads;
 
-use std::backtrace::Backtrace;
 use std::io;
 
 use rustix::process::Pid;
@@ -37,9 +36,6 @@ impl Sandbox {
     /// Confines every thread for good. A child that already runs is not affected, and `vmm` is the
     /// one process that may still be signalled.
     pub(crate) fn seal(vmm: Option<Pid>) -> Self {
-        // If backtraces are asked for, this reads their symbols while files can still be opened.
-        let _ = Backtrace::capture().to_string();
-
         let mut sandbox = Self::default();
         // The filter would refuse Landlock's calls, so it comes second.
         sandbox.landlock = sandbox.has("Landlock", files::deny_all());

@@ -10,7 +10,7 @@ mod pages;
 mod standard;
 mod vmm_display;
 
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::{io, thread};
 
 use kms_engine::{ConnectorId, Engine};
@@ -49,12 +49,21 @@ pub struct Gpu {
     news: News,
     scanouts: u32,
     display: DisplayHook,
-    _server: Server,
+    /// From `new` until `serve`.
+    waiting: Mutex<Option<(GpuDevice, Waker, Socket)>>,
+    server: Option<Server>,
 }
 
 impl Gpu {
     /// Starts serving on `socket`.
     pub fn start(engine: &Engine, socket: Socket, options: GpuOptions) -> io::Result<Self> {
+        let mut gpu = Self::new(engine, socket, options)?;
+        gpu.serve()?;
+        Ok(gpu)
+    }
+
+    /// An adapter that hears no VMM until [`serve`](Self::serve), so that no subscriber misses one.
+    pub fn new(engine: &Engine, socket: Socket, options: GpuOptions) -> io::Result<Self> {
         let (guest, waker) = (Arc::<Guest>::default(), Waker::new()?);
         let (budget, news) = (Budget::new(options.memory_budget), News::new(waker.clone()));
         let device = GpuDevice::new(engine, guest.clone(), budget.clone(), news.clone());
@@ -65,8 +74,17 @@ impl Gpu {
             news,
             scanouts: device.scanout_count(),
             display: device.display.clone(),
-            _server: Server::start(device, waker, socket)?,
+            waiting: Mutex::new(Some((device, waker, socket))),
+            server: None,
         })
+    }
+
+    /// Starts serving, unless it does already.
+    pub fn serve(&mut self) -> io::Result<()> {
+        if let Some((device, waker, socket)) = crate::sync::lock(&self.waiting).take() {
+            self.server = Some(Server::start(device, waker, socket)?);
+        }
+        Ok(())
     }
 
     /// How many monitors a stock driver can use: the value for QEMU's `max_outputs`.
