@@ -23,6 +23,7 @@ pub mod request {
     pub const SET_VRING_CALL: u32 = 13;
     pub const GET_PROTOCOL_FEATURES: u32 = 15;
     pub const SET_PROTOCOL_FEATURES: u32 = 16;
+    pub const GET_QUEUE_NUM: u32 = 17;
     pub const SET_VRING_ENABLE: u32 = 18;
     pub const SET_BACKEND_REQ_FD: u32 = 21;
     pub const GET_CONFIG: u32 = 24;
@@ -31,14 +32,18 @@ pub mod request {
     pub const RESET_DEVICE: u32 = 34;
     pub const ADD_MEM_REG: u32 = 37;
     pub const REM_MEM_REG: u32 = 38;
+    pub const SET_DEVICE_STATE_FD: u32 = 42;
+    pub const CHECK_DEVICE_STATE: u32 = 43;
 }
 
 pub(super) mod protocol {
+    pub(crate) const MQ: u64 = 1;
     pub(crate) const REPLY_ACK: u64 = 1 << 3;
     pub(crate) const BACKEND_REQ: u64 = 1 << 5;
     pub(crate) const CONFIG: u64 = 1 << 9;
     pub(crate) const RESET_DEVICE: u64 = 1 << 13;
     pub(crate) const CONFIGURE_MEM_SLOTS: u64 = 1 << 15;
+    pub(crate) const DEVICE_STATE: u64 = 1 << 19;
 }
 
 const VERSION: u32 = 1;
@@ -56,18 +61,30 @@ pub fn word(bytes: &[u8], index: usize) -> u32 {
 }
 
 /// The front end's side of a vhost-user socket.
-pub struct Channel(UnixStream);
+pub struct Channel {
+    socket: UnixStream,
+    /// The header flags of every request.
+    flags: u32,
+}
 
 impl Channel {
     /// Speaks on `socket`.
     pub fn new(socket: UnixStream) -> Self {
         socket.set_read_timeout(Some(DEADLINE)).unwrap();
-        Self(socket)
+        Self {
+            socket,
+            flags: VERSION,
+        }
+    }
+
+    /// Asks for a reply even to the requests that have one anyway.
+    pub(super) fn always_need_reply(&mut self) {
+        self.flags |= NEED_REPLY;
     }
 
     /// Sends a request, and waits for nothing.
     pub fn send(&mut self, request: u32, body: &[u8], fds: &[RawFd]) {
-        self.write(request, VERSION, body, fds);
+        self.write(request, self.flags, body, fds);
     }
 
     /// Sends a request, and waits until the device has acknowledged it.
@@ -78,7 +95,11 @@ impl Channel {
 
     /// Sends a request that has a reply, and returns the reply's body.
     pub fn ask(&mut self, request: u32, body: &[u8]) -> Vec<u8> {
-        self.send(request, body, &[]);
+        self.ask_with(request, body, &[])
+    }
+
+    pub(super) fn ask_with(&mut self, request: u32, body: &[u8], fds: &[RawFd]) -> Vec<u8> {
+        self.send(request, body, fds);
         self.read(request)
     }
 
@@ -88,17 +109,17 @@ impl Channel {
 
     fn write(&mut self, request: u32, flags: u32, body: &[u8], fds: &[RawFd]) {
         let message = [&words(&[request, flags, body.len() as u32]), body].concat();
-        let sent = self.0.send_with_fds(&[&message[..]], fds);
+        let sent = self.socket.send_with_fds(&[&message[..]], fds);
         assert_eq!(sent.expect("the device hung up"), message.len());
     }
 
     fn read(&mut self, request: u32) -> Vec<u8> {
         let mut header = [0; 12];
-        let read = self.0.read_exact(&mut header);
+        let read = self.socket.read_exact(&mut header);
         read.unwrap_or_else(|error| panic!("no reply to request {request}: {error}"));
         assert_eq!(header[..8], words(&[request, VERSION | REPLY]));
         let mut body = vec![0; word(&header, 2) as usize];
-        self.0.read_exact(&mut body).unwrap();
+        self.socket.read_exact(&mut body).unwrap();
         body
     }
 }

@@ -9,6 +9,8 @@
 //! vmm.show(0, 640, 480, &vec![0x00ff_8000; 640 * 480]);
 //! ```
 
+mod cloud_hypervisor;
+mod flipper;
 pub mod gpu;
 pub mod input;
 pub mod kms;
@@ -25,6 +27,7 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, Timespec};
 
 use crate::DEADLINE;
+pub use flipper::Flipper;
 use message::{Channel, protocol, request};
 pub use ram::{PAGE, Ram, Range};
 pub use ring::{Chain, Ring};
@@ -49,6 +52,8 @@ pub enum Flavour {
     /// A VMM that uses the least it can: no device features, event index, memory slots or
     /// RESET_DEVICE. Like cloud-hypervisor, it starts a ring past the buffers already in it.
     Plain,
+    /// cloud-hypervisor's `--generic-vhost-user`, message for message: no device features.
+    CloudHypervisor,
 }
 
 impl Flavour {
@@ -57,7 +62,7 @@ impl Flavour {
             Self::QemuGpu => [64, 16],
             Self::QemuGeneric => [256, 256],
             Self::QemuInput => [4, 4],
-            Self::Plain => [256, 16],
+            Self::Plain | Self::CloudHypervisor => [256, 16],
         }
     }
 
@@ -69,6 +74,7 @@ impl Flavour {
             Self::QemuGeneric => qemu | GPU_F_EDID | GPU_F_RESOURCE_BLOB,
             Self::QemuInput => qemu,
             Self::Plain => least,
+            Self::CloudHypervisor => least | F_EVENT_IDX,
         }
     }
 
@@ -76,6 +82,7 @@ impl Flavour {
         let least = protocol::REPLY_ACK | protocol::BACKEND_REQ | protocol::CONFIG;
         match self {
             Self::Plain => least,
+            Self::CloudHypervisor => cloud_hypervisor::PROTOCOL_FEATURES,
             _ => least | protocol::RESET_DEVICE | protocol::CONFIGURE_MEM_SLOTS,
         }
     }
@@ -109,17 +116,11 @@ impl Vmm {
     /// Does what a VMM does before its guest boots.
     pub fn negotiate(socket: UnixStream, flavour: Flavour) -> Self {
         let mut channel = Channel::new(socket);
-        let offered = channel.ask_u64(request::GET_FEATURES);
-        assert_eq!(flavour.features() & !offered, 0, "features are missing");
-        let (offered, wanted) = (
-            channel.ask_u64(request::GET_PROTOCOL_FEATURES),
-            flavour.protocol_features(),
-        );
-        assert_eq!(wanted & !offered, 0, "protocol features are missing");
-        channel.send(request::SET_PROTOCOL_FEATURES, &wanted.to_ne_bytes(), &[]);
         let (backend_channel, theirs) = UnixStream::pair().unwrap();
-        channel.tell(request::SET_BACKEND_REQ_FD, &[], &[theirs.as_raw_fd()]);
-        channel.tell(request::SET_OWNER, &[], &[]);
+        match flavour {
+            Flavour::CloudHypervisor => cloud_hypervisor::negotiate(&mut channel),
+            _ => Self::negotiate_as_qemu(&mut channel, flavour, &theirs),
+        }
         let mut ram = Ram::new();
         Self {
             rings: Self::new_rings(&mut ram, flavour),
@@ -131,6 +132,19 @@ impl Vmm {
             shared: Vec::new(),
             resources_shown: 0,
         }
+    }
+
+    fn negotiate_as_qemu(channel: &mut Channel, flavour: Flavour, theirs: &UnixStream) {
+        let offered = channel.ask_u64(request::GET_FEATURES);
+        assert_eq!(flavour.features() & !offered, 0, "features are missing");
+        let (offered, wanted) = (
+            channel.ask_u64(request::GET_PROTOCOL_FEATURES),
+            flavour.protocol_features(),
+        );
+        assert_eq!(wanted & !offered, 0, "protocol features are missing");
+        channel.send(request::SET_PROTOCOL_FEATURES, &wanted.to_ne_bytes(), &[]);
+        channel.tell(request::SET_BACKEND_REQ_FD, &[], &[theirs.as_raw_fd()]);
+        channel.tell(request::SET_OWNER, &[], &[]);
     }
 
     fn new_rings(ram: &mut Ram, flavour: Flavour) -> [Ring; 2] {
@@ -146,6 +160,9 @@ impl Vmm {
 
     /// Starts the first `count` queues. Firmware uses one.
     pub fn start_queues(&mut self, count: usize) {
+        if self.flavour == Flavour::CloudHypervisor {
+            return self.activate(count);
+        }
         if self.flavour == Flavour::QemuGpu {
             let (ours, theirs) = UnixStream::pair().unwrap();
             self.channel
@@ -181,26 +198,27 @@ impl Vmm {
 
     /// Tells the device of the regions that [`ram`](Self::ram) has now.
     pub fn share_memory(&mut self) {
-        let (regions, fds): (Vec<[u64; 4]>, Vec<RawFd>) = self.ram.regions().unzip();
-        let bytes = |head: u64, regions: &[[u64; 4]]| -> Vec<u8> {
-            let words = [&[head], regions.as_flattened()].concat();
-            words.into_iter().flat_map(u64::to_le_bytes).collect()
-        };
         if self.flavour.protocol_features() & protocol::CONFIGURE_MEM_SLOTS == 0 {
-            let table = bytes(regions.len() as u64, &regions);
-            self.channel.tell(request::SET_MEM_TABLE, &table, &fds);
-        } else {
-            for gone in self.shared.iter().filter(|old| !regions.contains(old)) {
+            return self.send_memory_table();
+        }
+        let (regions, fds): (Vec<[u64; 4]>, Vec<RawFd>) = self.ram.regions().unzip();
+        for gone in self.shared.iter().filter(|old| !regions.contains(old)) {
+            self.channel
+                .tell(request::REM_MEM_REG, &regions_body(0, &[*gone]), &[]);
+        }
+        for (region, fd) in regions.iter().zip(fds) {
+            if !self.shared.contains(region) {
                 self.channel
-                    .tell(request::REM_MEM_REG, &bytes(0, &[*gone]), &[]);
-            }
-            for (region, fd) in regions.iter().zip(fds) {
-                if !self.shared.contains(region) {
-                    self.channel
-                        .tell(request::ADD_MEM_REG, &bytes(0, &[*region]), &[fd]);
-                }
+                    .tell(request::ADD_MEM_REG, &regions_body(0, &[*region]), &[fd]);
             }
         }
+        self.shared = regions;
+    }
+
+    fn send_memory_table(&mut self) {
+        let (regions, fds): (Vec<[u64; 4]>, Vec<RawFd>) = self.ram.regions().unzip();
+        let table = regions_body(regions.len() as u64, &regions);
+        self.channel.tell(request::SET_MEM_TABLE, &table, &fds);
         self.shared = regions;
     }
 
@@ -250,6 +268,11 @@ impl Vmm {
         self.post(queue, chain);
         self.take(queue)
     }
+}
+
+fn regions_body(head: u64, regions: &[[u64; 4]]) -> Vec<u8> {
+    let words = [&[head], regions.as_flattened()].concat();
+    words.into_iter().flat_map(u64::to_le_bytes).collect()
 }
 
 fn config_body(offset: u32, bytes: &[u8]) -> Vec<u8> {

@@ -74,7 +74,7 @@ pub struct Ring {
     next_used: u16,
     /// What the VMM passes as the ring's base at the next start.
     pub(super) base: u16,
-    running: bool,
+    pub(super) running: bool,
     free: Vec<u16>,
     /// The memory that each head uses for its contents, again and again.
     storage: HashMap<u16, Range>,
@@ -106,17 +106,35 @@ impl Ring {
     }
 
     pub(super) fn start(&mut self, index: u32, channel: &mut Channel) {
+        let as_qemu_does = [
+            request::SET_VRING_NUM,
+            request::SET_VRING_BASE,
+            request::SET_VRING_ADDR,
+            request::SET_VRING_KICK,
+            request::SET_VRING_CALL,
+            request::SET_VRING_ENABLE,
+        ];
+        self.describe(index, channel, &as_qemu_does);
+    }
+
+    /// Sends each of `requests`, which set a ring up.
+    pub(super) fn describe(&mut self, index: u32, channel: &mut Channel, requests: &[u32]) {
         let state = |value: u16| words(&[index, value.into()]);
-        channel.tell(request::SET_VRING_NUM, &state(self.size), &[]);
-        channel.tell(request::SET_VRING_BASE, &state(self.base), &[]);
         let parts = [self.table, self.used, self.available].map(|at| at + VMM_OFFSET);
         let addresses = parts.map(u64::to_ne_bytes).concat();
-        let body = [state(0), addresses, vec![0; 8]].concat();
-        channel.tell(request::SET_VRING_ADDR, &body, &[]);
-        channel.tell(request::SET_VRING_KICK, &state(0), &[self.kick.as_raw_fd()]);
-        channel.tell(request::SET_VRING_CALL, &state(0), &[self.call.as_raw_fd()]);
-        channel.tell(request::SET_VRING_ENABLE, &state(1), &[]);
-        self.running = true;
+        for &request in requests {
+            let (body, fd) = match request {
+                request::SET_VRING_NUM => (state(self.size), None),
+                request::SET_VRING_BASE => (state(self.base), None),
+                request::SET_VRING_ADDR => ([&state(0), &addresses, &[0; 8][..]].concat(), None),
+                request::SET_VRING_KICK => (state(0), Some(self.kick.as_raw_fd())),
+                request::SET_VRING_CALL => (state(0), Some(self.call.as_raw_fd())),
+                request::SET_VRING_ENABLE => (state(1), None),
+                _ => panic!("request {request} does not set a ring up"),
+            };
+            channel.tell(request, &body, fd.as_slice());
+            self.running |= request == request::SET_VRING_ENABLE;
+        }
     }
 
     pub(super) fn stop(&mut self, index: u32, channel: &mut Channel) {
