@@ -11,6 +11,8 @@ use crate::failure::{Context, Failure, Result};
 use crate::socket::Occupant;
 
 pub(crate) const CONTROL_SOCKET: &str = "control";
+/// Where `run` keeps its view of a snapshot that cloud-hypervisor restores.
+pub(crate) const SNAPSHOT_DIRECTORY: &str = "snapshot";
 
 /// Where this daemon keeps the sockets that the user gave no path for. Dropping it removes them.
 #[derive(Debug, Default)]
@@ -76,7 +78,8 @@ fn create_directory() -> Result<TempDir> {
 fn surviving_directories(parent: &Path) -> Vec<PathBuf> {
     let mut directories = entries(parent);
     directories.retain(|directory| {
-        let files = entries(directory);
+        let mut files = entries(directory);
+        files.retain(|file| !file.ends_with(SNAPSHOT_DIRECTORY));
         // An empty directory belongs to a daemon that is starting.
         let abandoned = !files.is_empty()
             && files

@@ -1,6 +1,7 @@
 //! The `vhost-kms` command: the daemon, and the commands that control it.
 
 mod allocator;
+mod cloud_hypervisor;
 mod commands;
 mod config;
 mod connector;
@@ -26,6 +27,7 @@ mod signals;
 mod socket;
 mod status;
 mod values;
+mod vmm;
 mod vnc;
 mod watch;
 mod window;

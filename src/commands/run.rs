@@ -13,27 +13,28 @@ use crate::daemon::Service;
 use crate::failure::{Context, Result};
 use crate::flags::{DaemonFlags, VmmFlags};
 use crate::instance::Instance;
-use crate::qemu::{Additions, Installation, Wiring};
 use crate::setup::Setup;
+use crate::vmm::{Launch, Wiring};
 use crate::{output, signals};
 
 /// A shell reports death by a signal as this plus the signal's number.
 const SIGNAL_STATUS_BASE: i32 = 128;
 
-/// Start the daemon and QEMU together, and exit with QEMU's status
+/// Start the daemon and a VMM together, and exit with the VMM's status
 ///
-/// Adds the shared memory, display, input and hotplug arguments to QEMU's command line.
+/// Adds the shared memory, display, input and hotplug arguments to the command line of QEMU or
+/// cloud-hypervisor.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Run {
-    /// Print QEMU's whole command line, and start nothing
+    /// Print the VMM's whole command line, and start nothing
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
     pub(super) daemon: DaemonFlags,
     #[command(flatten)]
     vmm: VmmFlags,
-    /// QEMU and its arguments
-    #[arg(last = true, required = true, value_name = "QEMU")]
+    /// QEMU or cloud-hypervisor, and its arguments
+    #[arg(last = true, required = true, value_name = "VMM")]
     command: Vec<OsString>,
 }
 
@@ -50,13 +51,11 @@ impl Run {
             outputs: setup.engine.fixed_connectors().len(),
         };
 
-        let qemu = Installation::probe(&self.command[0])?;
-        let additions = Additions::plan(&qemu, &self.command[1..], &wiring)?;
-        for warning in &additions.warnings {
+        let launch = Launch::plan(self.command, &wiring, &mut instance)?;
+        for warning in &launch.warnings {
             tracing::warn!("{warning}");
         }
-        self.command
-            .extend(additions.arguments.into_iter().map(OsString::from));
+        self.command = launch.command;
         if self.dry_run {
             let words: Vec<_> = self
                 .command
@@ -69,7 +68,7 @@ impl Run {
         self.vmm.socket_path = Some(wiring.gpu);
         self.vmm.keyboard_socket = Some(wiring.keyboard);
         self.vmm.tablet_socket = Some(wiring.tablet);
-        if additions.has_doorbell {
+        if launch.has_doorbell {
             self.vmm.qmp = Some(wiring.qmp);
         }
         let prepared = Service::prepare(setup, &self.vmm, None, instance)?;

@@ -6,27 +6,17 @@ mod options;
 mod window;
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub(crate) use installation::Installation;
 pub(crate) use window::has_window;
 
 use crate::failure::{Failure, Result};
+use crate::vmm::{self, Wiring};
 use options::Options;
 
 /// The first release known to run `vhost-user-gpu` without KVM.
 const MIN_MAJOR_VERSION: u32 = 10;
-
-/// The daemon's sockets, as QEMU must know them.
-#[derive(Debug)]
-pub(crate) struct Wiring {
-    pub(crate) gpu: PathBuf,
-    pub(crate) keyboard: PathBuf,
-    pub(crate) tablet: PathBuf,
-    /// QEMU listens here, and the daemon connects.
-    pub(crate) qmp: PathBuf,
-    pub(crate) outputs: usize,
-}
 
 /// The arguments to put after the user's own.
 #[derive(Debug, Default)]
@@ -178,13 +168,7 @@ fn refuse_conflicts(options: &Options) -> Result<()> {
 
 /// A path as a value in one of QEMU's comma-separated lists.
 fn escape(path: &Path) -> Result<String> {
-    let text = path.to_str().ok_or_else(|| {
-        Failure::wrong_usage(format!(
-            "{} is not UTF-8: choose another path",
-            path.display()
-        ))
-    })?;
-    Ok(text.replace(',', ",,"))
+    Ok(vmm::path_text(path)?.replace(',', ",,"))
 }
 
 #[cfg(test)]

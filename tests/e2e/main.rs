@@ -1,6 +1,7 @@
 //! End-to-end tests of the `vhost-kms` program, most of them with a real guest.
 
 mod browser;
+mod cloud_hypervisor;
 mod command_line;
 mod configuration;
 mod control_api;

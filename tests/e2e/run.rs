@@ -86,7 +86,7 @@ fn mistakes_are_named_before_anything_starts() {
     assert_fails(
         &user.run("run -- true"),
         2,
-        &["not QEMU", "vhost-kms serve"],
+        &["neither QEMU nor cloud-hypervisor", "vhost-kms serve"],
     );
     assert_fails(
         &user.run(&format!("run -- {PAUSED_QEMU} -vnc :7")),
