@@ -11,10 +11,12 @@ use vhost_kms_vnc::{ClientEvent, ClientListener};
 
 use crate::control::{Bell, Call};
 use crate::failure::Result;
-use crate::status;
+use crate::{allocator, status};
 
 /// How many events are kept. A reader that falls further behind is told how many it lost.
 const MAX_KEPT_EVENTS: usize = 4096;
+/// The changes that leave memory free.
+const DEPARTURES: [&str; 3] = ["disconnected", "reset", "unplugged"];
 
 /// One line of `events`. `io.vhostkms.Watch.varlink` documents the fields.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -92,6 +94,9 @@ impl Journal {
     fn add(&self, events: impl IntoIterator<Item = Event>) {
         let mut pages = self.pages();
         for mut event in events {
+            if DEPARTURES.contains(&event.change.as_str()) {
+                allocator::trim_soon();
+            }
             event.sequence = pages.next_sequence;
             pages.next_sequence += 1;
             if pages.events.len() == MAX_KEPT_EVENTS {

@@ -102,7 +102,10 @@ fn admit(stream: UnixStream, connections: &Connections, daemon: &Weak<Daemon>) -
     }
     let (stream, daemon) = (Arc::new(stream), daemon.clone());
     open.push(Arc::downgrade(&stream));
-    spawn(move || converse(&stream, &daemon))
+    spawn(move || {
+        converse(&stream, &daemon);
+        crate::allocator::trim_soon();
+    })
 }
 
 /// Says why the connection ends, in case the peer still listens.
