@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test lint bench igt clean
+.PHONY: build demo test soak lint bench igt clean
 
 build:
 	@$(SETUP) build
@@ -23,6 +23,11 @@ test: lint
 	scripts/guest-image kms
 	scripts/guest-image kms 6.1
 	cargo test --workspace --locked --no-fail-fast
+
+SOAK_SECONDS ?= 600
+soak:
+	@$(SETUP) build
+	SOAK_SECONDS=$(SOAK_SECONDS) cargo test --release --locked --workspace --test soak -- --nocapture
 
 bench:
 	@$(SETUP) bench

@@ -77,6 +77,14 @@ impl Watcher {
         total
     }
 
+    /// Asks for the whole picture in another encoding, and hangs up before it has all arrived.
+    pub fn hang_up_during(mut self, encoding: i32) {
+        const SET_ENCODINGS: u8 = 2;
+        self.write(&[[SET_ENCODINGS, 0, 0, 1], encoding.to_be_bytes()].concat());
+        self.request(false);
+        self.read::<4>();
+    }
+
     fn request(&mut self, incremental: bool) {
         const UPDATE_REQUEST: u8 = 3;
         self.write(
