@@ -1,14 +1,15 @@
 //! What the daemon costs: idle, for small updates, in memory, at start, and as its work grows.
 //!
 //! Prints a tab-separated line for each figure. Name some of `idle`, `updates`, `vblank`, `memory`,
-//! `start` and `growth` to run only those.
+//! `start`, `growth` and `hundred` to run only those.
 
 mod engine;
+mod hundred;
 mod process;
 
 use std::env;
 
-const SECTIONS: [(&str, fn()); 6] = [
+const SECTIONS: [(&str, fn()); 7] = [
     ("idle", process::idle),
     ("updates", process::small_updates),
     ("vblank", engine::vblank),
@@ -19,6 +20,7 @@ const SECTIONS: [(&str, fn()); 6] = [
         engine::more_planes();
         engine::more_damage();
     }),
+    ("hundred", hundred::daemons),
 ];
 
 /// The ratio up to which two timings count as the same.

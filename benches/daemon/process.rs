@@ -11,7 +11,7 @@ use vhost_kms_harness::{DEADLINE, Daemon, Process, User, Watcher, capture_vnc};
 
 use crate::{SAME, best_of, compare, judge, note, percentile};
 
-const FULL_HD: (u32, u32) = (1920, 1080);
+pub(crate) const FULL_HD: (u32, u32) = (1920, 1080);
 const ULTRA_HD: (u32, u32) = (3840, 2160);
 const PATCH: u32 = 64;
 /// Resource ids. The monitors' own count up from `SCREEN`.
@@ -20,17 +20,17 @@ const SPARE: u32 = 2;
 const SCREEN: u32 = 10;
 
 /// A daemon whose monitors are lit, with a cursor and a client.
-struct Rig {
+pub(crate) struct Rig {
     watcher: Watcher,
     vmm: Vmm,
-    daemon: Daemon,
+    pub(crate) daemon: Daemon,
     size: (u32, u32),
     backings: Vec<Vec<Range>>,
     step: u32,
 }
 
 impl Rig {
-    fn new(size @ (width, height): (u32, u32), monitors: u32) -> Self {
+    pub(crate) fn new(size @ (width, height): (u32, u32), monitors: u32) -> Self {
         let (mode, connectors) = (format!("{width}x{height}"), monitors.max(4).to_string());
         let mut flags = vec!["--vnc", "127.0.0.1:0", "--connectors", &connectors];
         flags.extend(["--monitor", &mode].repeat(monitors as usize));
@@ -98,6 +98,13 @@ impl Rig {
 
     fn repaint_patch(&mut self) {
         self.repaint(0, (PATCH, PATCH));
+        self.watcher.next_update();
+    }
+
+    /// Changes an area, and waits until the client has it.
+    pub(crate) fn show_change(&mut self, size: (u32, u32)) {
+        self.step += 1;
+        self.repaint(0, size);
         self.watcher.next_update();
     }
 
