@@ -3,70 +3,12 @@
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
-use vhost_kms_harness::{Boot, Daemon, Guest, wait_for};
+use vhost_kms_harness::{Boot, Console, Daemon, Guest, Tablet};
 
 use crate::assert_fails;
 use crate::vnc_viewers::vncdo;
 
 const CHARACTERS: usize = 2000;
-
-/// Records what the guest's own keymap makes of the keys, on its first virtual console.
-pub(crate) struct Console(String);
-
-impl Console {
-    pub(crate) fn open(guest: &mut Guest) -> Self {
-        Self(guest.run("exec 3</dev/tty1 4>/run/typed; stty raw -echo <&3; cat <&3 >&4 & echo $!"))
-    }
-
-    pub(crate) fn expect(self, guest: &mut Guest, text: &str) {
-        let typed = wait_for("the typed text", || {
-            let typed = String::from_utf8_lossy(&guest.read("/run/typed")).into_owned();
-            let is_under_way = typed != text && text.starts_with(&typed);
-            if is_under_way {
-                Err(format!("so far: {typed:?}"))
-            } else {
-                Ok(typed)
-            }
-        });
-        assert_eq!(typed, text);
-        guest.end(&self.0);
-        guest.run("rm /run/typed");
-    }
-}
-
-/// Records the tablet's events in the guest.
-pub(crate) struct Tablet(String);
-
-impl Tablet {
-    pub(crate) fn open(guest: &mut Guest) -> Self {
-        let find = "name=$(grep -il tablet /sys/class/input/event*/device/name | cut -d/ -f5)";
-        Self(guest.run(&format!(
-            "{find}; exec 3</dev/input/$name 4>/run/pointed; cat <&3 >&4 & echo $!"
-        )))
-    }
-
-    /// Scales the axes to the desktop as libinput does.
-    pub(crate) fn expect_click(self, guest: &mut Guest, expected: (u32, u32), desktop: (u32, u32)) {
-        const AXIS_STEPS: u32 = 32768;
-        let clicked = wait_for("the click", || {
-            let mut position = (0, 0);
-            for event in guest.read("/run/pointed").as_chunks::<24>().0 {
-                let [.., kind_and_code, value] =
-                    std::array::from_fn::<_, 6, _>(|i| u32::from_le_bytes(event.as_chunks().0[i]));
-                match (kind_and_code & 0xffff, kind_and_code >> 16, value) {
-                    (3, 0, x) => position.0 = x * desktop.0 / AXIS_STEPS,
-                    (3, 1, y) => position.1 = y * desktop.1 / AXIS_STEPS,
-                    (1, 0x110, 1) => return Ok(position),
-                    _ => {}
-                }
-            }
-            Err("no button went down".into())
-        });
-        assert_eq!(clicked, expected);
-        guest.end(&self.0);
-        guest.run("rm /run/pointed");
-    }
-}
 
 /// All of printable ASCII and `extra`, in an order that keeps changing.
 fn text(extra: &str) -> String {

@@ -6,12 +6,11 @@ use std::process::Command;
 
 use serde_json::json;
 use vhost_kms_harness::{
-    Boot, Certificate, Daemon, Guest, LibvncClient, Picture, Process, capture_vnc, python_tool,
-    wait_for,
+    Boot, Certificate, Console, Daemon, Guest, LibvncClient, Picture, Process, Tablet, capture_vnc,
+    python_tool, wait_for,
 };
 
 use crate::browser::Browser;
-use crate::vnc_input::{Console, Tablet};
 use crate::x_server::XServer;
 
 const SIZE: (u32, u32) = (1366, 768);

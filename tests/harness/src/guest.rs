@@ -5,6 +5,8 @@
 //! host runs in the guest too.
 
 mod boot;
+mod input;
+mod nested;
 mod qmp;
 mod shell;
 
@@ -16,6 +18,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 pub use boot::{Boot, Driver};
+pub use input::{Console, Tablet};
+pub use nested::Nest;
 pub use shell::Reply;
 
 use crate::process::print_if_failing;
@@ -38,7 +42,8 @@ const KERNEL_COMPLAINTS: [&str; 6] = [
 pub struct Guest {
     /// QEMU, unless `vhost-kms run` owns it.
     qemu: Option<Process>,
-    qmp: Qmp,
+    /// `None` for a guest of another VMM.
+    qmp: Option<Qmp>,
     shell: Shell,
     /// The commands that mount the shared directories.
     mounts: String,
@@ -141,7 +146,8 @@ impl Guest {
     /// Runs a QMP command, such as `stop`, and returns its result.
     #[track_caller]
     pub fn qmp(&mut self, command: &str, arguments: Value) -> Value {
-        match self.qmp.execute(command, arguments) {
+        let qmp = self.qmp.as_mut().expect("a guest of QEMU");
+        match qmp.execute(command, arguments) {
             Ok(result) => result,
             Err(error) => panic!("QMP {command}: {error}"),
         }
@@ -173,16 +179,16 @@ impl Guest {
 
     #[track_caller]
     fn await_boot(&mut self) {
-        self.shell.await_ready().expect("the guest boots");
+        self.shell.await_ready(DEADLINE).expect("the guest boots");
         self.run(&self.mounts.clone());
     }
 }
 
 impl Drop for Guest {
     fn drop(&mut self) {
-        if self.qemu.is_none() {
+        if let (None, Some(qmp)) = (&self.qemu, &mut self.qmp) {
             // QEMU may be gone already, or go before it answers.
-            let _ = self.qmp.execute("quit", json!({}));
+            let _ = qmp.execute("quit", json!({}));
         }
     }
 }

@@ -26,7 +26,7 @@ mod wait;
 
 pub use certificate::Certificate;
 pub use daemon::Daemon;
-pub use guest::{Boot, Driver, Guest, Reply};
+pub use guest::{Boot, Console, Driver, Guest, Nest, Reply, Tablet};
 pub use libvnc::{LibvncClient, LibvncUpdate, compile_c, monotonic_now};
 pub use paths::{artifact, binary, python_tool, repository};
 pub use picture::Picture;

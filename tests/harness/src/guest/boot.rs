@@ -148,7 +148,7 @@ impl Boot {
     }
 
     /// Builds the image if need be, and returns its directory.
-    fn image(&self) -> PathBuf {
+    pub(super) fn image(&self) -> PathBuf {
         let built = Command::new(repository().join("scripts/guest-image"))
             .arg(if self.driver == Driver::Stock {
                 "stock"
@@ -166,7 +166,7 @@ impl Boot {
         String::from_utf8_lossy(&built.stdout).trim_end().into()
     }
 
-    fn kernel_command_line(&self) -> String {
+    pub(super) fn kernel_command_line(&self) -> String {
         let module = match self.driver {
             Driver::Stock => "virtio_gpu",
             Driver::Kms => "virtio_kms",
@@ -280,7 +280,7 @@ impl Launch {
     fn finish(self, qemu: Option<Process>, [qmp, shell]: [UnixStream; 2]) -> Guest {
         let mut guest = Guest {
             qemu,
-            qmp: Qmp::negotiate(qmp).expect("QEMU answers on QMP"),
+            qmp: Some(Qmp::negotiate(qmp).expect("QEMU answers on QMP")),
             shell: Shell::new(shell),
             mounts: self.mounts,
             files: self.files,
@@ -290,7 +290,7 @@ impl Launch {
     }
 }
 
-fn listen(path: &Path) -> UnixListener {
+pub(super) fn listen(path: &Path) -> UnixListener {
     let listener = UnixListener::bind(path).expect("listen for QEMU");
     listener
         .set_nonblocking(true)

@@ -25,8 +25,8 @@ impl Shell {
         Self(BufReader::new(port))
     }
 
-    pub(super) fn await_ready(&mut self) -> io::Result<()> {
-        while self.line(DEADLINE)? != "ready" {}
+    pub(super) fn await_ready(&mut self, limit: Duration) -> io::Result<()> {
+        while self.line(limit)? != "ready" {}
         Ok(())
     }
 
