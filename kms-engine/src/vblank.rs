@@ -4,6 +4,12 @@ use std::time::Duration;
 
 use crate::Mode;
 
+/// With variable refresh, how far past the monitor's longest frame a flip may come and still end it.
+///
+/// A flip takes a varying time to get here from the guest. Without this, content at the monitor's
+/// slowest rate would miss about every other frame by a hair, and wait out a repeat of the old one.
+const LONGEST_FRAME_GRACE: Duration = Duration::from_millis(1);
+
 /// One vblank.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -40,6 +46,11 @@ impl Timing {
     fn idle_period(&self) -> (u128, u128) {
         self.longest
             .map_or(self.mode.period_ratio(), |longest| (longest.as_nanos(), 1))
+    }
+
+    /// How long after its time a vblank that no flip asked for becomes certain.
+    fn grace(&self) -> Duration {
+        self.longest.map_or(Duration::ZERO, |_| LONGEST_FRAME_GRACE)
     }
 }
 
@@ -110,14 +121,15 @@ impl Vblank {
     pub(crate) fn hurry(&mut self, now: Duration) {
         if let Some(Timing {
             mode,
-            longest: Some(_),
+            longest: Some(longest),
         }) = self.timing
         {
-            self.move_anchor(now, (self.latest(now).time + mode.period()).max(now));
+            let start = self.latest(now).time;
+            self.move_anchor(now, now.clamp(start + mode.period(), start + longest));
         }
     }
 
-    /// The last vblank at or before `now`.
+    /// The last vblank that is certain at `now`.
     pub(crate) fn latest(&self, now: Duration) -> VblankStamp {
         let Some(timing) = self.timing else {
             return self.anchor;
@@ -125,8 +137,15 @@ impl Vblank {
         let Some(elapsed) = now.checked_sub(self.anchor.time) else {
             return self.stamp(self.anchor.sequence - 1);
         };
+        let elapsed = elapsed.saturating_sub(timing.grace());
         let (nanos, per) = timing.idle_period();
         self.stamp(self.anchor.sequence + (elapsed.as_nanos() * per / nanos) as u64)
+    }
+
+    /// When `latest` first gives this vblank, if no flip hurries it.
+    pub(crate) fn due(&self, sequence: u64) -> Duration {
+        let unasked = self.timing.filter(|_| sequence > self.anchor.sequence);
+        self.stamp(sequence).time + unasked.map_or(Duration::ZERO, |timing| timing.grace())
     }
 
     /// A recent vblank, or a coming one if no flip hurries it. Rounding up keeps `latest` its inverse.

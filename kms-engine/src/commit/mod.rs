@@ -116,23 +116,21 @@ impl Scanout {
     /// A flip gets the vblank that it was due at even if this runs late: whoever looks at the
     /// engine runs this first, so nobody can have seen otherwise.
     fn pass_vblanks(&mut self, now: Duration, outbox: &mut Outbox) {
-        for (&crtc, pipe) in self
-            .pipes
-            .iter_mut()
-            .filter(|(_, pipe)| pipe.vblank.is_on())
-        {
-            let latest = pipe.vblank.latest(now);
-            if let Some((due, flip)) = pipe.armed.take_if(|(due, _)| *due <= latest.sequence) {
-                pipe.report(pipe.vblank.stamp(due - 1), &mut self.readbacks, outbox);
-                self.reconfigured |= flip.settings.is_some();
-                self.flips += 1;
-                self.changes.push((
-                    crtc,
-                    pipe.latch(flip, pipe.vblank.stamp(due), &mut self.readbacks, outbox),
-                ));
-            }
-            pipe.report(latest, &mut self.readbacks, outbox);
+        while let Some((flip, vblank)) = self.next_due_flip(now, outbox) {
+            self.latch(flip, vblank, outbox);
         }
+        for pipe in self.pipes.values_mut().filter(|pipe| pipe.vblank.is_on()) {
+            pipe.report(pipe.vblank.latest(now), &mut self.readbacks, outbox);
+        }
+    }
+
+    /// Takes a flip whose vblank has come, after reporting the vblanks of the picture before it.
+    fn next_due_flip(&mut self, now: Duration, outbox: &mut Outbox) -> Option<(Flip, VblankStamp)> {
+        self.pipes.values_mut().find_map(|pipe| {
+            let (due, flip) = pipe.take_due_flip(now)?;
+            pipe.report(pipe.vblank.stamp(due - 1), &mut self.readbacks, outbox);
+            Some((flip, pipe.vblank.stamp(due)))
+        })
     }
 
     fn is_ready(&self, index: usize) -> bool {
@@ -151,38 +149,25 @@ impl Scanout {
     }
 
     fn program(&mut self, job: Job, now: Duration, outbox: &mut Outbox) {
-        let signals_before = self.signals.clone();
+        let signals_before = (!job.steps.is_empty()).then(|| self.signals.clone());
         for step in job.steps {
             self.run(step, now, outbox);
         }
         for flip in job.flips {
             outbox.signal(&flip.stages.hardware_done);
-            let crtc = flip.crtc;
-            let Some(pipe) = self.pipes.get_mut(&crtc) else {
+            let Some(pipe) = self.pipes.get_mut(&flip.crtc) else {
                 continue;
             };
-            if job.latch == Latch::Vblank && !flip.modeset && pipe.vblank.is_on() {
+            let on = pipe.vblank.is_on();
+            if job.latch == Latch::Vblank && !flip.modeset && on {
                 pipe.arm(flip, now);
                 continue;
             }
-            let (vblank, on) = (pipe.vblank.latest(now), pipe.vblank.is_on());
-            let signals = if on { &self.signals } else { &signals_before };
-            let connectors: Vec<_> = signals
-                .iter()
-                .filter(|(_, from)| **from == crtc)
-                .map(|(&to, _)| to)
-                .collect();
-            if flip.modeset && !connectors.is_empty() {
-                let mode = flip
-                    .settings
-                    .as_ref()
-                    .and_then(|settings| settings.mode)
-                    .filter(|_| on);
-                outbox.event(Event::Modeset {
-                    crtc,
-                    mode,
-                    connectors,
-                });
+            let vblank = pipe.vblank.latest(now);
+            if flip.modeset {
+                // A CRTC that went off is known by the connectors that it drove until now.
+                let signals = signals_before.as_ref().filter(|_| !on);
+                announce_modeset(&flip, on, signals.unwrap_or(&self.signals), outbox);
             }
             self.latch(flip, vblank, outbox);
         }
@@ -253,5 +238,23 @@ impl Scanout {
         if let Some(pipe) = self.pipes.get_mut(&lease.crtc) {
             pipe.release(lease, outbox);
         }
+    }
+}
+
+fn announce_modeset(
+    flip: &Flip,
+    on: bool,
+    signals: &BTreeMap<ConnectorId, CrtcId>,
+    outbox: &mut Outbox,
+) {
+    let driven = signals.iter().filter(|(_, from)| **from == flip.crtc);
+    let connectors: Vec<_> = driven.map(|(&to, _)| to).collect();
+    if !connectors.is_empty() {
+        let settings = flip.settings.as_ref().filter(|_| on);
+        outbox.event(Event::Modeset {
+            crtc: flip.crtc,
+            mode: settings.and_then(|settings| settings.mode),
+            connectors,
+        });
     }
 }

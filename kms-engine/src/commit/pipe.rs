@@ -81,7 +81,7 @@ impl Pipe {
             .flatten()
             .min()
             .filter(|_| self.vblank.is_on())?;
-        Some(self.vblank.stamp(next).time)
+        Some(self.vblank.due(next))
     }
 
     /// Holds `flip` for the next vblank.
@@ -95,6 +95,12 @@ impl Pipe {
             self.vblank.hurry(now);
         }
         self.armed = Some((due, flip));
+    }
+
+    /// Takes the armed flip and its vblank, if that has come.
+    pub(super) fn take_due_flip(&mut self, now: Duration) -> Option<(u64, Flip)> {
+        let latest = self.vblank.is_on().then(|| self.vblank.latest(now))?;
+        self.armed.take_if(|(due, _)| *due <= latest.sequence)
     }
 
     /// Lets frames stretch down to `slowest_hz`, or with `None` fixes them at the mode's rate.

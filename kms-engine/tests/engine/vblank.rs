@@ -200,11 +200,27 @@ fn variable_refresh_follows_flips_within_the_monitors_range() {
         );
     }
     let before = rig.engine.vblank(rig.crtc(0)).unwrap().sequence;
-    rig.clock.advance(MS * 1000);
+    rig.clock.advance(MS * 1001);
     assert_eq!(
         rig.engine.vblank(rig.crtc(0)).unwrap().sequence,
         before + 40
     );
+}
+
+#[test]
+fn flips_at_the_slowest_rate_each_end_a_frame_though_they_come_a_little_late() {
+    let rig = variable_rig();
+    rig.clock.advance(MS * 12);
+    rig.engine.commit(&rig.flip(0, GREEN)).unwrap();
+    let first = rig.engine.vblank(rig.crtc(0)).unwrap();
+    for (frame, late_us) in (1..).zip([0, 900, 300, 999]) {
+        let end = first.time + MS * 25 * frame;
+        rig.clock
+            .advance(end + MS * late_us / 1000 - rig.engine.now());
+        rig.engine.commit(rig.flip(0, GREEN).event(7)).unwrap();
+        assert_eq!(rig.flips(), [(7, first.sequence + u64::from(frame))]);
+        assert_eq!(rig.engine.vblank(rig.crtc(0)).unwrap().time, end);
+    }
 }
 
 #[test]
