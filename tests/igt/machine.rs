@@ -1,5 +1,6 @@
 //! The daemon and the guest that IGT runs in.
 
+use std::env;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -33,9 +34,11 @@ impl Machine {
             .parent()
             .filter(|tree| tree.join("data").is_dir())
             .unwrap_or(build);
+        let qemu_arguments = env::var("QEMU_ARGS").unwrap_or_default();
         let guest = Boot::new()
             .driver(Driver::Kms)
             .memory_mib(2048)
+            .qemu_arguments(&qemu_arguments.split_whitespace().collect::<Vec<_>>())
             .share(shared)
             .on(&daemon);
         Self {

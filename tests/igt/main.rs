@@ -1,8 +1,8 @@
 //! `make igt`: runs IGT's vendor-neutral KMS programs against our driver, in a guest with two monitors.
 //!
 //! `IGT_DIR` names IGT's build directory. `FILTER` is a comma-separated list of texts, one of which
-//! `program/subtest` must contain. Results go to `target/artifacts/igt/`, where those of a filtered
-//! run replace the earlier ones for the same subtests.
+//! `program/subtest` must contain. `QEMU_ARGS` are added to QEMU's. Results go to
+//! `target/artifacts/igt/`, where those of a filtered run replace the earlier ones for the same subtests.
 
 mod machine;
 mod results;
