@@ -159,6 +159,9 @@ struct drm_framebuffer *vk_create_framebuffer(struct drm_device *drm, struct drm
 u32 vk_framebuffer_id(const struct drm_framebuffer *fb);
 int vk_restore_framebuffers(struct vk_device *vk);
 
+/* mapping.c */
+int vk_map_buffer(struct file *file, struct vm_area_struct *vma);
+
 /* request.c */
 struct vk_message *vk_encode_request(struct drm_atomic_state *state, u32 command, bool everything);
 

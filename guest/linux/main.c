@@ -22,22 +22,6 @@
 /* Shared by all devices, as its work may drop the last reference to one. */
 struct workqueue_struct *vk_workqueue;
 
-/* Whoever maps a picture draws all over it, so this spares a fault for each page. */
-static int map_buffer(struct file *file, struct vm_area_struct *vma)
-{
-	struct drm_gem_shmem_object *buffer;
-	int ret = drm_gem_mmap(file, vma);
-	unsigned long i;
-
-	if (ret || vma->vm_ops != &drm_gem_shmem_vm_ops || !(vma->vm_flags & VM_PFNMAP))
-		return ret;
-	buffer = to_drm_gem_shmem_obj(vma->vm_private_data);
-	/* A page that cannot be mapped now is mapped by its fault. */
-	for (i = 0; i < vma_pages(vma); i++)
-		vmf_insert_pfn(vma, vma->vm_start + i * PAGE_SIZE, page_to_pfn(buffer->pages[i]));
-	return 0;
-}
-
 static const struct file_operations file_operations = {
 	.owner = THIS_MODULE,
 	.open = drm_open,
@@ -47,7 +31,7 @@ static const struct file_operations file_operations = {
 	.poll = drm_poll,
 	.read = drm_read,
 	.llseek = noop_llseek,
-	.mmap = map_buffer,
+	.mmap = vk_map_buffer,
 #ifdef FOP_UNSIGNED_OFFSET
 	.fop_flags = FOP_UNSIGNED_OFFSET,
 #endif
