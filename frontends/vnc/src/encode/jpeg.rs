@@ -10,6 +10,8 @@ use std::sync::OnceLock;
 
 use libloading::Library;
 
+use crate::picture::{Area, Picture};
+
 const LIBRARY: &str = "libturbojpeg.so.0";
 
 // From turbojpeg.h.
@@ -101,11 +103,11 @@ pub(super) struct Jpeg {
 unsafe impl Send for Jpeg {}
 
 impl Jpeg {
-    /// Replaces `image` with a JPEG of `pixels`, which are rows of `width`. False on any failure.
+    /// Replaces `image` with a JPEG of `area`. False on any failure, or if the picture lacks part of it.
     pub(super) fn compress(
         &mut self,
-        pixels: &[u32],
-        width: usize,
+        picture: &Picture,
+        area: Area,
         quality: Quality,
         image: &mut Vec<u8>,
     ) -> bool {
@@ -116,13 +118,18 @@ impl Jpeg {
         self.handle = self
             .handle
             .or_else(|| NonNull::new(unsafe { (library.create)() }));
-        let sides = (u16::try_from(width), u16::try_from(pixels.len() / width));
-        let (Some(handle), (Ok(width), Ok(height))) = (self.handle, sides) else {
+        let (Some(handle), Some(pixels)) = (self.handle, picture.span(area)) else {
             return false;
         };
-        let (width, height) = (width.into(), height.into());
+        // Sides have 16 bits, so these fit.
+        let [width, height, pitch] = [
+            area.width(),
+            area.height(),
+            picture.frame().width() * size_of::<u32>(),
+        ]
+        .map(|n| n as c_int);
         image.clear();
-        // SAFETY: the handle is live and `pixels` holds `width` by `height` of four bytes each.
+        // SAFETY: the handle is live and `pixels` holds `height` rows of `width`, `pitch` apart.
         // With NOREALLOC the library writes at most `size_bound` bytes into our buffer, and on
         // success `size` is how many it wrote.
         unsafe {
@@ -134,7 +141,7 @@ impl Jpeg {
                 handle.as_ptr(),
                 pixels.as_ptr().cast(),
                 width,
-                0,
+                pitch,
                 height,
                 XRGB8888,
                 &mut image.as_mut_ptr(),

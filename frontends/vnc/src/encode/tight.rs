@@ -2,7 +2,7 @@
 //!
 //! The gradient filter is never used, because noVNC 1.3 cannot decode it.
 
-use super::palette::{count_runs, gather};
+use super::palette::count_runs;
 use super::{Encoder, jpeg, zlib};
 use crate::picture::Area;
 use crate::rfb::encoding;
@@ -148,16 +148,8 @@ impl Encoder<'_> {
     }
 
     fn jpeg_rectangle(&mut self, area: Area, quality: jpeg::Quality) -> bool {
-        if area.pixels() < MIN_JPEG_PIXELS {
-            return false;
-        }
-        gather(self.picture, area, &mut self.scratch.pixels);
-        let (pixels, image) = (&self.scratch.pixels, &mut self.scratch.bytes);
-        if !self
-            .scratch
-            .jpeg
-            .compress(pixels, area.width(), quality, image)
-        {
+        let (jpeg, image) = (&mut self.scratch.jpeg, &mut self.scratch.bytes);
+        if area.pixels() < MIN_JPEG_PIXELS || !jpeg.compress(self.picture, area, quality, image) {
             return false;
         }
         self.begin_rectangle(area, encoding::TIGHT);

@@ -7,25 +7,33 @@ use super::{Area, Damage, Offset, Picture};
 ///
 /// `new` has the size of `old`, and `area` lies inside it both before and after the move.
 pub(crate) fn find_differences(
-    new: &[u32],
+    new: &Picture,
     old: &Picture,
     area: Area,
     moved: Offset,
     found: &mut Damage,
 ) {
-    let width = old.frame().width();
     let source = area.shifted(moved.reversed());
-    let first_cell = area.columns().start / CELL;
-    let mut boxes = vec![Area::EMPTY; area.columns().end.div_ceil(CELL) - first_cell];
-    for (y, old_y) in area.rows().zip(source.rows()) {
-        let new_row = &new[y * width..][area.columns()];
-        let old_row = &old.row(old_y)[source.columns()];
-        if new_row != old_row {
-            widen_boxes(&mut boxes, new_row, old_row, area.columns().start, y);
+    let (columns, rows) = (area.columns(), area.rows());
+    let mut boxes = vec![Area::EMPTY; columns.end.div_ceil(CELL) - columns.start / CELL];
+    let compare_row = |boxes: &mut [Area], y: usize| {
+        let new_row = &new.row(y)[area.columns()];
+        let old_row = &old.row(source.rows().start + y - rows.start)[source.columns()];
+        let differs = new_row != old_row;
+        if differs {
+            widen_boxes(boxes, new_row, old_row, columns.start, y);
         }
-        if (y + 1) % CELL == 0 || y + 1 == area.rows().end {
-            found.extend(boxes.iter_mut().map(std::mem::take));
-        }
+        differs
+    };
+    let fill_the_width =
+        |boxes: &[Area]| boxes.iter().map(|b| b.width()).sum::<usize>() == area.width();
+    for top in (rows.start / CELL * CELL..rows.end).step_by(CELL) {
+        let mut band = top.max(rows.start)..rows.end.min(top + CELL);
+        // Once the boxes are as wide as they can be, only their last rows remain to be found. So of
+        // a video little more than the edges of each band is read.
+        band.find(|&y| compare_row(&mut boxes, y) && fill_the_width(&boxes));
+        band.rfind(|&y| compare_row(&mut boxes, y) && boxes.iter().all(|b| b.rows().end > y));
+        found.extend(boxes.iter_mut().map(std::mem::take));
     }
 }
 
@@ -54,18 +62,44 @@ fn widen_boxes(boxes: &mut [Area], new: &[u32], old: &[u32], left: usize, y: usi
 
 #[cfg(test)]
 mod tests {
-    use super::super::{BLACK, merge};
+    use super::super::merge;
     use super::*;
+
+    fn differences(frame: Area, changed: impl IntoIterator<Item = (usize, usize)>) -> Damage {
+        let (mut new, mut found) = (Picture::black(frame), Damage::new(frame));
+        for (x, y) in changed {
+            new.pixels_mut()[y * frame.width() + x] = !0;
+        }
+        find_differences(
+            &new,
+            &Picture::black(frame),
+            frame,
+            Offset::default(),
+            &mut found,
+        );
+        found
+    }
 
     #[test]
     fn a_whole_frame_shrinks_to_the_pixels_that_changed() {
-        let frame = Area::sized(1366, 100);
-        let mut new = vec![BLACK; frame.pixels()];
-        for (x, y) in [(1365, 70), (1350, 99), (1352, 64)] {
-            new[y * 1366 + x] = !0;
-        }
-        let (old, mut found) = (Picture::black(frame), Damage::new(frame));
-        find_differences(&new, &old, frame, Offset::default(), &mut found);
+        let found = differences(Area::sized(1366, 100), [(1365, 70), (1350, 99), (1352, 64)]);
         assert_eq!(merge(found.boxes()), [Area::new(1350, 64, 16, 36)]);
+    }
+
+    #[test]
+    fn each_cell_under_a_changed_row_ends_at_its_own_last_change() {
+        let row = (0..150).map(|x| (x, 3));
+        let found = differences(
+            Area::sized(150, 64),
+            row.chain([(5, 60), (70, 9), (71, 20)]),
+        );
+        assert_eq!(
+            found.boxes().collect::<Vec<_>>(),
+            [
+                Area::new(0, 3, 64, 58),
+                Area::new(64, 3, 64, 18),
+                Area::new(128, 3, 22, 1)
+            ]
+        );
     }
 }

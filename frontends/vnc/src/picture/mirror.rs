@@ -66,9 +66,10 @@ pub(crate) struct Mirror {
     cursor_mode: CursorMode,
     engine_layout: kms_engine::Layout,
     layout: Layout,
-    /// The newest frame. It equals `picture` except during a refresh.
-    composed: Vec<u32>,
     picture: Picture,
+    /// The frame before `picture`. The next one is composed over it, and then they change places.
+    spare: Picture,
+    /// Where the two differ.
     damage: Damage,
     cursor: Arc<CursorShape>,
     motion: MotionSearch,
@@ -87,8 +88,8 @@ impl Mirror {
             },
             engine_layout: Default::default(),
             layout: Layout::default(),
-            composed: Vec::new(),
             picture: Picture::default(),
+            spare: Picture::default(),
             damage: Damage::default(),
             cursor: Arc::default(),
             motion: MotionSearch::default(),
@@ -119,26 +120,21 @@ impl Mirror {
         let frame = self.watch.take_news()?;
         let resized = self.follow_layout(frame.layout());
         self.follow_cursor(&frame);
-        self.damage.clear();
         let flushed = frame.damage(self.cursor_mode);
         if flushed.is_empty() {
             return None;
         }
         self.pace(frame.period().unwrap_or_default(), now);
+        self.catch_up_outside(&flushed);
         if frame.period().is_some() {
             self.compose(&frame, &flushed);
         } else {
             self.draw_notices();
         }
         drop(frame);
-        let search = || {
-            self.motion
-                .find(&self.composed, &self.picture, &self.damage)
-        };
+        let search = || self.motion.find(&self.spare, &self.picture, &self.damage);
         let motion = (find_moves && !resized).then(search).flatten();
-        for area in super::merge(self.damage.boxes()) {
-            self.picture.copy_from(&self.composed, area);
-        }
+        std::mem::swap(&mut self.picture, &mut self.spare);
         Some(Change {
             frame: self.layout.frame,
             resized,
@@ -171,9 +167,8 @@ impl Mirror {
         let frame = self.layout.frame;
         if frame != old_frame {
             // The old buffers go first, so that both sizes are never held at once.
-            (self.composed, self.picture) = Default::default();
-            self.composed = vec![BLACK; frame.pixels()];
-            self.picture = Picture::black(frame);
+            (self.picture, self.spare) = Default::default();
+            (self.picture, self.spare) = (Picture::black(frame), Picture::black(frame));
             self.damage = Damage::new(frame);
         }
         frame != old_frame
@@ -188,6 +183,16 @@ impl Mirror {
         }
     }
 
+    /// Gives the spare what it missed of the last frame, but for what is about to be composed.
+    fn catch_up_outside(&mut self, flushed: &Region) {
+        for missed in super::merge(self.damage.boxes()) {
+            for rect in Region::from(Rect::from(missed)).difference(flushed).rects() {
+                self.spare.copy_from(&self.picture, rect.into());
+            }
+        }
+        self.damage.clear();
+    }
+
     /// Each band is compared while it is still in the cache.
     fn compose(&mut self, frame: &Frame, flushed: &Region) {
         let (Rect { width, height, .. }, bounds) =
@@ -196,8 +201,8 @@ impl Mirror {
             let band =
                 Area::spanning(bounds.columns(), top..top + CELL).intersection(self.layout.frame);
             let region = flushed.clipped(band.into());
-            if let Some(mut canvas) = Canvas::new(&mut self.composed, width, height, width as usize)
-            {
+            let pixels = self.spare.pixels_mut();
+            if let Some(mut canvas) = Canvas::new(pixels, width, height, width as usize) {
                 frame.compose(&region, &mut canvas, self.cursor_mode);
             }
             region.rects().for_each(|rect| self.compare(rect.into()));
@@ -206,7 +211,7 @@ impl Mirror {
 
     fn draw_notices(&mut self) {
         let frame = self.layout.frame;
-        self.composed.fill(BLACK);
+        self.spare.pixels_mut().fill(BLACK);
         for (screen, place) in self.engine_layout.screens.iter().zip(&self.layout.screens) {
             let name = monitors::name(&self.engine, screen.connector);
             let state = if screen.state == ScreenState::Unplugged {
@@ -216,7 +221,7 @@ impl Mirror {
             };
             let area = place.area.intersection(frame);
             notice::draw(
-                &mut self.composed,
+                self.spare.pixels_mut(),
                 frame.width(),
                 area,
                 &format!("{name} is {state}"),
@@ -227,7 +232,7 @@ impl Mirror {
 
     fn compare(&mut self, area: Area) {
         find_differences(
-            &self.composed,
+            &self.spare,
             &self.picture,
             area,
             Offset::default(),

@@ -39,7 +39,7 @@ impl MotionSearch {
     /// A move that explains much of `changed`, and the damage that it leaves.
     pub(crate) fn find(
         &mut self,
-        new: &[u32],
+        new: &Picture,
         old: &Picture,
         changed: &Damage,
     ) -> Option<(Move, Damage)> {
@@ -50,7 +50,7 @@ impl MotionSearch {
             self.pause -= 1;
             return None;
         }
-        let probes = pick_probes(new, old.frame().width(), changed);
+        let probes = pick_probes(new, changed);
         let found =
             elect(&probes, old, changed.bounds()).and_then(|by| check(new, old, changed, by));
         self.failures = match found {
@@ -74,7 +74,7 @@ fn roll(fingerprint: u64, pixel: u32) -> u64 {
     (fingerprint << 1).wrapping_add(u64::from(pixel).wrapping_mul(0x9e37_79b9_7f4a_7c15))
 }
 
-fn pick_probes(new: &[u32], width: usize, changed: &Damage) -> Vec<Probe> {
+fn pick_probes(new: &Picture, changed: &Damage) -> Vec<Probe> {
     let roomy = |cell: &Area| cell.width() >= CELL / 2 && cell.height() >= BLOCK_ROWS;
     let cells: Vec<Area> = changed.boxes().filter(roomy).collect();
     let (mut probes, mut block) = (Vec::new(), 0);
@@ -86,7 +86,7 @@ fn pick_probes(new: &[u32], width: usize, changed: &Damage) -> Vec<Probe> {
         };
         let before = probes.len();
         for y in cell.rows().take(BLOCK_ROWS) {
-            let pixels = &new[y * width + left..][..WINDOW];
+            let pixels = &new.row(y)[left..][..WINDOW];
             let edges = pixels.iter().zip(&pixels[1..]).filter(|(a, b)| a != b);
             if edges.count() >= MIN_EDGES {
                 probes.push(Probe {
@@ -146,7 +146,7 @@ fn vote(ballots: &mut Vec<(Offset, u32)>, by: Offset, block: usize) {
 }
 
 /// Keeps the part of the changed area that the offset explains, if that is worth a rectangle.
-fn check(new: &[u32], old: &Picture, changed: &Damage, by: Offset) -> Option<(Move, Damage)> {
+fn check(new: &Picture, old: &Picture, changed: &Damage, by: Offset) -> Option<(Move, Damage)> {
     let candidate = changed.bounds().intersection(changed.bounds().shifted(by));
     let mut wrong = Damage::new(old.frame());
     find_differences(new, old, candidate, by, &mut wrong);
