@@ -31,6 +31,21 @@ impl Palette {
         &self.colours[..self.len]
     }
 
+    /// The colours in rising order, and each index's place among them. Tiles of the same text then
+    /// spell it with the same bytes, which deflate finds.
+    pub(super) fn sorted(&self) -> ([u32; 256], [u8; 256]) {
+        let (mut sorted, mut ranks) = (self.colours, [0; 256]);
+        for (&colour, rank) in self.colours().iter().zip(&mut ranks) {
+            *rank = self
+                .colours()
+                .iter()
+                .map(|&other| u32::from(other < colour))
+                .sum::<u32>() as u8;
+            sorted[usize::from(*rank)] = colour;
+        }
+        (sorted, ranks)
+    }
+
     /// Row after row, without padding.
     pub(super) fn indices(&self) -> &[u8] {
         &self.indices

@@ -61,8 +61,10 @@ impl Encoder<'_> {
             palette.write_packed(tile.width(), bits, out);
         } else if palette_size + 2 * runs < (packing.bytes + 1) * runs {
             out.push(RUN_LENGTH | colours.len() as u8);
-            packing.write(colours, out);
+            let (sorted, ranks) = palette.sorted();
+            packing.write(&sorted[..colours.len()], out);
             for_each_run(palette.indices(), |index, length| {
+                let index = ranks[usize::from(index)];
                 if length == 1 {
                     out.push(index);
                 } else {
