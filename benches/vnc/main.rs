@@ -2,6 +2,7 @@
 
 mod crowd;
 mod latency;
+mod stand_ins;
 
 fn main() {
     latency::report();
