@@ -8,7 +8,7 @@ use crate::crtc::CrtcState;
 use crate::hardware::Hardware;
 use crate::plane::Placement;
 use crate::state::State;
-use crate::{ConnectorId, CrtcId, Fence, Framebuffer, Latch, PlaneId, Rect, Request};
+use crate::{ConnectorId, CrtcId, EncoderId, Fence, Framebuffer, Latch, PlaneId, Rect, Request};
 
 /// The fences of one CRTC's part in a commit, in the order in which they are signalled.
 #[derive(Clone, Debug, Default)]
@@ -112,5 +112,21 @@ impl Job {
             steps: sequence::steps(hardware, old, update),
             flips: update.crtcs.iter().map(flip).collect(),
         }
+    }
+
+    /// Whether both switch one encoder or connector, which orders them even on different CRTCs.
+    pub(super) fn shares_an_output_with(&self, other: &Job) -> bool {
+        self.outputs().any(|(encoder, connector)| {
+            let mut theirs = other.outputs();
+            theirs.any(|their| their.0 == encoder || their.1 == connector)
+        })
+    }
+
+    fn outputs(&self) -> impl Iterator<Item = (EncoderId, ConnectorId)> {
+        self.steps.iter().filter_map(|step| match *step {
+            Step::DisableEncoder(encoder, connector)
+            | Step::EnableEncoder(encoder, connector, _) => Some((encoder, connector)),
+            _ => None,
+        })
     }
 }

@@ -1,7 +1,8 @@
 //! The commit: carries checked updates to the screen, in order on each CRTC. Nothing here fails.
 //!
-//! A commit waits in the queue for its in-fences and for earlier commits on its CRTCs. Then the
-//! hardware is programmed: a modeset runs at once, and any other flip is armed for the next vblank.
+//! A commit waits in the queue for its in-fences and for earlier commits on its CRTCs and outputs.
+//! Then the hardware is programmed: a modeset runs at once, and any other flip is armed for the
+//! next vblank.
 
 mod damage;
 mod job;
@@ -134,13 +135,14 @@ impl Scanout {
     }
 
     fn is_ready(&self, index: usize) -> bool {
-        let job = &self.queue[index];
+        let (job, ahead) = (&self.queue[index], &self.queue[..index]);
         let armed = self
             .pipes
             .values()
             .filter_map(|pipe| Some(&pipe.armed.as_ref()?.1));
-        let mut earlier = armed.chain(self.queue[..index].iter().flat_map(|job| &job.flips));
+        let mut earlier = armed.chain(ahead.iter().flat_map(|job| &job.flips));
         job.fences.iter().all(Fence::is_signalled)
+            && !ahead.iter().any(|other| job.shares_an_output_with(other))
             && !earlier.any(|earlier| {
                 job.flips
                     .iter()

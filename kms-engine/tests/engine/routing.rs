@@ -241,3 +241,13 @@ fn a_vanished_connector_can_stay_or_go_off_but_not_come_on() {
         NoSpace
     );
 }
+
+#[test]
+fn a_connector_that_changes_crtc_in_two_commits_ends_up_lit() {
+    let rig = Rig::lit(1);
+    rig.commit(&rig.flip(0, GREEN));
+    rig.commit(Request::new().darken(rig.connector(0), rig.crtc(0)));
+    rig.commit(&rig.lighting(0, 1, SMALL));
+    rig.clock.advance(FRAME * 3);
+    assert_eq!(rig.info(0).active_mode, Some(SMALL));
+}
