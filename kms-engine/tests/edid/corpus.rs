@@ -1,8 +1,10 @@
 //! EDIDs of real monitors, from the linux-hardware.org collection (CC BY 4.0).
 //!
 //! They are not part of this repository. `EDID_CORPUS` names a folder with the files and an
-//! `INDEX.tsv` of file, width, height, interlaced and rate.
+//! `INDEX.tsv` of file, width, height, interlaced and rate. Without it these tests fail where `CI` is
+//! set, and elsewhere say that they were skipped.
 
+use std::io::Write;
 use std::path::PathBuf;
 
 use kms_engine::edid::{Edid, EdidWarning};
@@ -20,7 +22,10 @@ fn samples() -> Vec<Sample> {
     let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/edid");
     let folder = std::env::var_os("EDID_CORPUS").map_or_else(beside, PathBuf::from);
     let Ok(index) = std::fs::read_to_string(folder.join("INDEX.tsv")) else {
-        eprintln!("skipped: no EDIDs of real monitors; set EDID_CORPUS to their folder");
+        let missing = "no EDIDs of real monitors: set EDID_CORPUS to their folder";
+        assert!(std::env::var_os("CI").is_none(), "{missing}");
+        // Past the test runner, which hides what a passing test prints.
+        writeln!(std::io::stderr(), "skipped: {missing}").unwrap();
         return Vec::new();
     };
     let sample = |row: &str| {
