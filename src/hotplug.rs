@@ -112,6 +112,9 @@ fn shortfall(connector: &ConnectorInfo, is_stock: bool) -> Vec<String> {
 fn obstacle(daemon: &Daemon, connectors: &[ConnectorInfo]) -> Option<String> {
     let guest = daemon.gpu.as_ref()?.status();
     let port = connectors.iter().find(|connector| !connector.is_fixed());
+    if let Some(why) = daemon.hidden_by_vmm(connectors) {
+        return Some(why);
+    }
     match (guest.driver?, guest.hotplug, port) {
         (Driver::VirtioGpu, _, Some(port)) => Some(format!(
             "{} is a hub's port, which the stock driver cannot see",
@@ -170,7 +173,7 @@ fn await_reading(
     };
     let why = daemon
         .guest_trouble()
-        .unwrap_or("its driver has not asked; with QEMU, max_outputs must cover this connector");
+        .unwrap_or_else(|| "its driver has not asked".into());
     Err(Failure::of_kind(
         FailureKind::TimedOut,
         format!("the change is made, but after {timeout} the guest has not read {name}: {why}"),
@@ -183,17 +186,33 @@ impl Daemon {
     }
 
     /// What keeps the guest from doing anything with the display, if something does.
-    pub(crate) fn guest_trouble(&self) -> Option<&'static str> {
+    pub(crate) fn guest_trouble(&self) -> Option<String> {
         let guest = self.gpu.as_ref()?.status();
-        if !guest.connected {
-            Some("no VMM is connected")
-        } else if guest.driver.is_none() {
-            Some("the guest has loaded no display driver")
-        } else if !guest.running {
-            Some("the guest is paused")
-        } else {
-            None
-        }
+        let trouble = match (guest.connected, guest.driver, guest.last_error) {
+            (false, _, Some(error)) => &format!("no VMM is connected (last error: {error})"),
+            (false, _, None) => "no VMM is connected",
+            (true, None, _) => "the guest has loaded no display driver",
+            _ if !guest.running => "the guest is paused",
+            _ => return None,
+        };
+        Some(trouble.into())
+    }
+
+    /// The fix, if QEMU's `max_outputs` keeps one of these connectors from the stock driver.
+    pub(crate) fn hidden_by_vmm(&self, connectors: &[ConnectorInfo]) -> Option<String> {
+        let gpu = self.gpu.as_ref()?;
+        let guest = gpu.status();
+        let visible = guest
+            .visible_scanouts
+            .filter(|_| guest.driver == Some(Driver::VirtioGpu))?;
+        let hidden = connectors.iter().find(|connector| {
+            connector.is_fixed() && self.connector_index(connector.id) >= visible as usize
+        })?;
+        Some(format!(
+            "{} is beyond QEMU's max_outputs={visible}: give its device max_outputs={}",
+            hidden.name,
+            gpu.scanouts()
+        ))
     }
 
     /// A connector's place among all, from 0, which its default serial number follows.

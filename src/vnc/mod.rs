@@ -4,6 +4,7 @@ mod flags;
 
 pub(crate) use flags::VncFlags;
 
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use kms_engine::{Engine, Target};
@@ -77,10 +78,14 @@ pub(crate) fn bind(engine: &Engine, mut config: Config, devices: Arc<Devices>) -
 }
 
 fn explain(error: Error) -> Failure {
-    match error {
+    match &error {
         Error::Unauthenticated(_) => Failure::wrong_usage(format_args!(
             "{error}: add --vnc-password-file, or --vnc-allow-unauthenticated to let anyone in"
         )),
+        Error::Listen { cause, .. } if cause.kind() == ErrorKind::AddrInUse => Failure::new(
+            format_args!("{error}; stop the program that has it, or give --vnc another address"),
+        ),
+        Error::Listen { .. } => Failure::new(format_args!("{error}; give --vnc another address")),
         Error::Origin(_) => Failure::wrong_usage(error),
         _ => Failure::new(error),
     }

@@ -65,6 +65,10 @@ impl Condition {
             return Ok(());
         };
         instead.extend(daemon.guest_trouble().map(|trouble| format!("; {trouble}")));
+        let mut plugged = connectors(daemon, target);
+        plugged.retain(|connector| connector.connected);
+        let hidden = daemon.hidden_by_vmm(&plugged);
+        instead.extend(hidden.map(|why| format!("; {why}")));
         Err(timed_out(timeout, self, instead))
     }
 }

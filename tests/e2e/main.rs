@@ -8,6 +8,7 @@ mod control_api;
 mod demo;
 mod dmabuf;
 mod make_demo;
+mod mistakes;
 mod monitors;
 mod our_driver;
 mod qemu_window;

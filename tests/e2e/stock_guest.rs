@@ -148,4 +148,6 @@ fn a_vmm_whose_memory_is_not_shared_is_told_the_flag() {
     drop(qemu);
     daemon.await_status("/guest/connected", false);
     assert!(daemon.run(&["status"]).contains("share=on"));
+    let waited = daemon.try_run(&["wait", "--active", "--timeout", "10ms"]);
+    crate::assert_fails(&waited, 3, &["share=on"]);
 }

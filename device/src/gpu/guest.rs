@@ -64,6 +64,8 @@ pub struct GuestStatus {
     pub driver: Option<Driver>,
     /// `None` without a driver, or if nothing can tell this one of a change.
     pub hotplug: Option<HotplugRoute>,
+    /// How many scanouts the stock driver uses, if QEMU's `max_outputs` hides the others from it.
+    pub visible_scanouts: Option<u32>,
     /// Commands handled since the device was started.
     pub commands: u64,
     /// Those among them that failed.

@@ -48,6 +48,7 @@ impl Monitors {
         for reading in &mut self.scanouts {
             (reading.info, reading.edid) = (None, None);
         }
+        self.guest.facts().status.visible_scanouts = None;
     }
 
     pub(super) fn were_read(&self) -> bool {
@@ -73,8 +74,26 @@ impl Monitors {
             self.scanouts[index].info = Some(connector.epoch);
             displays[index] = describe(connector).unwrap_or(displays[index]);
         }
+        self.note_visible_scanouts();
         self.publish();
         displays
+    }
+
+    /// QEMU does not tell us its `max_outputs`, but Linux asks for that many EDIDs, in order,
+    /// before it asks for the display info.
+    fn note_visible_scanouts(&self) {
+        let all = self.scanouts.len();
+        let asked = |reading: &&Reading| reading.edid.is_some();
+        let seen = self.scanouts.iter().take_while(asked).count();
+        let mut facts = self.guest.facts();
+        let visible = (facts.needs_doorbell && (1..all).contains(&seen)).then_some(seen as u32);
+        let before = std::mem::replace(&mut facts.status.visible_scanouts, visible);
+        drop(facts);
+        if before.is_none() && visible.is_some() {
+            tracing::warn!(
+                "the guest sees {seen} of {all} connectors: give QEMU's device max_outputs={all}"
+            );
+        }
     }
 
     /// An empty EDID stands for no monitor, and for one that has none.
