@@ -9,6 +9,7 @@ use rustix::process::Pid;
 use vhost_kms_device::{Gpu, GpuOptions, Keyboard, Socket, Tablet};
 use vhost_kms_vnc::Address;
 
+use crate::activation;
 use crate::control;
 use crate::dmabuf::DmabufSink;
 use crate::dock::Dock;
@@ -219,6 +220,9 @@ struct SocketFiles(Vec<SocketFile>);
 
 impl SocketFiles {
     fn listen(&mut self, path: &Path, flag: &str) -> Result<UnixListener> {
+        if let Some(listener) = activation::listener_at(path) {
+            return Ok(listener);
+        }
         let (listener, file) = socket::listen(path, flag)?;
         self.0.push(file);
         Ok(listener)

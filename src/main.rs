@@ -1,5 +1,6 @@
 //! The `vhost-kms` command: the daemon, and the commands that control it.
 
+mod activation;
 mod allocator;
 mod cloud_hypervisor;
 mod commands;

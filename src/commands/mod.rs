@@ -7,6 +7,7 @@ mod fault;
 mod input;
 mod plug;
 mod record;
+mod reference;
 mod run;
 mod screenshot;
 mod serve;
@@ -56,6 +57,8 @@ enum Command {
     Fault(fault::Fault),
     Edid(edid::EdidCommand),
     View(view::View),
+    Completions(reference::Completions),
+    ManPages(reference::ManPages),
 }
 
 impl CommandLine {
@@ -89,6 +92,8 @@ impl CommandLine {
             Command::Fault(command) => command.run(),
             Command::Edid(command) => command.run(),
             Command::View(command) => command.run(),
+            Command::Completions(command) => command.run(),
+            Command::ManPages(command) => command.run(),
         }?;
         Ok(ExitCode::SUCCESS)
     }

@@ -11,6 +11,7 @@ mod make_demo;
 mod mistakes;
 mod monitors;
 mod our_driver;
+mod packaging;
 mod qemu_window;
 mod run;
 mod sandbox;
