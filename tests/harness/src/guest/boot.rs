@@ -26,6 +26,7 @@ pub enum Driver {
 pub struct Boot {
     driver: Driver,
     kernel: Option<String>,
+    system: Option<PathBuf>,
     kernel_arguments: String,
     memory_mib: u32,
     qemu_arguments: Vec<String>,
@@ -45,6 +46,7 @@ impl Boot {
         Self {
             driver: Driver::Stock,
             kernel: None,
+            system: None,
             kernel_arguments: String::new(),
             memory_mib: 512,
             qemu_arguments: Vec::new(),
@@ -64,6 +66,26 @@ impl Boot {
             kernel: Some(kernel.into()),
             ..self
         }
+    }
+
+    /// Boots a whole system, such as that of `scripts/system-image`, and writes to its disk.
+    pub fn system(self, directory: &Path) -> Self {
+        let escaped = |path: PathBuf| path.display().to_string().replace(',', ",,");
+        let (disk, scripts) = (directory.join("disk"), repository().join("tests/guest"));
+        let boot = Self {
+            system: Some(directory.into()),
+            shares: Vec::new(),
+            ..self
+        };
+        boot.kernel_arguments("root=/dev/vda rw").qemu_arguments(&[
+            "-drive",
+            &format!("if=virtio,format=raw,cache=unsafe,file={}", escaped(disk)),
+            "-virtfs",
+            &format!(
+                "local,mount_tag=guest,security_model=none,readonly=on,path={}",
+                escaped(scripts)
+            ),
+        ])
     }
 
     /// Adds to the kernel's command line.
@@ -194,7 +216,7 @@ struct Launch {
 impl Launch {
     fn prepare(boot: &Boot) -> Self {
         let files = Files::new();
-        let image = boot.image();
+        let image = boot.system.clone().unwrap_or_else(|| boot.image());
         let mut launch = Self {
             arguments: Vec::new(),
             mounts: "set -e".into(),

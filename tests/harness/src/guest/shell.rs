@@ -1,4 +1,4 @@
-//! The host's end of the command loop in `tests/guest/init`.
+//! The host's end of the command loop in `tests/guest/serve`.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
