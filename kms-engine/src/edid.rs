@@ -124,6 +124,13 @@ impl Edid {
         found.edids.iter().map(read).collect()
     }
 
+    /// The EDID whose [`bytes`](Self::bytes) are exactly these, defects and all.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Edid, EdidError> {
+        let kept = &bytes[..bytes.len().min(MAX_EDID_SIZE)];
+        let (repaired, warnings) = repair::repair(kept)?;
+        Ok(Edid::new(&repaired, kept, warnings).unrepaired())
+    }
+
     /// Makes a conforming EDID. The same spec gives the same bytes in every release.
     pub fn generate(spec: &EdidSpec) -> Edid {
         let bytes = generate::generate(spec);

@@ -86,6 +86,7 @@ mod vblank;
 mod view;
 
 pub use blob::MAX_BLOB_SIZE;
+pub use check::MAX_PIXEL_RATE;
 pub use commit::{MAX_PENDING_COMMITS, Stages, Step};
 pub use compose::{Canvas, Compositor};
 pub use connector::{ConnectorType, MAX_CONNECTORS, Monitor};

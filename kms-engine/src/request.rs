@@ -1,7 +1,8 @@
 //! Atomic requests.
 
 use crate::{
-    ConnectorId, CrtcId, Fence, FramebufferId, Mode, ObjectId, PlaneId, Property, Rect, SourceRect,
+    ConnectorId, CrtcId, EncoderId, Fence, FramebufferId, Mode, ObjectId, PlaneId, Property, Rect,
+    SourceRect,
 };
 
 /// The most property values in one request.
@@ -30,6 +31,7 @@ pub struct Request {
     pub(crate) values: Vec<(ObjectId, Property, u64)>,
     pub(crate) modes: Vec<(CrtcId, Mode)>,
     pub(crate) damage: Vec<(PlaneId, Vec<Rect>)>,
+    pub(crate) encoders: Vec<(ConnectorId, EncoderId)>,
     pub(crate) fences: Vec<Fence>,
     pub(crate) allow_modeset: bool,
     pub(crate) steal_encoders: bool,
@@ -131,6 +133,13 @@ impl Request {
     /// `SETCRTC` does, where an atomic request would be refused.
     pub fn steal_encoders(&mut self) -> &mut Self {
         self.steal_encoders = true;
+        self
+    }
+
+    /// Routes `connector`, if the request names it, through `encoder` if that is possible and
+    /// free. This brings back a route that the engine once chose.
+    pub fn prefer_encoder(&mut self, connector: ConnectorId, encoder: EncoderId) -> &mut Self {
+        self.encoders.push((connector, encoder));
         self
     }
 

@@ -14,6 +14,8 @@ use crate::{BlobId, ConnectorId, CrtcId, EncoderId, ObjectId, Property};
 pub(crate) struct Usage {
     pub scalers: u32,
     pub bandwidth_bytes_s: u64,
+    /// Pixels a second: of the screen, and of what is visible of each plane.
+    pub pixel_rate: u64,
 }
 
 /// A free-standing state. Cloning shares each object's values until one is written.
@@ -89,6 +91,7 @@ impl State {
                 .values()
                 .map(|usage| usage.bandwidth_bytes_s)
                 .sum(),
+            pixel_rate: self.usage.values().map(|usage| usage.pixel_rate).sum(),
         }
     }
 }

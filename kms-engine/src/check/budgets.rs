@@ -1,10 +1,15 @@
-//! What CRTCs share: scalers, memory bandwidth, and the link of each hub.
+//! What CRTCs share: scalers, memory bandwidth, the pixel rate, and the link of each hub.
 
 use super::{Check, Verdict};
 use crate::connector::{Hub, link_rate};
 use crate::plane::Placement;
 use crate::state::Usage;
 use crate::{CrtcId, Errno, Property, Rect, Rejection};
+
+/// The most pixels that a state may need composed each second, on any hardware. Each CRTC counts
+/// its screen and the visible part of each plane, at its refresh rate. Sixteen 4K screens at 60 Hz
+/// with three whole planes each fit.
+pub const MAX_PIXEL_RATE: u64 = 32_000_000_000;
 
 impl Check<'_> {
     pub(super) fn check_budgets(&mut self) -> Verdict {
@@ -15,6 +20,7 @@ impl Check<'_> {
         let Usage {
             scalers,
             bandwidth_bytes_s,
+            pixel_rate,
         } = self.new.state.total_usage();
         if let Some(most) = self.hardware.scalers.filter(|&most| scalers > most) {
             let reason = format!(
@@ -33,6 +39,13 @@ impl Check<'_> {
             );
             return Err(Rejection::new(Errno::NoSpace, reason));
         }
+        if pixel_rate > MAX_PIXEL_RATE {
+            let (needed, most) = (pixel_rate.div_ceil(1_000_000), MAX_PIXEL_RATE / 1_000_000);
+            let reason = format!(
+                "this needs {needed} million pixels composed each second and the limit is {most} million: use fewer planes, or a smaller or slower mode"
+            );
+            return Err(Rejection::new(Errno::NoSpace, reason));
+        }
         self.hardware
             .hubs
             .iter()
@@ -46,9 +59,11 @@ impl Check<'_> {
             return Usage::default();
         };
         let stretched = screen != Rect::sized(timing.width(), timing.height());
+        let rate = |area: Rect| (area.area() as f64 * timing.refresh_hz()) as u64;
         let mut usage = Usage {
             scalers: stretched.into(),
             bandwidth_bytes_s: 0,
+            pixel_rate: rate(screen),
         };
         let possible = self
             .hardware
@@ -69,6 +84,7 @@ impl Check<'_> {
                 .plane_sizes(layer.source.width >> 16, layer.source.height >> 16);
             let bytes: u64 = sizes.map(|(row, rows)| row * u64::from(rows)).sum();
             let share = visible.area() as f64 / layer.destination.area() as f64;
+            usage.pixel_rate += rate(visible);
             usage.scalers += u32::from(placement.is_scaled());
             usage.bandwidth_bytes_s += (bytes as f64 * share * timing.refresh_hz()) as u64;
         }

@@ -56,7 +56,11 @@ impl Check<'_> {
             .copied()
             .filter(reaches)
             .collect();
-        candidates.sort_by_key(|encoder| self.old.encoders.get(&connector) != Some(encoder));
+        candidates.sort_by_key(|&encoder| {
+            let preferred = self.request.encoders.contains(&(connector, encoder));
+            let kept = self.old.encoders.get(&connector) == Some(&encoder);
+            (!preferred, !kept)
+        });
         candidates
     }
 

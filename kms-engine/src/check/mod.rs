@@ -17,6 +17,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::sync::Arc;
 
+pub use budgets::MAX_PIXEL_RATE;
+
 use crate::blob::Blob;
 use crate::hardware::Hardware;
 use crate::state::State;

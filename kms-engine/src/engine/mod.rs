@@ -31,11 +31,14 @@ const MAX_COMPOSE_THREADS: NonZeroUsize = NonZeroUsize::new(4).unwrap();
 pub struct Engine(Arc<Owner>);
 
 /// Stops the threads when the last handle goes.
-struct Owner(Arc<Shared>);
+struct Owner {
+    shared: Arc<Shared>,
+    profile: Profile,
+}
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.0.stop();
+        self.shared.stop();
     }
 }
 
@@ -69,19 +72,23 @@ impl Engine {
     }
 
     fn on(profile: &Profile, clock: Clock, compositor: Compositor) -> Engine {
-        Engine(Arc::new(Owner(Shared::new(
-            Controller::new(profile),
-            clock,
-            compositor,
-        ))))
+        Engine(Arc::new(Owner {
+            shared: Shared::new(Controller::new(profile), clock, compositor),
+            profile: profile.clone(),
+        }))
     }
 
     pub(crate) fn shared(&self) -> &Arc<Shared> {
-        &self.0.0
+        &self.0.shared
     }
 
     pub(crate) fn lock(&self) -> Locked<'_> {
         self.shared().lock()
+    }
+
+    /// The hardware that it was made with.
+    pub fn profile(&self) -> &Profile {
+        &self.0.profile
     }
 
     /// The time on the engine's clock.
