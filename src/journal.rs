@@ -215,6 +215,7 @@ fn guest_event(event: &GuestEvent) -> Option<Event> {
         GuestEvent::Driver(driver) => guest("driver").detailed(driver.name().to_owned()),
         GuestEvent::Paused => guest("paused"),
         GuestEvent::Resumed => guest("resumed"),
+        GuestEvent::Restored => guest("restored"),
         GuestEvent::Reset => guest("reset"),
         _ => return None,
     })

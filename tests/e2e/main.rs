@@ -7,6 +7,7 @@ mod configuration;
 mod control_api;
 mod demo;
 mod dmabuf;
+mod floods;
 mod make_demo;
 mod mistakes;
 mod monitors;

@@ -4,8 +4,12 @@ use std::os::unix::net::UnixStream;
 
 use serde_json::{Value, json};
 use vhost_kms_harness::vmm::gpu::{CONTROL, XRGB, command};
-use vhost_kms_harness::vmm::{Flavour, Vmm};
+use vhost_kms_harness::vmm::scene::{Desktop, HEIGHT, SCREEN, WIDTH, card};
+use vhost_kms_harness::vmm::{Flavour, Ram, Range, Vmm};
 use vhost_kms_harness::{Boot, Daemon, Driver, Picture, wait_until};
+use virtio_kms_spec::{event, subscription};
+
+use crate::floods::picture;
 
 fn pause_add_memory_and_reset(driver: Driver) {
     let daemon = Daemon::start(&["--monitor", "800x600"]);
@@ -55,6 +59,80 @@ fn stock_guest_survives_pauses_new_memory_and_a_reset() {
 #[test]
 fn guest_with_our_driver_survives_pauses_new_memory_and_a_reset() {
     pause_add_memory_and_reset(Driver::Kms);
+}
+
+#[test]
+fn a_snapshot_outlives_its_daemon_and_a_damaged_one_is_explained() {
+    let old = Daemon::start(&["--monitor", "640x480"]);
+    let mut desktop = Desktop::begin(Vmm::connect(old.gpu_socket(), Flavour::CloudHypervisor));
+    assert_eq!(desktop.flip_done(), 0);
+    let crtc = desktop.crtc.id();
+    desktop
+        .driver
+        .subscribe(crtc, subscription::VBLANK)
+        .unwrap();
+    let mut last = desktop.driver.event();
+    desktop.driver.commit(&desktop.flip(2, 0, 1)).unwrap();
+    desktop.driver.vmm.pause();
+    let snapshot = desktop.driver.vmm.snapshot();
+    drop(old);
+
+    let new = Daemon::start(&[]);
+    let socket = UnixStream::connect(new.gpu_socket()).unwrap();
+    let half = &snapshot[..snapshot.len() / 2];
+    assert!(!Vmm::negotiate(socket, Flavour::CloudHypervisor).load(half));
+    assert!(
+        new.process
+            .log()
+            .contains("refused a snapshot: it is cut short")
+    );
+    assert_eq!(new.status()["connectors"][0]["preferred"]["width"], 1920);
+
+    desktop.driver.vmm.restore_from(&snapshot, new.gpu_socket());
+    let (mut flips, mut vblanks) = (0, 0);
+    while flips == 0 || vblanks < 20 {
+        let next = desktop.driver.event();
+        assert!(next.sequence >= last.sequence && next.time_ns >= last.time_ns);
+        flips += u32::from(next.kind == event::FLIP_DONE);
+        vblanks += u32::from(next.kind == event::VBLANK);
+        last = next;
+    }
+    assert_eq!(flips, 1);
+    assert_eq!(
+        picture(WIDTH, &card(2)).compare(&new.screenshot(&[]), 0),
+        Ok(())
+    );
+}
+
+#[test]
+fn memory_that_shrinks_under_a_screenshot_ends_the_connection_and_not_the_daemon() {
+    let daemon = Daemon::start(&["--monitor", "640x480"]);
+    let mut vmm = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGeneric);
+    let (address, length) = (Ram::END, WIDTH * HEIGHT * 4);
+    let file = vmm.ram.plug_unsealed(address, length as usize);
+    vmm.share_memory();
+    vmm.run(command::create_blob(
+        1,
+        length.into(),
+        &[Range { address, length }],
+    ));
+    vmm.run(command::set_scanout_blob(
+        0,
+        1,
+        SCREEN,
+        [WIDTH, HEIGHT, XRGB, WIDTH * 4, 0],
+    ));
+    file.set_len(0).unwrap();
+    daemon.screenshot(&[]);
+    daemon.await_status("/guest/connected", false);
+    assert!(daemon.process.log().contains("guest memory shrank"));
+
+    let mut next = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
+    next.show(0, WIDTH, HEIGHT, &card(1));
+    assert_eq!(
+        picture(WIDTH, &card(1)).compare(&daemon.screenshot(&[]), 0),
+        Ok(())
+    );
 }
 
 #[test]

@@ -1,20 +1,25 @@
 //! Joins the transport to the two protocols: takes commands from the queues, and follows the VM.
 
+mod restore;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
-use kms_engine::{Engine, Event, Latch, Property, Request, Subscription};
+use kms_engine::{Engine, Event, Subscription};
 use virtio_bindings::virtio_gpu::{VIRTIO_GPU_F_EDID, VIRTIO_GPU_F_RESOURCE_BLOB};
 
 use super::budget::Budget;
 use super::guest::{Guest, GuestEvent, HotplugRoute};
 use super::kms::{self, Extension};
-use super::limits::MAX_COMMAND_BYTES;
+use super::limits::{MAX_COMMAND_BYTES, WORK_SLICE};
 use super::log::GuestLog;
 use super::pages::GuestRam;
+use super::saved::Saved;
 use super::standard::{self, Standard};
 use super::vmm_display::DisplayHook;
-use super::{Call, Outcome, QueueKind};
+use super::{Call, Outcome, QueueKind, redraw};
+use crate::snapshot::{MAX_SNAPSHOT_OVERHEAD, Reader, SnapshotError, Writer};
 use crate::transport::{Buffer, Change, ConfigChannel, Device, Next, QUEUES, Queue, Waker};
 
 /// Where `events_clear` is in the configuration space.
@@ -41,16 +46,29 @@ impl News {
     }
 }
 
-pub(super) struct GpuDevice {
+/// How a queue's turn ended.
+#[derive(PartialEq, Eq)]
+enum Turn {
+    /// Every command of the round is done.
+    Done,
+    /// A buffer has to stay in the queue, or the queue has stopped.
+    Blocked,
+    OutOfTime,
+}
+
+pub(crate) struct GpuDevice {
     engine: Engine,
     guest: Arc<Guest>,
     ram: GuestRam,
+    budget: Budget,
     standard: Standard,
     extension: Extension,
     config_channel: Option<ConfigChannel>,
     pub(super) display: DisplayHook,
     news: News,
     log: GuestLog,
+    /// The commands of this round that are still to do, by [`QueueKind`].
+    round: [u16; QUEUES],
     _subscription: Subscription,
 }
 
@@ -69,14 +87,16 @@ impl GpuDevice {
         });
         Self {
             engine: engine.clone(),
-            standard: Standard::new(engine, guest.clone(), ram.clone(), budget),
+            standard: Standard::new(engine, guest.clone(), ram.clone(), budget.clone()),
             extension,
             guest,
             ram,
+            budget,
             config_channel: None,
             display: DisplayHook::new(news.waker.clone()),
             news,
             log: GuestLog::default(),
+            round: [0; QUEUES],
             _subscription: subscription,
         }
     }
@@ -85,20 +105,25 @@ impl GpuDevice {
         self.standard.scanout_count()
     }
 
-    /// Handles up to `count` commands, and tells whether none had to stay in the queue.
-    fn serve(&mut self, queue: &mut Queue<'_>, kind: QueueKind, count: u16) -> bool {
-        for _ in 0..count {
+    /// Handles a queue's part of the round. Each call handles some of it, however late it is.
+    fn serve(&mut self, queue: &mut Queue<'_>, kind: QueueKind, end: Instant) -> Turn {
+        let count = std::mem::take(&mut self.round[kind as usize]);
+        for left in (0..count).rev() {
             let Some(buffer) = queue.pop() else {
-                return false;
+                return Turn::Blocked;
             };
             let Some(outcome) = self.handle(&buffer, kind) else {
                 queue.put_back(buffer);
-                return false;
+                return Turn::Blocked;
             };
             self.count(outcome.mistake);
             queue.complete(buffer, &outcome.reply);
+            if left > 0 && Instant::now() >= end {
+                self.round[kind as usize] = left;
+                return Turn::OutOfTime;
+            }
         }
-        true
+        Turn::Done
     }
 
     /// `None` for a request for events while there are none.
@@ -107,16 +132,19 @@ impl GpuDevice {
         let Some(bytes) = buffer.read(MAX_COMMAND_BYTES + 1) else {
             return Some(standard::unreadable());
         };
-        let call = Call {
+        self.dispatch(&Call {
             queue,
             bytes: &bytes,
             room: buffer.room(),
-        };
+        })
+    }
+
+    pub(super) fn dispatch(&mut self, call: &Call<'_>) -> Option<Outcome> {
         let was_started = self.extension.is_started();
-        if !kms::is_for_extension(&bytes) {
-            return Some(self.standard.handle(&call, was_started));
+        if !kms::is_for_extension(call.bytes) {
+            return Some(self.standard.handle(call, was_started));
         }
-        let outcome = self.extension.handle(&call);
+        let outcome = self.extension.handle(call);
         if self.extension.is_started() && !was_started {
             self.standard.reset();
         }
@@ -147,18 +175,6 @@ impl GpuDevice {
             (Some(HotplugRoute::Doorbell), _, Some(doorbell)) => drop(doorbell.try_send(())),
             _ => {}
         }
-    }
-
-    /// Has sinks read every plane again: its pages may have come or gone with the memory table.
-    fn redraw(&self) {
-        let mut request = Request::new();
-        for plane in &self.engine.snapshot().planes {
-            if plane.crtc.is_some() {
-                request.set(plane.id, Property::FbDamageClips, 0u64);
-            }
-        }
-        // This fails only behind a full queue of commits, and those redraw too.
-        let _ = self.engine.commit(request.latch(Latch::Immediate));
     }
 
     fn set_running(&self, running: bool, event: GuestEvent) {
@@ -201,6 +217,8 @@ impl GpuDevice {
 }
 
 impl Device for GpuDevice {
+    type Saved = Saved;
+
     fn name(&self) -> &'static str {
         "gpu"
     }
@@ -237,6 +255,8 @@ impl Device for GpuDevice {
             Change::ConfigChannel(channel) => {
                 self.config_channel = Some(channel);
                 self.guest.facts().has_config_channel = true;
+                // cloud-hypervisor gives the channel only once the queues run.
+                self.news.monitors_changed();
             }
             Change::DisplaySocket(socket) => {
                 self.guest.facts().needs_doorbell = true;
@@ -245,16 +265,20 @@ impl Device for GpuDevice {
             Change::Memory(table) => {
                 self.ram.replace(table);
                 if self.guest.facts().status.driver.is_some() {
-                    self.redraw();
+                    // Pages may have come or gone with the table.
+                    redraw(&self.engine);
                 }
             }
             Change::Started => {
                 // QEMU drops a config-change that comes while the queues are stopping.
                 self.standard.display_event.renew();
+                self.round = [0; QUEUES];
+                self.extension.resume();
                 self.set_running(true, GuestEvent::Resumed);
             }
             Change::Stopped => self.set_running(false, GuestEvent::Paused),
             Change::Reset => self.reset(),
+            Change::SnapshotFailed(reason) => self.guest.facts().status.last_error = Some(reason),
             Change::Disconnected(error) => self.disconnect(error),
         }
     }
@@ -265,17 +289,40 @@ impl Device for GpuDevice {
         }
         // Counted in this order, each cursor command follows the control commands sent before it.
         // Windows relies on that: it does not wait for the transfer of a cursor's image.
-        let (cursor_commands, control_commands) = (cursor.waiting(), control.waiting());
-        let control_flows = self.serve(control, QueueKind::Control, control_commands);
-        let cursor_flows = self.serve(cursor, QueueKind::Cursor, cursor_commands);
+        let is_new_round = self.round == [0; QUEUES];
+        if is_new_round {
+            let (cursor_commands, control_commands) = (cursor.waiting(), control.waiting());
+            self.round = [control_commands, cursor_commands];
+        }
+        let end = Instant::now() + WORK_SLICE;
+        let control_turn = self.serve(control, QueueKind::Control, end);
+        let cursor_turn = match control_turn {
+            Turn::OutOfTime => Turn::OutOfTime,
+            _ => self.serve(cursor, QueueKind::Cursor, end),
+        };
         self.tell_stock_driver_of_monitors();
 
-        let control_has_more = control_flows && control.waiting() > 0;
-        let cursor_has_more = cursor_flows && cursor.waiting() > 0;
-        if control_has_more || cursor_has_more {
+        let has_more = |turn, queue: &mut Queue<'_>| turn != Turn::Blocked && queue.waiting() > 0;
+        // What woke us in the middle of a round has not been looked at yet.
+        if !is_new_round || has_more(control_turn, control) || has_more(cursor_turn, cursor) {
             Next::Now
         } else {
+            self.round = [0; QUEUES];
             Next::Idle
         }
+    }
+
+    fn save(&self, writer: &mut Writer) -> Result<Saved, SnapshotError> {
+        self.describe(writer)
+    }
+
+    fn restore(&mut self, saved: &Saved, reader: &Reader<'_>) -> Result<(), SnapshotError> {
+        self.rehearse(saved, reader)?;
+        // Only a hotplug at this very moment could make the real thing go otherwise.
+        self.rebuild(saved, reader).inspect_err(|_| self.clear())
+    }
+
+    fn snapshot_limit(&self) -> u64 {
+        self.budget.limit().saturating_add(MAX_SNAPSHOT_OVERHEAD)
     }
 }

@@ -70,7 +70,7 @@ pub struct GuestStatus {
     pub commands: u64,
     /// Those among them that failed.
     pub refused_commands: u64,
-    /// Why the last command failed, or the last VMM was dropped, whichever came later.
+    /// Why the last command or snapshot failed, or the last VMM was dropped, whichever came last.
     pub last_error: Option<String>,
     /// Bytes of the budget in use.
     pub memory_used: u64,
@@ -95,6 +95,8 @@ pub enum GuestEvent {
     Paused,
     /// They run again, and nothing was lost.
     Resumed,
+    /// A snapshot has replaced the monitors and all that the driver made.
+    Restored,
     /// The driver is gone, and the display is off.
     Reset,
     /// The guest read a connector's new state: see [`Gpu::has_read`](crate::Gpu::has_read).

@@ -32,3 +32,7 @@ pub(super) const MAX_LOG_LINES: u32 = 20;
 
 /// See [`MAX_LOG_LINES`].
 pub(super) const LOG_WINDOW: Duration = Duration::from_secs(60);
+
+/// How long the queue thread takes commands before it lets the VMM's messages and the guest's
+/// interrupts through. A command that has begun is finished.
+pub(super) const WORK_SLICE: Duration = Duration::from_millis(5);

@@ -1,19 +1,22 @@
 //! The display adapter: standard virtio-gpu, with the KMS extension on the same two queues.
 
 mod budget;
+#[cfg(any(fuzzing, test))]
+pub(crate) mod detached;
 mod device;
 mod guest;
 mod kms;
 mod limits;
 mod log;
 mod pages;
+mod saved;
 mod standard;
 mod vmm_display;
 
 use std::sync::{Arc, Mutex, mpsc};
 use std::{io, thread};
 
-use kms_engine::{ConnectorId, Engine};
+use kms_engine::{ConnectorId, Engine, Latch, Property, Request};
 
 use crate::transport::{Server, Socket, Waker};
 use budget::Budget;
@@ -174,4 +177,16 @@ impl Outcome {
 
 fn command_name(known: Option<&str>, kind: u32) -> String {
     known.map_or_else(|| format!("command {kind:#x}"), str::to_owned)
+}
+
+/// Has sinks read every plane again.
+fn redraw(engine: &Engine) {
+    let mut request = Request::new();
+    for plane in &engine.snapshot().planes {
+        if plane.crtc.is_some() {
+            request.set(plane.id, Property::FbDamageClips, 0u64);
+        }
+    }
+    // This fails only behind a full queue of commits, and those redraw too.
+    let _ = engine.commit(request.latch(Latch::Immediate));
 }

@@ -1,4 +1,4 @@
-//! Guest memory as the engine reads it. This is the crate's only unsafe code.
+//! Guest memory as the engine reads it.
 //!
 //! A picture is kept as guest addresses, because the VMM can replace the memory table at any time.
 //! The pointers that follow from them are worked out again for each new table.
@@ -10,15 +10,19 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
 
 use kms_engine::{FileRange, Mapping, Memory, Segments};
 use virtio_kms_spec::MemEntry;
-use vm_memory::{Bytes, GuestAddress, GuestMemoryBackend, GuestMemoryMmap};
+use vm_memory::{Bytes, GuestAddress, GuestMemoryBackend};
 
 use super::budget::{Budget, Charge, OverBudget};
 use super::limits::MAX_BACKING_ENTRIES;
 use crate::sync::lock;
-use crate::transport::MemoryTable;
+use crate::transport::{MemoryTable, Table};
 
 /// What one range costs the host: its [`Range`], and the engine's pointer to it.
 const BYTES_AN_ENTRY: u64 = 64;
+
+/// The engine also keeps a pointer for each page. Ranges may overlap, so a short list can name far
+/// more pages than the guest has, and each of those costs as much as a range.
+const PAGE: u64 = 4096;
 
 /// The guest's RAM, whichever table describes it now.
 #[derive(Clone, Default)]
@@ -58,22 +62,40 @@ pub(super) struct GuestPages {
     ranges: Vec<Range>,
     size: usize,
     /// The pointers into one table. Weak, so that an idle picture keeps no old RAM mapped.
-    resolved: Mutex<(Weak<GuestMemoryMmap>, Arc<Segments>)>,
+    resolved: Mutex<(Weak<Table>, Arc<Segments>)>,
     /// Held shared during a writeback.
     writable: RwLock<bool>,
     _charge: Charge,
 }
 
 impl GuestPages {
+    /// Pages that are all in guest memory now.
     pub(super) fn new(
         ram: &GuestRam,
         entries: &[MemEntry],
         budget: &Budget,
     ) -> Result<Arc<Self>, PagesError> {
-        if entries.len() > MAX_BACKING_ENTRIES {
-            return Err(PagesError::TooMany(entries.len()));
+        check_count(entries)?;
+        let table = ram.table();
+        for entry in entries.iter().filter(|entry| entry.length != 0) {
+            let (address, length) = (entry.addr.get(), entry.length.get() as usize);
+            if !table.check_range(GuestAddress(address), length) {
+                return Err(PagesError::OutsideMemory { address, length });
+            }
         }
-        let charge = budget.charge(entries.len() as u64 * BYTES_AN_ENTRY)?;
+        Self::unchecked(ram, entries, budget)
+    }
+
+    /// Pages whose memory may be still to come, as when a snapshot is restored.
+    pub(super) fn unchecked(
+        ram: &GuestRam,
+        entries: &[MemEntry],
+        budget: &Budget,
+    ) -> Result<Arc<Self>, PagesError> {
+        check_count(entries)?;
+        let lengths = entries.iter().map(|entry| u64::from(entry.length.get()));
+        let pages = lengths.sum::<u64>() / PAGE;
+        let charge = budget.charge(pages.max(entries.len() as u64) * BYTES_AN_ENTRY)?;
         let (mut ranges, mut size) = (Vec::with_capacity(entries.len()), 0);
         for entry in entries.iter().filter(|entry| entry.length != 0) {
             let length = entry.length.get() as usize;
@@ -84,16 +106,23 @@ impl GuestPages {
             });
             size = size.saturating_add(length);
         }
-        let pages = Self {
+        Ok(Arc::new(Self {
             ram: ram.clone(),
             ranges,
             size,
             resolved: Mutex::default(),
             writable: RwLock::new(true),
             _charge: charge,
+        }))
+    }
+
+    pub(super) fn entries(&self) -> Vec<MemEntry> {
+        let entry = |range: &Range| MemEntry {
+            addr: range.address.into(),
+            length: (range.length as u32).into(),
+            ..MemEntry::default()
         };
-        pages.resolve()?;
-        Ok(Arc::new(pages))
+        self.ranges.iter().map(entry).collect()
     }
 
     /// The present table, and the pointers into it.
@@ -127,8 +156,15 @@ impl GuestPages {
     }
 }
 
+fn check_count(entries: &[MemEntry]) -> Result<(), PagesError> {
+    match entries.len() {
+        0..=MAX_BACKING_ENTRIES => Ok(()),
+        count => Err(PagesError::TooMany(count)),
+    }
+}
+
 impl Range {
-    fn resolve(&self, table: &GuestMemoryMmap, segments: &mut Segments) -> Result<(), PagesError> {
+    fn resolve(&self, table: &Table, segments: &mut Segments) -> Result<(), PagesError> {
         let outside = || PagesError::OutsideMemory {
             address: self.address,
             length: self.length,

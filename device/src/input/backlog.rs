@@ -127,6 +127,29 @@ impl Backlog {
         lock(&self.state).has_driver = true;
     }
 
+    /// The events that wait, and the keys that are down after them; `None` without a driver.
+    pub(super) fn contents(&self) -> Option<(Vec<Event>, BTreeSet<u16>)> {
+        let state = lock(&self.state);
+        let contents = || (state.events.iter().copied().collect(), state.held.clone());
+        state.has_driver.then(contents)
+    }
+
+    /// Takes the contents of a snapshot. Whoever held its keys is gone, so they are released.
+    pub(super) fn restore(&self, events: &[Event], held: &BTreeSet<u16>) {
+        let release = |&key| {
+            [
+                Event::new(EV_KEY, key, 0),
+                Event::new(EV_SYN, SYN_REPORT, 0),
+            ]
+        };
+        let releases = held.iter().flat_map(release);
+        *lock(&self.state) = State {
+            has_driver: true,
+            events: events.iter().copied().chain(releases).collect(),
+            held: BTreeSet::new(),
+        };
+    }
+
     /// Forgets everything: keys meant for one boot must not be typed into the next.
     pub(super) fn close(&self) {
         *lock(&self.state) = State::default();

@@ -1,14 +1,18 @@
 //! The virtio-input device that feeds a backlog to the guest.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::Event;
-use super::backlog::Backlog;
+use super::backlog::{Backlog, MAX_INPUT_BACKLOG};
 use super::config::Model;
+use super::evdev::{EV_KEY, EV_LED};
+use crate::snapshot::{Attachment, MAX_SNAPSHOT_OVERHEAD, Reader, SnapshotError, Writer};
 use crate::transport::{Change, Device, Next, QUEUES, Queue, Server, Socket, Waker};
 
 /// Events leave in bursts of this many, [`BURST_GAP`] apart. Linux takes them from the queue in its
@@ -33,27 +37,88 @@ pub(super) fn start(
     on_status: impl FnMut(Status) + Send + 'static,
 ) -> io::Result<(Arc<Backlog>, Server)> {
     let waker = Waker::new()?;
-    let backlog = Arc::new(Backlog::new(model, waker.clone()));
-    let device = InputDevice {
-        backlog: backlog.clone(),
-        on_status: Box::new(on_status),
-        selection: [0; 2],
-        burst_left: BURST,
-        next_burst: Instant::now(),
-    };
-    Ok((backlog, Server::start(device, waker, socket)?))
+    let device = InputDevice::new(model, waker.clone(), on_status);
+    Ok((
+        device.backlog.clone(),
+        Server::start(device, waker, socket)?,
+    ))
 }
 
-struct InputDevice {
+/// An input device in a snapshot.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Saved {
+    selection: [u8; 2],
+    lights: BTreeSet<u16>,
+    driver: Option<SavedDriver>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedDriver {
+    /// `virtio_input_event` structures.
+    events: Attachment,
+    held: BTreeSet<u16>,
+}
+
+impl SavedDriver {
+    fn read<'a>(
+        &'a self,
+        reader: &Reader<'a>,
+        model: &Model,
+    ) -> Result<(&'a [Event], &'a BTreeSet<u16>), SnapshotError> {
+        let events = reader.records(self.events)?;
+        if let Some(key) = self.held.iter().find(|&&key| !model.has(EV_KEY, key)) {
+            return Err(SnapshotError::damaged(format!("there is no key {key}")));
+        }
+        // Releases may take a backlog a little past its limit.
+        if events.len() + 2 * self.held.len() > 2 * MAX_INPUT_BACKLOG {
+            return Err(SnapshotError::damaged("too many events wait in it"));
+        }
+        Ok((events, &self.held))
+    }
+}
+
+pub(crate) struct InputDevice {
     backlog: Arc<Backlog>,
     on_status: Box<dyn FnMut(Status) + Send>,
     /// The `select` and `subsel` fields.
     selection: [u8; 2],
+    /// The codes of the lights that are on.
+    lights: BTreeSet<u16>,
     burst_left: usize,
     next_burst: Instant,
 }
 
 impl InputDevice {
+    pub(super) fn new(
+        model: &'static Model,
+        waker: Waker,
+        on_status: impl FnMut(Status) + Send + 'static,
+    ) -> Self {
+        Self {
+            backlog: Arc::new(Backlog::new(model, waker)),
+            on_status: Box::new(on_status),
+            selection: [0; 2],
+            lights: BTreeSet::new(),
+            burst_left: BURST,
+            next_burst: Instant::now(),
+        }
+    }
+
+    fn hear(&mut self, event: Event) {
+        let code = event.code.get();
+        if event.kind == EV_LED && self.backlog.model.has(EV_LED, code) {
+            self.lights.remove(&code);
+            self.lights.extend((event.value != 0).then_some(code));
+        }
+        (self.on_status)(Status::Event(event));
+    }
+
+    fn reset(&mut self) {
+        self.backlog.close();
+        self.lights.clear();
+        (self.on_status)(Status::Reset);
+    }
+
     /// Tells whether more may be waiting.
     fn take_status(&mut self, queue: &mut Queue<'_>) -> bool {
         for _ in 0..STATUS_BATCH {
@@ -62,7 +127,7 @@ impl InputDevice {
             };
             let bytes = buffer.read(size_of::<Event>()).unwrap_or_default();
             if let Ok(event) = Event::read_from_bytes(&bytes) {
-                (self.on_status)(Status::Event(event));
+                self.hear(event);
             }
             queue.complete(buffer, &[]);
         }
@@ -98,6 +163,8 @@ impl InputDevice {
 }
 
 impl Device for InputDevice {
+    type Saved = Saved;
+
     fn name(&self) -> &'static str {
         self.backlog.model.name
     }
@@ -119,10 +186,7 @@ impl Device for InputDevice {
     fn notice(&mut self, change: Change) {
         match change {
             Change::Started => self.backlog.open(),
-            Change::Reset => {
-                self.backlog.close();
-                (self.on_status)(Status::Reset);
-            }
+            Change::Reset => self.reset(),
             _ => {}
         }
     }
@@ -131,5 +195,38 @@ impl Device for InputDevice {
         let more_status = self.take_status(status);
         let next = self.send_events(events);
         if more_status { Next::Now } else { next }
+    }
+
+    fn save(&self, writer: &mut Writer) -> Result<Saved, SnapshotError> {
+        let driver = self.backlog.contents().map(|(events, held)| {
+            let events = writer.attach(events.as_bytes());
+            events.map(|events| SavedDriver { events, held })
+        });
+        Ok(Saved {
+            selection: self.selection,
+            lights: self.lights.clone(),
+            driver: driver.transpose()?,
+        })
+    }
+
+    fn restore(&mut self, saved: &Saved, reader: &Reader<'_>) -> Result<(), SnapshotError> {
+        let driver = saved
+            .driver
+            .as_ref()
+            .map(|driver| driver.read(reader, self.backlog.model));
+        let driver = driver.transpose()?;
+        self.reset();
+        self.selection = saved.selection;
+        for &light in &saved.lights {
+            self.hear(Event::new(EV_LED, light, 1));
+        }
+        if let Some((events, held)) = driver {
+            self.backlog.restore(events, held);
+        }
+        Ok(())
+    }
+
+    fn snapshot_limit(&self) -> u64 {
+        MAX_SNAPSHOT_OVERHEAD
     }
 }

@@ -113,3 +113,9 @@ impl Keyboard {
         self.lights.subscribers.add(on_change);
     }
 }
+
+/// A keyboard with no socket.
+#[cfg(any(fuzzing, test))]
+pub(crate) fn detached() -> device::InputDevice {
+    device::InputDevice::new(&KEYBOARD, crate::transport::Waker::new().unwrap(), |_| {})
+}

@@ -2,8 +2,8 @@
 
 mod backlog;
 mod config;
-mod device;
-mod keyboard;
+pub(crate) mod device;
+pub(crate) mod keyboard;
 mod tablet;
 
 pub use backlog::{InputError, MAX_INPUT_BACKLOG};

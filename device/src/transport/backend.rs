@@ -1,25 +1,30 @@
-//! Presents a [`Device`] to `VhostUserDaemon`, and tells a pause from a reset.
+//! Presents a [`Device`] to `VhostUserDaemon`.
 
+use std::fs::File;
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use vhost::vhost_user::message::{
+    VhostTransferStateDirection as Direction, VhostTransferStatePhase,
+};
 use vhost::vhost_user::{
     Backend as BackendChannel, GpuBackend, VhostUserProtocolFeatures, VhostUserVirtioFeatures,
 };
-use vhost_user_backend::{VhostUserBackend, VringMutex, VringT};
+use vhost_user_backend::{VhostUserBackend, VringMutex};
 use virtio_bindings::virtio_config::{VIRTIO_F_RING_RESET, VIRTIO_F_VERSION_1};
 use virtio_bindings::virtio_ring::{VIRTIO_RING_F_EVENT_IDX, VIRTIO_RING_F_INDIRECT_DESC};
-use virtio_queue::QueueT;
 use vm_memory::{GuestAddressSpace, GuestMemoryAtomic, GuestMemoryMmap};
 use vmm_sys_util::epoll::EventSet;
 use vmm_sys_util::event::{
     EventConsumer, EventFlag, EventNotifier, new_event_consumer_and_notifier,
 };
 
-use super::queue::is_running;
-use super::{Change, Device, MemoryTable, Next, QUEUES, Queue, Waker};
+use super::memory::Alarm;
+use super::rings::Rings;
+use super::transfer::Transfer;
+use super::{Change, Device, MemoryTable, Next, QUEUES, Queue, Table, Waker, state};
+use crate::snapshot::{self, SnapshotError};
 use crate::sync::lock;
 
 /// The most entries that a VMM may give a queue.
@@ -39,72 +44,103 @@ const TRANSPORT_FEATURES: u64 = 1 << VIRTIO_F_VERSION_1
     | VhostUserVirtioFeatures::PROTOCOL_FEATURES.bits();
 
 pub(super) struct Backend<D> {
-    /// Locked after `state`.
     device: Arc<Mutex<D>>,
     waker: Waker,
+    alarm: Arc<Alarm>,
     exit: Mutex<Option<(EventConsumer, EventNotifier)>>,
     state: Mutex<State>,
-    wakes_handled: AtomicU64,
+    /// Held while waiting for `state` and `device`. Without it, a guest that keeps the queue thread
+    /// busy would have it retake them before the VMM's message could.
+    turnstile: Mutex<()>,
+    wakes_handled: Mutex<u64>,
     woken: Condvar,
 }
 
 #[derive(Default)]
 struct State {
     memory: MemoryTable,
-    /// The rings that have been seen running.
-    rings: [Option<VringMutex>; QUEUES],
-    phase: Phase,
-    /// Where the first ring's used index stood when it last stopped.
-    stopped_at: u16,
+    rings: Rings,
+    /// The snapshot on its way, until the VMM asks how it went.
+    transfer: Option<(Direction, Transfer)>,
     /// QEMU reports an error if either of these closes, though nothing need be said on them.
     _backend_channel: Option<BackendChannel>,
     _display_socket: Option<GpuBackend>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Phase {
-    #[default]
-    Fresh,
-    Started,
-    Stopped,
-}
-
 impl State {
-    /// The daemon has no callback for a ring's start, but follows each with an event.
-    fn notice_started_rings(&mut self, vrings: &[VringMutex], device: &mut impl Device) {
-        for (seen, vring) in self.rings.iter_mut().zip(vrings) {
-            if seen.is_none() && is_running(&vring.get_ref()) {
-                // No buffer is held across a stop, so whatever is not used is still to do. The
-                // VMM's own base may skip buffers: cloud-hypervisor's skips those posted early.
-                let next_used = vring.get_ref().get_queue().next_used();
-                vring.set_queue_next_avail(next_used);
-                *seen = Some(vring.clone());
-            }
+    fn begin_transfer(
+        &mut self,
+        direction: Direction,
+        file: File,
+        device: &impl Device,
+    ) -> Result<(), SnapshotError> {
+        self.transfer = None;
+        if self.rings.are_started() {
+            return Err(SnapshotError::Running);
         }
-        // Firmware uses the first queue alone.
-        let Some(first) = &self.rings[0] else { return };
-        if self.phase == Phase::Stopped && first.queue_next_avail() != self.stopped_at {
-            // Not every VMM sends RESET_DEVICE. A new driver shows by its new ring.
-            device.notice(Change::Reset);
+        let transfer = match direction {
+            Direction::SAVE => Transfer::send(file, state::save(device, self.rings.position())?),
+            Direction::LOAD => Transfer::receive(file, device.snapshot_limit()),
+        };
+        self.transfer = Some((direction, transfer?));
+        Ok(())
+    }
+
+    fn load(
+        &mut self,
+        transfer: &mut Transfer,
+        device: &mut impl Device,
+    ) -> Result<(), SnapshotError> {
+        let contents = snapshot::unpack(&transfer.finish()?, device.snapshot_limit())?;
+        if self.rings.are_started() {
+            return Err(SnapshotError::Running);
         }
-        if self.phase != Phase::Started {
-            self.phase = Phase::Started;
-            device.notice(Change::Started);
-        }
+        self.rings = Rings::stopped_at(state::restore(device, &contents)?);
+        tracing::info!("{}: restored a snapshot", device.name());
+        Ok(())
     }
 }
 
+/// The protocol tells the VMM only that a snapshot failed, so the reason goes to the user.
+fn report(device: &mut impl Device, direction: Direction, error: &SnapshotError) -> io::Error {
+    let message = match direction {
+        Direction::SAVE => format!("cannot make a snapshot: {error}"),
+        Direction::LOAD => format!("refused a snapshot: {error}"),
+    };
+    tracing::error!("{}: {message}", device.name());
+    device.notice(Change::SnapshotFailed(message.clone()));
+    io::Error::other(message)
+}
+
 impl<D: Device> Backend<D> {
-    pub(super) fn new(device: Arc<Mutex<D>>, waker: Waker) -> io::Result<Self> {
+    pub(super) fn new(device: Arc<Mutex<D>>, waker: Waker, alarm: Arc<Alarm>) -> io::Result<Self> {
         let exit = new_event_consumer_and_notifier(EventFlag::NONBLOCK | EventFlag::CLOEXEC)?;
         Ok(Self {
             device,
             waker,
+            alarm,
             exit: Mutex::new(Some(exit)),
             state: Mutex::default(),
-            wakes_handled: AtomicU64::new(0),
+            turnstile: Mutex::default(),
+            wakes_handled: Mutex::default(),
             woken: Condvar::new(),
         })
+    }
+
+    fn lock(&self) -> (MutexGuard<'_, State>, MutexGuard<'_, D>) {
+        let _turn = lock(&self.turnstile);
+        (lock(&self.state), lock(&self.device))
+    }
+
+    pub(super) fn device(&self) -> MutexGuard<'_, D> {
+        self.lock().1
+    }
+
+    /// The daemon has no callback for a ring that is disabled, which is how cloud-hypervisor pauses.
+    pub(super) fn notice_stopped_rings(&self) {
+        let (mut state, mut device) = self.lock();
+        let State { rings, memory, .. } = &mut *state;
+        rings.notice_stopped(memory, &mut *device);
     }
 
     /// Returns once the queue thread has finished the batch of events that it has in hand.
@@ -114,13 +150,13 @@ impl<D: Device> Backend<D> {
     /// third wake to prove that the batch is over.
     fn outwait_stale_kicks(&self) {
         for _ in 0..=self.waker.descriptors().len() {
-            let state = lock(&self.state);
-            let before = self.wakes_handled.load(Ordering::Relaxed);
+            let handled = lock(&self.wakes_handled);
+            let before = *handled;
             self.waker.wake();
-            let unchanged = |_: &mut State| self.wakes_handled.load(Ordering::Relaxed) == before;
+            let unchanged = |handled: &mut u64| *handled == before;
             let waited = self
                 .woken
-                .wait_timeout_while(state, WORKER_PATIENCE, unchanged);
+                .wait_timeout_while(handled, WORKER_PATIENCE, unchanged);
             if waited.unwrap_or_else(PoisonError::into_inner).1.timed_out() {
                 return;
             }
@@ -141,7 +177,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
     }
 
     fn features(&self) -> u64 {
-        TRANSPORT_FEATURES | lock(&self.device).features()
+        TRANSPORT_FEATURES | self.device().features()
     }
 
     fn protocol_features(&self) -> VhostUserProtocolFeatures {
@@ -150,6 +186,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
             | VhostUserProtocolFeatures::BACKEND_REQ
             | VhostUserProtocolFeatures::RESET_DEVICE
             | VhostUserProtocolFeatures::CONFIGURE_MEM_SLOTS
+            | VhostUserProtocolFeatures::DEVICE_STATE
     }
 
     /// The daemon has told the rings, and nothing else depends on it.
@@ -157,53 +194,70 @@ impl<D: Device> VhostUserBackend for Backend<D> {
 
     /// Bytes past the end read as zero: cloud-hypervisor does not survive a failed access.
     fn get_config(&self, offset: u32, size: u32) -> Vec<u8> {
-        let config = lock(&self.device).read_config();
+        let config = self.device().read_config();
         let padded = config.into_iter().chain(std::iter::repeat(0));
         padded.skip(offset as usize).take(size as usize).collect()
     }
 
     fn set_config(&self, offset: u32, bytes: &[u8]) -> io::Result<()> {
-        lock(&self.device).write_config(offset as usize, bytes);
+        self.device().write_config(offset as usize, bytes);
         Ok(())
     }
 
     fn update_memory(&self, memory: GuestMemoryAtomic<GuestMemoryMmap>) -> io::Result<()> {
-        let mut state = lock(&self.state);
-        state.memory = memory.memory().into_inner();
-        lock(&self.device).notice(Change::Memory(state.memory.clone()));
+        let (mut state, mut device) = self.lock();
+        state.memory = Arc::new(Table::guard(&memory.memory(), &self.alarm));
+        device.notice(Change::Memory(state.memory.clone()));
         // A kick may have come while a ring's region was away, between its removal and its return.
         self.waker.wake();
         Ok(())
     }
 
     fn set_backend_req_fd(&self, channel: BackendChannel) {
-        lock(&self.state)._backend_channel = Some(channel);
+        self.lock().0._backend_channel = Some(channel);
     }
 
     fn set_gpu_socket(&self, socket: GpuBackend) -> io::Result<()> {
-        lock(&self.state)._display_socket = Some(socket);
+        self.lock().0._display_socket = Some(socket);
         Ok(())
     }
 
     fn reset_device(&self) {
-        let mut state = lock(&self.state);
-        state.rings = Default::default();
-        state.phase = Phase::Fresh;
-        lock(&self.device).notice(Change::Reset);
+        let (mut state, mut device) = self.lock();
+        state.rings = Rings::default();
+        device.notice(Change::Reset);
     }
 
-    fn stop_vring(&self, index: u32) -> io::Result<()> {
+    fn stop_vring(&self, _index: u32) -> io::Result<()> {
         self.outwait_stale_kicks();
-        let mut state = lock(&self.state);
-        let stopped = state.rings.get_mut(index as usize).and_then(Option::take);
-        if let (0, Some(first)) = (index, stopped) {
-            state.stopped_at = first.get_ref().get_queue().next_used();
-        }
-        if state.phase == Phase::Started && state.rings.iter().all(Option::is_none) {
-            state.phase = Phase::Stopped;
-            lock(&self.device).notice(Change::Stopped);
-        }
+        self.notice_stopped_rings();
         Ok(())
+    }
+
+    fn set_device_state_fd(
+        &self,
+        direction: Direction,
+        _: VhostTransferStatePhase,
+        file: File,
+    ) -> io::Result<Option<File>> {
+        let (mut state, mut device) = self.lock();
+        let device = &mut *device;
+        let begun = state.begin_transfer(direction, file, device);
+        begun.map_err(|error| report(device, direction, &error))?;
+        Ok(None)
+    }
+
+    fn check_device_state(&self) -> io::Result<()> {
+        let (mut state, mut device) = self.lock();
+        let device = &mut *device;
+        let Some((direction, mut transfer)) = state.transfer.take() else {
+            return Err(io::Error::other("no snapshot is on its way"));
+        };
+        let ended = match direction {
+            Direction::SAVE => transfer.finish().map(drop).map_err(SnapshotError::from),
+            Direction::LOAD => state.load(&mut transfer, device),
+        };
+        ended.map_err(|error| report(device, direction, &error))
     }
 
     fn exit_event(&self, _thread: usize) -> Option<(EventConsumer, EventNotifier)> {
@@ -217,21 +271,19 @@ impl<D: Device> VhostUserBackend for Backend<D> {
         vrings: &[VringMutex],
         _thread: usize,
     ) -> io::Result<()> {
-        let mut state = lock(&self.state);
         if event == WAKE_EVENT {
             self.waker.clear();
-            self.wakes_handled.fetch_add(1, Ordering::Relaxed);
+            *lock(&self.wakes_handled) += 1;
             self.woken.notify_all();
         }
-        let mut device = lock(&self.device);
-        state.notice_started_rings(vrings, &mut *device);
-        if state.phase != Phase::Started {
+        let (mut state, mut device) = self.lock();
+        let State { rings, memory, .. } = &mut *state;
+        rings.notice_started(vrings, memory, &mut *device);
+        if !rings.are_started() {
             return Ok(());
         }
-        let mut queues = state
-            .rings
-            .each_ref()
-            .map(|vring| Queue::new(vring.as_ref(), &state.memory));
+        let seen = rings.seen.each_ref();
+        let mut queues = seen.map(|vring| Queue::new(vring.as_ref(), memory));
         match device.work(&mut queues) {
             Next::Idle => {}
             Next::Now => self.waker.wake(),

@@ -1,6 +1,7 @@
 //! One VMM's connection, from its first message to its last.
 
 use std::io;
+use std::net::Shutdown;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::{Arc, Mutex};
 
@@ -11,7 +12,8 @@ use vm_memory::{GuestMemoryAtomic, GuestMemoryMmap};
 use vmm_sys_util::epoll::EventSet;
 
 use super::backend::{Backend, WAKE_EVENT};
-use super::relay::{self, Stop};
+use super::memory::Alarm;
+use super::relay::{self, Observation, Stop};
 use super::{Device, Waker};
 use crate::sync::lock;
 
@@ -23,6 +25,8 @@ pub(super) enum Error {
          -machine memory-backend=mem`, or cloud-hypervisor `--memory size=SIZE,shared=on`"
     )]
     MemoryNotShared,
+    #[error("guest memory shrank: a file that the VMM shared lacks pages that it described")]
+    MemoryShrank,
     #[error("what it sent is not vhost-user")]
     NotVhostUser,
     #[error("vhost-user: {0}")]
@@ -40,29 +44,35 @@ pub(super) fn run<D: Device>(
     stop: &Stop,
 ) -> Result<(), Error> {
     let name = format!("{}-messages", lock(device).name());
-    let backend = Arc::new(Backend::new(device.clone(), waker.clone())?);
+    let (mut listener, inner) = private_connection()?;
+    let alarm = Alarm::new(inner.try_clone()?);
+    let backend = Arc::new(Backend::new(device.clone(), waker.clone(), alarm.clone())?);
     let memory = GuestMemoryAtomic::new(GuestMemoryMmap::new());
-    let mut daemon = VhostUserDaemon::new(name, backend, memory).map_err(Error::Daemon)?;
+    let mut daemon = VhostUserDaemon::new(name, backend.clone(), memory).map_err(Error::Daemon)?;
     for worker in daemon.get_epoll_handlers() {
         for fd in waker.descriptors() {
             worker.register_listener(fd, EventSet::IN, WAKE_EVENT.into())?;
         }
     }
 
-    let (mut listener, inner) = private_connection()?;
     daemon.start(&mut listener).map_err(Error::Daemon)?;
     drop(listener);
 
-    let relayed = relay::run(vmm, &inner, public, stop, |change| {
-        lock(device).notice(change)
+    let relayed = relay::run(vmm, &inner, public, stop, |seen| match seen {
+        Observation::Change(change) => backend.device().notice(change),
+        Observation::RingSwitched => backend.notice_stopped_rings(),
     });
-    drop(inner);
+    // The alarm has the socket open too.
+    let _ = inner.shutdown(Shutdown::Both);
     let handled = match daemon.wait() {
         Err(DaemonError::HandleRequest(
             ProtocolError::Disconnected | ProtocolError::PartialMessage,
         )) => Ok(()),
         other => other.map_err(Error::Daemon),
     };
+    if alarm.is_raised() {
+        return Err(Error::MemoryShrank);
+    }
     relayed.and(handled)
 }
 

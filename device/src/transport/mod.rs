@@ -9,18 +9,25 @@
 
 mod backend;
 mod connection;
+mod memory;
 mod queue;
 mod relay;
+mod rings;
 mod server;
 mod socket;
+pub(crate) mod state;
+mod transfer;
 mod waker;
 
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::time::Duration;
 
-use vm_memory::GuestMemoryMmap;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
+use crate::snapshot::{Reader, SnapshotError, Writer};
+pub(crate) use memory::Table;
 pub(crate) use queue::{Buffer, Queue};
 pub(crate) use relay::ConfigChannel;
 pub(crate) use server::Server;
@@ -30,12 +37,14 @@ pub(crate) use waker::Waker;
 /// Both virtio-gpu and virtio-input have two queues.
 pub(crate) const QUEUES: usize = 2;
 
-/// The guest's RAM as the VMM described it at one moment.
-pub(crate) type MemoryTable = Arc<GuestMemoryMmap>;
+pub(crate) type MemoryTable = Arc<Table>;
 
 /// A virtio device. Nothing that a guest does may make one of these methods fail.
 pub(crate) trait Device: Send + 'static {
-    /// Names the device in logs and its threads.
+    /// Its part of a snapshot's description.
+    type Saved: Serialize + DeserializeOwned;
+
+    /// Names the device in logs, threads and snapshots.
     fn name(&self) -> &'static str;
 
     /// The feature bits of this device type.
@@ -52,6 +61,15 @@ pub(crate) trait Device: Send + 'static {
 
     /// Does a bounded amount of work. Called after a kick or a wake, while the device is started.
     fn work(&mut self, queues: &mut [Queue<'_>; QUEUES]) -> Next;
+
+    /// Writes down all that the guest could notice, and changes nothing. The queues are stopped.
+    fn save(&self, writer: &mut Writer) -> Result<Self::Saved, SnapshotError>;
+
+    /// Becomes what `saved` describes, or stays as it is. Guest memory may not be there yet.
+    fn restore(&mut self, saved: &Self::Saved, reader: &Reader<'_>) -> Result<(), SnapshotError>;
+
+    /// The most bytes that a snapshot may have, packed or unpacked.
+    fn snapshot_limit(&self) -> u64;
 }
 
 /// When a device wants [`Device::work`] again, apart from kicks and wakes.
@@ -78,6 +96,8 @@ pub(crate) enum Change {
     Stopped,
     /// The guest's driver is gone, with everything that it made.
     Reset,
+    /// A snapshot could not be made, or was refused, for this reason.
+    SnapshotFailed(String),
     /// The VMM is gone; with the cause, if it did not just hang up.
     Disconnected(Option<String>),
 }

@@ -88,10 +88,17 @@ impl<'a> Queue<'a> {
     pub(super) fn notify(&mut self) {
         if let Some(vring) = self.vring
             && std::mem::take(&mut self.unannounced)
-            && vring.needs_notification().unwrap_or(true)
         {
-            // Only a full counter fails, and then an interrupt is pending anyway.
-            let _ = vring.signal_used_queue();
+            // Through our own table, since the ring's may be a newer one that is not guarded yet.
+            let mut vring = vring.get_mut();
+            if vring
+                .get_queue_mut()
+                .needs_notification(self.memory)
+                .unwrap_or(true)
+            {
+                // Only a full counter fails, and then an interrupt is pending anyway.
+                let _ = vring.signal_used_queue();
+            }
         }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! It is here for what the daemon does not offer: the descriptors of the backend channel, which
 //! carries the configuration interrupt, and of the display socket; a socket that is already
-//! connected; and the chance to say why a VMM that shares no memory cannot work. Queues and pixels
-//! do not pass through it.
+//! connected; word of a ring that is disabled; and the chance to say why a VMM that shares no memory
+//! cannot work. Queues and pixels do not pass through it.
 
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
@@ -25,6 +25,13 @@ use super::connection::Error;
 const VERSION: u32 = 1;
 const VERSION_MASK: u32 = 3;
 const CONTROL_BYTES: usize = rustix::cmsg_space!(ScmRights(MAX_ATTACHED_FD_ENTRIES));
+
+/// What the relay learns in passing.
+pub(super) enum Observation {
+    Change(Change),
+    /// The daemon has enabled or disabled a ring, and the VMM is about to hear so.
+    RingSwitched,
+}
 
 /// Turns readable when the server is to stop.
 pub(super) struct Stop(pub(super) UnixStream);
@@ -50,7 +57,7 @@ pub(super) fn run(
     daemon: &UnixStream,
     listener: Option<&UnixListener>,
     stop: &Stop,
-    notice: impl FnMut(Change),
+    notice: impl FnMut(Observation),
 ) -> Result<(), Error> {
     use ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
     match carry(vmm, daemon, listener, stop, notice) {
@@ -68,7 +75,7 @@ fn carry(
     daemon: &UnixStream,
     mut listener: Option<&UnixListener>,
     stop: &Stop,
-    mut notice: impl FnMut(Change),
+    mut notice: impl FnMut(Observation),
 ) -> Result<(), Error> {
     vmm.set_nonblocking(false)?;
     let mut has_memory = false;
@@ -85,13 +92,18 @@ fn carry(
             listener = None;
         }
         if reply {
-            Message::receive(daemon, stop)?.send(vmm)?;
+            let message = Message::receive(daemon, stop)?;
+            if message.header.request == u32::from(FrontendReq::SET_VRING_ENABLE) {
+                notice(Observation::RingSwitched);
+            }
+            message.send(vmm)?;
         }
         if !request {
             continue;
         }
         let message = Message::receive(vmm, stop)?;
-        inspect(&message, &mut has_memory, &mut notice)?;
+        let mut notice_change = |change| notice(Observation::Change(change));
+        inspect(&message, &mut has_memory, &mut notice_change)?;
         message.send(daemon)?;
     }
 }

@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::relay::{Stop, wait_readable};
-use super::{Change, Device, Socket, Waker, connection};
+use super::{Change, Device, Socket, Waker, connection, memory};
 use crate::sync::lock;
 
 /// How long to rest when `accept` fails, which it does while descriptors are short.
@@ -23,6 +23,7 @@ pub(crate) struct Server {
 
 impl Server {
     pub(crate) fn start<D: Device>(device: D, waker: Waker, socket: Socket) -> io::Result<Self> {
+        memory::catch_faults()?;
         if let Socket::Listener(listener) = &socket {
             listener.set_nonblocking(true)?;
         }

@@ -110,7 +110,7 @@ fn descriptions_carry_ranges_choices_blobs_and_the_guests_own_ids() {
         crtc,
         primary,
         ..
-    } = Desktop::new(&rig);
+    } = rig.desktop(Flavour::QemuGpu);
     let edid = rig.connector(0).edid.unwrap();
     assert_eq!(connector.properties["EDID"].1, edid.bytes());
     assert_eq!(connector.object.width_mm, edid.size_mm().unwrap().0);
@@ -171,7 +171,7 @@ fn a_short_buffer_gets_what_fits_the_whole_size_and_the_time() {
 #[test]
 fn a_check_changes_nothing_and_a_commit_shows_at_the_vblank() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let place = [30, 40, 100, 50];
     desktop.driver.picture(3, XR24, 100, &noise(100, 50, 3));
     let update = desktop
@@ -189,7 +189,7 @@ fn a_check_changes_nothing_and_a_commit_shows_at_the_vblank() {
 #[test]
 fn pixels_are_read_in_place_and_damage_clips_reach_the_sinks() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let mut view = rig.watch(0);
     desktop
         .driver
@@ -212,7 +212,7 @@ fn pixels_are_read_in_place_and_damage_clips_reach_the_sinks() {
 #[test]
 fn async_and_cursor_commits_wait_for_no_vblank() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop.driver.commit(&desktop.flip(2, ASYNC, 1)).unwrap();
     assert_eq!(desktop.flip_done(), 1);
     rig.assert_shows(0, &card(2));
@@ -229,7 +229,7 @@ fn async_and_cursor_commits_wait_for_no_vblank() {
 #[test]
 fn a_framebuffer_may_have_two_colour_planes() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let white = [vec![128; 32 * 8], vec![235; 32 * 16]].concat();
     let pages = desktop.driver.vmm.ram.scatter(&white, &[100]);
     let nv12 = CreateFb {
@@ -249,7 +249,7 @@ fn a_framebuffer_may_have_two_colour_planes() {
 #[test]
 fn blobs_live_as_long_as_a_state_needs_them_and_no_longer() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let inverting = [[0xffff_u16, 0xffff, 0xffff, 0], [0; 4]];
     let update = Update::new(0, 1).blob(&desktop.crtc, "GAMMA_LUT", inverting.as_bytes());
     for _ in 0..=kms_engine::MAX_BLOBS {
@@ -278,7 +278,7 @@ fn blobs_live_as_long_as_a_state_needs_them_and_no_longer() {
 #[test]
 fn destroying_a_shown_framebuffer_turns_its_plane_off_and_frees_its_id() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop.driver.destroy_fb(1).unwrap();
     rig.assert_shows(0, &vec![0; card(1).len()]);
     desktop.driver.destroy_fb(2).unwrap();

@@ -82,7 +82,7 @@ fn unknown_objects_framebuffers_and_subscriptions() {
         crtc,
         primary,
         ..
-    } = Desktop::new(&rig);
+    } = rig.desktop(Flavour::QemuGpu);
     let absent_hub_port = rig.id(4).0;
     for id in [0, absent_hub_port, u32::MAX] {
         assert_eq!(
@@ -99,7 +99,7 @@ fn unknown_objects_framebuffers_and_subscriptions() {
 #[test]
 fn wrong_framebuffers() {
     let rig = Rig::new();
-    let mut driver = Desktop::new(&rig).driver;
+    let mut driver = rig.desktop(Flavour::QemuGpu).driver;
     let (good, used) = (packed(3, XR24, 32, 32), rig.gpu.status().memory_used);
     let offsets = |first: u64, second| [first, second, 0, 0].map(Into::into);
     for wrong in [
@@ -162,7 +162,7 @@ fn framebuffers_are_capped_in_number_and_by_the_budget() {
 #[test]
 fn wrong_requests_fail_check_and_commit_alike() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let Desktop { crtc, primary, .. } = &desktop;
     let flip = || desktop.flip(2, 0, 1);
     let alpha = primary.properties["alpha"].0.id.get();
@@ -202,7 +202,7 @@ fn wrong_requests_fail_check_and_commit_alike() {
 #[test]
 fn the_guest_and_the_host_both_learn_why_a_check_failed() {
     let rig = Rig::tight();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let update = desktop
         .flip(2, 0, 1)
         .place(&desktop.overlay, &desktop.crtc, 1, [0, 0, 10, 10]);
@@ -215,7 +215,7 @@ fn the_guest_and_the_host_both_learn_why_a_check_failed() {
 #[test]
 fn a_cookie_is_free_again_once_its_event_is_delivered() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop.driver.commit(&desktop.flip(2, 0, 7)).unwrap();
     assert_eq!(
         code(desktop.driver.commit(&Update::new(FENCED, 7))),

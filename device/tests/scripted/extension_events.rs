@@ -9,24 +9,15 @@ use virtio_kms_spec::{Event, MAX_PENDING_COMMITS, err, event, object, status, su
 use crate::rig::{Desktop, FRAME, Rig, WIDTH, card, monitor};
 use kms_engine::Target;
 
-/// The events before that of a flip made now.
-fn drain(desktop: &mut Desktop) -> Vec<Event> {
-    const MARK: u64 = u64::MAX;
-    let mark = Update::new(ASYNC, MARK).set(&desktop.crtc, "ACTIVE", 1u32);
-    desktop.driver.commit(&mark).unwrap();
-    let events = std::iter::repeat_with(|| desktop.driver.event());
-    events.take_while(|event| event.cookie != MARK).collect()
-}
-
 #[test]
 fn queued_flips_each_get_a_vblank_and_an_event_with_its_time() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     for cookie in 1..=3 {
         desktop.driver.commit(&desktop.flip(2, 0, cookie)).unwrap();
     }
     rig.clock.advance(FRAME * 3);
-    let flips = drain(&mut desktop);
+    let flips = desktop.drain();
     assert_eq!(
         flips
             .iter()
@@ -45,7 +36,7 @@ fn queued_flips_each_get_a_vblank_and_an_event_with_its_time() {
 #[test]
 fn a_flip_is_reported_once_no_sink_reads_the_old_buffer() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let reading = rig.engine.frame(Target::Desktop);
     desktop.driver.commit(&desktop.flip(2, ASYNC, 1)).unwrap();
     desktop.driver.describe(desktop.crtc.id());
@@ -59,7 +50,7 @@ fn a_flip_is_reported_once_no_sink_reads_the_old_buffer() {
 #[test]
 fn turning_a_crtc_off_is_reported_and_naming_one_that_is_off_is_allowed() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     for cookie in [1, 2] {
         let off = Update::new(ALLOW_MODESET, cookie).set(&desktop.crtc, "ACTIVE", 0u32);
         desktop.driver.commit(&off).unwrap();
@@ -72,7 +63,7 @@ fn turning_a_crtc_off_is_reported_and_naming_one_that_is_off_is_allowed() {
 #[test]
 fn a_fenced_commit_and_those_behind_it_wait_for_the_signal() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop.driver.commit(&desktop.flip(2, FENCED, 1)).unwrap();
     desktop.driver.commit(&desktop.flip(2, 0, 2)).unwrap();
     rig.clock.advance(FRAME * 5);
@@ -110,7 +101,7 @@ fn no_flip_event_is_lost_and_past_the_limit_commits_are_refused() {
 #[test]
 fn a_pause_loses_no_flip_and_its_vblanks_coalesce() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop
         .driver
         .subscribe(desktop.crtc.id(), subscription::VBLANK)
@@ -122,7 +113,7 @@ fn a_pause_loses_no_flip_and_its_vblanks_coalesce() {
     rig.clock.advance(rig.connector(0).modes[0].period() * 1000);
     desktop.driver.vmm.start();
 
-    let events = drain(&mut desktop);
+    let events = desktop.drain();
     let since = |event: &Event| (event.kind.get(), (event.sequence - first.sequence).get());
     let expected = [(event::FLIP_DONE, 1), (event::VBLANK, 1000)];
     assert_eq!(events.iter().map(since).collect::<Vec<_>>(), expected);
@@ -145,13 +136,13 @@ fn starting_again_drops_pending_commits_events_and_subscriptions() {
     rig.clock.advance(FRAME);
     assert_eq!(new.driver.signal(1).unwrap_err().0, err::NOENT);
     assert_eq!(new.flip_done(), 0);
-    assert_eq!(drain(&mut new), []);
+    assert_eq!(new.drain(), []);
 }
 
 #[test]
 fn equal_frames_have_equal_crcs() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop.driver.picture(3, XR24, WIDTH, &card(1));
     desktop
         .driver
@@ -160,7 +151,7 @@ fn equal_frames_have_equal_crcs() {
     let [first, second, third] = [1, 2, 3].map(|fb| {
         desktop.driver.commit(&desktop.flip(fb, 0, 1)).unwrap();
         rig.clock.advance(FRAME);
-        let events = drain(&mut desktop);
+        let events = desktop.drain();
         let find = |kind| events.iter().find(|event| event.kind == kind).unwrap();
         assert_eq!(find(event::CRC).sequence, find(event::FLIP_DONE).sequence);
         find(event::CRC).value
@@ -171,7 +162,7 @@ fn equal_frames_have_equal_crcs() {
 #[test]
 fn uncollected_crcs_are_capped_and_the_newest_are_kept() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     desktop
         .driver
         .subscribe(desktop.crtc.id(), subscription::CRC)
@@ -179,7 +170,7 @@ fn uncollected_crcs_are_capped_and_the_newest_are_kept() {
     desktop.driver.vmm.stop();
     rig.clock.advance(FRAME * 1100);
     desktop.driver.vmm.start();
-    let crcs = drain(&mut desktop);
+    let crcs = desktop.drain();
     assert_eq!(crcs.len(), 1024);
     assert_eq!(
         crcs[1023].sequence,
@@ -190,7 +181,7 @@ fn uncollected_crcs_are_capped_and_the_newest_are_kept() {
 #[test]
 fn writeback_fills_guest_pages_unless_they_were_given_back() {
     let rig = Rig::new();
-    let mut desktop = Desktop::new(&rig);
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
     let writeback = desktop.driver.objects(object::CONNECTOR).pop().unwrap();
     let blank = vec![0; card(1).len()];
     for (destroyed, error, expected) in [(true, err::FAULT, blank.clone()), (false, 0, card(2))] {
@@ -207,7 +198,7 @@ fn writeback_fills_guest_pages_unless_they_were_given_back() {
         desktop.driver.signal(4).unwrap();
         rig.clock.advance(FRAME);
 
-        let events = drain(&mut desktop);
+        let events = desktop.drain();
         let done = events
             .iter()
             .find(|event| event.kind == event::WRITEBACK_DONE)
@@ -233,7 +224,8 @@ fn hotplugs_merge_and_count_as_read_with_the_connector() {
     for _ in 0..50 {
         rig.plug(1, monitor("800x600"));
     }
-    let kinds: Vec<_> = drain(&mut desktop)
+    let kinds: Vec<_> = desktop
+        .drain()
         .iter()
         .map(|event| event.kind.get())
         .collect();

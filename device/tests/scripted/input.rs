@@ -9,16 +9,16 @@ use vhost_kms_harness::vmm::message::words;
 use vhost_kms_harness::vmm::{Chain, Flavour, Vmm};
 use vhost_kms_harness::{DEADLINE, wait_until};
 
-const EV_KEY: u16 = 1;
+pub(crate) const EV_KEY: u16 = 1;
 const EV_REL: u16 = 2;
-const EV_ABS: u16 = 3;
-const EV_LED: u16 = 0x11;
+pub(crate) const EV_ABS: u16 = 3;
+pub(crate) const EV_LED: u16 = 0x11;
 const EV_REP: u16 = 0x14;
-const KEY_A: u16 = 30;
-const KEY_B: u16 = 48;
-const BTN_LEFT: u16 = 0x110;
+pub(crate) const KEY_A: u16 = 30;
+pub(crate) const KEY_B: u16 = 48;
+pub(crate) const BTN_LEFT: u16 = 0x110;
 
-const ID_NAME: u8 = 1;
+pub(crate) const ID_NAME: u8 = 1;
 const EV_BITS: u8 = 0x11;
 const ABS_INFO: u8 = 0x12;
 

@@ -6,11 +6,11 @@ use std::os::unix::net::{UnixDatagram, UnixListener, UnixStream};
 use kms_engine::{Engine, Profile};
 use vhost_kms_device::GuestEvent::{Connected, Disconnected, Paused, Reset, Resumed};
 use vhost_kms_device::{Driver, Gpu, GpuOptions, GuestEvent, Socket};
-use vhost_kms_harness::vmm::gpu::{CONTROL, HEADER, XRGB, command, response};
-use vhost_kms_harness::vmm::message::{request, word, words};
-use vhost_kms_harness::vmm::{Chain, Flavour, Vmm};
+use vhost_kms_harness::vmm::gpu::{CONTROL, CURSOR, HEADER, XRGB, command, response};
+use vhost_kms_harness::vmm::message::{kill_after, request, word, words};
+use vhost_kms_harness::vmm::{Chain, Flavour, Ram, Vmm};
 
-use crate::rig::{HEIGHT, Rig, SCREEN, WIDTH, card};
+use crate::rig::{FRAME, HEIGHT, Rig, SCREEN, WIDTH, card};
 
 const FLAVOURS: [Flavour; 3] = [Flavour::QemuGpu, Flavour::QemuGeneric, Flavour::Plain];
 
@@ -77,6 +77,59 @@ fn a_reset_is_noticed_though_the_vm_pauses_before_its_first_command() {
 }
 
 #[test]
+fn a_reset_is_noticed_though_the_old_rings_index_had_just_wrapped() {
+    let rig = Rig::new();
+    let mut vmm = rig.connect(Flavour::Plain);
+    vmm.run(command::create_2d(1, XRGB, 1, 1));
+    let flush = Chain::new(command::flush(1, [0; 4]), HEADER);
+    while vmm.rings[CONTROL].available() != 0 {
+        let batch = vmm.rings[CONTROL].available().wrapping_neg().min(128);
+        (0..batch).for_each(|_| vmm.post(CONTROL, &flush));
+        (0..batch).for_each(|_| drop(vmm.take(CONTROL)));
+    }
+    vmm.stop();
+    vmm.start();
+    rig.events_until(|event| *event == Resumed);
+    assert_ne!(rig.gpu.status().memory_used, 0);
+    vmm.reset();
+    vmm.start();
+    vmm.run(command::create_2d(1, XRGB, 1, 1));
+}
+
+#[test]
+fn a_ring_that_is_reset_alone_starts_clean_and_the_display_stays() {
+    let rig = Rig::new();
+    let mut desktop = rig.desktop(Flavour::QemuGpu);
+    for (cookie, queue) in (1..).zip([CONTROL, CURSOR, CONTROL, CURSOR]) {
+        let shown = 1 + cookie as u32 % 2;
+        desktop
+            .driver
+            .commit(&desktop.flip(shown, 0, cookie))
+            .unwrap();
+        // The cursor queue has requests for events in it, which go with the ring.
+        desktop.driver.vmm.reset_ring(queue);
+        rig.clock.advance(FRAME);
+        assert_eq!(desktop.flip_done(), cookie);
+        rig.assert_shows(0, &card(shown));
+    }
+}
+
+#[test]
+fn disabled_rings_are_a_pause() {
+    let rig = Rig::new();
+    let mut desktop = rig.desktop(Flavour::CloudHypervisor);
+    for cookie in 1..=20 {
+        desktop.driver.commit(&desktop.flip(2, 0, cookie)).unwrap();
+        desktop.driver.vmm.pause();
+        assert!(!rig.gpu.status().running);
+        rig.clock.advance(FRAME);
+        desktop.driver.vmm.resume();
+        assert_eq!(desktop.flip_done(), cookie);
+        assert!(rig.gpu.status().running);
+    }
+}
+
+#[test]
 fn events_tell_the_guests_whole_life() {
     let rig = Rig::new();
     drop(UnixStream::connect(rig.socket()).unwrap());
@@ -126,6 +179,43 @@ fn a_vmm_may_die_inside_a_message() {
         assert_eq!(rig.disconnection(), None);
     }
     rig.connect(Flavour::QemuGpu).display_info();
+}
+
+/// Sends every kind of message that this flavour has.
+fn live_a_whole_life(rig: &Rig, flavour: Flavour) {
+    let mut vmm = rig.connect(flavour);
+    vmm.show(0, 8, 8, &[1; 64]);
+    vmm.handle_display_event();
+    vmm.ram.plug(Ram::END, 4096);
+    vmm.share_memory();
+    if flavour == Flavour::CloudHypervisor {
+        vmm.pause();
+        let snapshot = vmm.snapshot();
+        assert!(vmm.load(&snapshot));
+        vmm.resume_after_snapshot();
+    } else {
+        vmm.ram.unplug(Ram::END, 4096);
+        vmm.share_memory();
+    }
+    vmm.reset();
+}
+
+#[test]
+fn a_vmm_may_be_killed_at_any_message_of_its_life() {
+    let rig = Rig::new();
+    for flavour in [Flavour::QemuGpu, Flavour::Plain, Flavour::CloudHypervisor] {
+        let mut messages = 1;
+        while kill_after(messages, || live_a_whole_life(&rig, flavour)) {
+            assert_eq!(rig.disconnection(), None, "{flavour:?}, message {messages}");
+            let status = rig.gpu.status();
+            assert_eq!(
+                (status.driver, status.memory_used, rig.is_lit(0)),
+                (None, 0, false)
+            );
+            messages += 1;
+        }
+        assert!(messages > 25 && rig.disconnection().is_none());
+    }
 }
 
 #[test]

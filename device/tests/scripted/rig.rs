@@ -13,16 +13,10 @@ use tempfile::TempDir;
 use vhost_kms_device::{Gpu, GpuOptions, GuestEvent};
 use vhost_kms_harness::DEADLINE;
 use vhost_kms_harness::vmm::gpu::Area;
-use vhost_kms_harness::vmm::kms::{Described, KmsDriver, Update, XR24};
-use vhost_kms_harness::vmm::{Flavour, Range, Vmm};
-use virtio_kms_spec::{atomic_flag, event, object};
+pub(crate) use vhost_kms_harness::vmm::scene::{Desktop, HEIGHT, SCREEN, WIDTH, card, noise};
+use vhost_kms_harness::vmm::{Flavour, Vmm};
 
-/// The first connector starts with a monitor of this size, at 60 Hz.
-pub(crate) const WIDTH: u32 = 640;
-pub(crate) const HEIGHT: u32 = 480;
-pub(crate) const SCREEN: Area = [0, 0, WIDTH, HEIGHT];
-
-/// A little more than one frame of that monitor.
+/// A little more than one frame of the first connector's monitor, which is [`SCREEN`] at 60 Hz.
 pub(crate) const FRAME: Duration = Duration::from_millis(17);
 
 const RGB: u32 = 0x00ff_ffff;
@@ -78,6 +72,13 @@ impl Rig {
 
     pub(crate) fn connect(&self, flavour: Flavour) -> Vmm {
         Vmm::connect(self.socket(), flavour)
+    }
+
+    /// A desktop whose first event has been taken.
+    pub(crate) fn desktop(&self, flavour: Flavour) -> Desktop {
+        let mut desktop = Desktop::begin(self.connect(flavour));
+        assert_eq!(desktop.flip_done(), 0);
+        desktop
     }
 
     /// A VMM whose guest has not started the device.
@@ -150,22 +151,6 @@ pub(crate) fn monitor(mode: &str) -> Monitor {
     Monitor::new(Edid::generate(&EdidSpec::new(mode.parse().unwrap())))
 }
 
-/// A picture in which any shift or swap of channels shows.
-pub(crate) fn noise(width: u32, height: u32, seed: u32) -> Vec<u32> {
-    let pixel = |index: u32| {
-        (index ^ seed << 24)
-            .wrapping_mul(0x9e37_79b1)
-            .rotate_left(13)
-            & RGB
-    };
-    (0..width * height).map(pixel).collect()
-}
-
-/// A screenful of [`noise`].
-pub(crate) fn card(seed: u32) -> Vec<u32> {
-    noise(WIDTH, HEIGHT, seed)
-}
-
 pub(crate) fn crop(pixels: &[u32], stride: u32, [x, y, width, height]: Area) -> Vec<u32> {
     let rows = pixels
         .chunks(stride as usize)
@@ -182,74 +167,4 @@ pub(crate) fn paste(mut screen: Vec<u32>, pixels: &[u32], [x, y, width, _]: Area
         screen[(row * WIDTH + x) as usize..][..source.len()].copy_from_slice(source);
     }
     screen
-}
-
-/// A driver of the extension that shows `card(1)` as framebuffer 1, with `card(2)` ready as 2.
-pub(crate) struct Desktop {
-    pub(crate) driver: KmsDriver,
-    pub(crate) connector: Described,
-    pub(crate) crtc: Described,
-    pub(crate) primary: Described,
-    pub(crate) overlay: Described,
-    pub(crate) cursor: Described,
-    /// The memory of framebuffer 1.
-    pub(crate) pages: Vec<Range>,
-}
-
-impl Desktop {
-    /// With its first commit made, and that commit's event still waiting.
-    pub(crate) fn begin(vmm: Vmm) -> Self {
-        let mut driver = KmsDriver::start(vmm);
-        let connector = driver.objects(object::CONNECTOR).remove(0);
-        let crtc = driver.objects(object::CRTC).remove(0);
-        let planes = driver.objects(object::PLANE);
-        let [overlay, primary, cursor] = [0, 1, 2].map(|kind| {
-            let on_first = planes
-                .iter()
-                .filter(|plane| plane.object.possible_crtcs & 1 == 1);
-            on_first
-                .clone()
-                .find(|plane| plane.value("type") == kind)
-                .unwrap()
-                .clone()
-        });
-        let pages = driver.picture(1, XR24, WIDTH, &card(1));
-        driver.picture(2, XR24, WIDTH, &card(2));
-        let modeset = Update::new(atomic_flag::ALLOW_MODESET, 0).light(&connector, &crtc);
-        driver
-            .commit(&modeset.place(&primary, &crtc, 1, SCREEN))
-            .unwrap();
-        Self {
-            driver,
-            connector,
-            crtc,
-            primary,
-            overlay,
-            cursor,
-            pages,
-        }
-    }
-
-    pub(crate) fn new(rig: &Rig) -> Self {
-        let mut desktop = Self::begin(rig.connect(Flavour::QemuGpu));
-        assert_eq!(desktop.flip_done(), 0);
-        desktop
-    }
-
-    /// A request to show framebuffer `fb`.
-    pub(crate) fn flip(&self, fb: u32, flags: u32, cookie: u64) -> Update {
-        let update = Update::new(flags, cookie).set(&self.crtc, "ACTIVE", 1u32);
-        update.set(&self.primary, "FB_ID", fb)
-    }
-
-    /// Waits for the next event, which must be a flip, and returns its cookie.
-    #[track_caller]
-    pub(crate) fn flip_done(&mut self) -> u64 {
-        let event = self.driver.event();
-        assert_eq!(
-            (event.kind.get(), event.object.get()),
-            (event::FLIP_DONE, self.crtc.id())
-        );
-        event.cookie.get()
-    }
 }

@@ -156,7 +156,13 @@ impl Guest {
     /// Reboots from inside, and waits for the new shell.
     #[track_caller]
     pub fn reboot(&mut self) {
-        self.shell.send("reboot -f").expect("ask for a reboot");
+        self.restart_by("reboot -f");
+    }
+
+    /// Runs a script that starts a new kernel, and waits for the new shell.
+    #[track_caller]
+    pub fn restart_by(&mut self, script: &str) {
+        self.shell.send(script).expect("ask for a restart");
         self.await_boot();
     }
 

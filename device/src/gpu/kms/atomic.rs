@@ -1,6 +1,6 @@
 //! Turns the guest's assignments into a request of the engine.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use kms_engine::{
     BlobId, Commit, ConnectorId, Engine, Latch, ObjectId, Property, PropertyKind, Request,
@@ -11,6 +11,7 @@ use virtio_kms_spec::{Span, Value, err};
 use super::command::Assignments;
 use super::describe::property_id;
 use super::framebuffers::Framebuffers;
+use super::pending::Owed;
 use super::refusal::{Refusal, refuse};
 
 /// Every property of the engine's objects, by its id on the wire.
@@ -38,7 +39,8 @@ pub(super) struct Translated {
     pub(super) request: Request,
     engine: Engine,
     blobs: Vec<BlobId>,
-    writebacks: BTreeSet<ConnectorId>,
+    /// The engine's id of the framebuffer that each connector is to write.
+    writebacks: BTreeMap<ConnectorId, u64>,
 }
 
 impl Translated {
@@ -52,7 +54,7 @@ impl Translated {
             request: empty_request(assignments)?,
             engine: engine.clone(),
             blobs: Vec::new(),
-            writebacks: BTreeSet::new(),
+            writebacks: BTreeMap::new(),
         };
         for &Value {
             object,
@@ -69,7 +71,9 @@ impl Translated {
                 (_, number) => number,
             };
             if property == Property::WritebackFbId {
-                translated.writebacks.insert(ConnectorId(object.get()));
+                translated
+                    .writebacks
+                    .insert(ConnectorId(object.get()), value);
             }
             translated
                 .request
@@ -78,10 +82,19 @@ impl Translated {
         Ok(translated)
     }
 
-    /// How many events the commit of this request gives: a flip for each CRTC, and its writebacks.
-    pub(super) fn events_of(&self, commit: &Commit) -> usize {
-        let writes = |&&connector: &&ConnectorId| commit.writeback_done(connector).is_some();
-        commit.crtcs().count() + self.writebacks.iter().filter(writes).count()
+    /// The events that the commit of this request gives: a flip for each CRTC, and its writebacks.
+    pub(super) fn events_of(&self, commit: &Commit) -> Vec<Owed> {
+        let writebacks = self
+            .writebacks
+            .iter()
+            .filter_map(|(&connector, &framebuffer)| {
+                commit.writeback_done(connector)?;
+                Some(Owed::Writeback {
+                    connector,
+                    framebuffer,
+                })
+            });
+        commit.crtcs().map(Owed::Flip).chain(writebacks).collect()
     }
 
     fn blob(&mut self, property: Property, span: u64, body: &[u8]) -> Result<u64, Refusal> {

@@ -57,8 +57,8 @@ impl<'a> Command<'a> {
             (Control, cmd::LIST_OBJECTS) => Self::ListObjects,
             (Control, cmd::GET_OBJECT) => Self::GetObject(target()?),
             (Control, cmd::CREATE_FB) => {
-                let (create, rest) = split::<CreateFb>(body)?;
-                Self::CreateFb(create, array(rest, create.num_entries)?)
+                let (create, entries) = framebuffer(body)?;
+                Self::CreateFb(create, entries)
             }
             (Control, cmd::DESTROY_FB) => Self::DestroyFb(target()?),
             (Control, cmd::CHECK) => Self::Check(Assignments::parse(body)?),
@@ -72,7 +72,7 @@ impl<'a> Command<'a> {
 }
 
 impl<'a> Assignments<'a> {
-    fn parse(body: &'a [u8]) -> Result<Self, Refusal> {
+    pub(super) fn parse(body: &'a [u8]) -> Result<Self, Refusal> {
         let (atomic, rest) = split::<Atomic>(body)?;
         if atomic.num_values.get() as usize > MAX_VALUES {
             return refuse(err::TOOBIG, format!("the limit is {MAX_VALUES} values"));
@@ -88,6 +88,12 @@ impl<'a> Assignments<'a> {
     pub(super) fn has(&self, flag: u32) -> bool {
         self.flags & flag != 0
     }
+}
+
+/// Reads the body of `CREATE_FB`.
+pub(super) fn framebuffer(body: &[u8]) -> Result<(CreateFb, &[MemEntry]), Refusal> {
+    let (create, rest) = split::<CreateFb>(body)?;
+    Ok((create, array(rest, create.num_entries)?))
 }
 
 fn split<T: FromBytes>(body: &[u8]) -> Result<(T, &[u8]), Refusal> {

@@ -18,8 +18,9 @@ const MODE_DRIVER: u32 = 1 << 6;
 
 const SPAN_ALIGNMENT: usize = 8;
 
-/// A property's id on the wire, which is never 0.
-pub(super) fn property_id(property: Property) -> u32 {
+/// A property's id on the wire, which is never 0. A guest that is restored from a snapshot still
+/// knows the old ids, so new properties go at the end of the engine's table.
+pub(in crate::gpu) fn property_id(property: Property) -> u32 {
     property as u32 + 1
 }
 

@@ -1,11 +1,12 @@
 //! The engine's events on their way to the guest, which may be paused or slow to take them.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use kms_engine::{CrtcId, Event as EngineEvent, VblankStamp};
 use virtio_kms_spec::{Event, err, event};
 
+use super::timeline::Timeline;
 use crate::gpu::limits::MAX_WAITING_CRCS;
 use crate::sync::lock;
 
@@ -14,15 +15,32 @@ use crate::sync::lock;
 ///
 /// A flip's or a writeback's `cookie` here is the serial number of its commit.
 #[derive(Clone, Default)]
-pub(in crate::gpu) struct Inbox(Arc<Mutex<VecDeque<Event>>>);
+pub(in crate::gpu) struct Inbox(Arc<Mutex<Contents>>);
+
+#[derive(Default)]
+pub(super) struct Contents {
+    pub(super) waiting: VecDeque<Event>,
+    /// Events are put on it as they come.
+    pub(super) timeline: Timeline,
+}
 
 impl Inbox {
     /// Takes `event` if the protocol has its like, and tells whether it did.
     pub(in crate::gpu) fn offer(&self, event: &EngineEvent) -> bool {
-        let Some(new) = translate(event) else {
-            return false;
-        };
-        let mut waiting = lock(&self.0);
+        let mut contents = self.lock();
+        let new = translate(event, &contents.timeline);
+        new.map(|new| contents.push(new)).is_some()
+    }
+
+    /// Do not call the engine while holding this: it offers its events on the calling thread.
+    pub(super) fn lock(&self) -> MutexGuard<'_, Contents> {
+        lock(&self.0)
+    }
+}
+
+impl Contents {
+    pub(super) fn push(&mut self, new: Event) {
+        let waiting = &mut self.waiting;
         match new.kind.get() {
             event::VBLANK | event::HOTPLUG => {
                 waiting.retain(|old| (old.kind, old.object) != (new.kind, new.object));
@@ -39,27 +57,22 @@ impl Inbox {
             _ => {}
         }
         waiting.push_back(new);
-        true
-    }
-
-    pub(super) fn pop(&self) -> Option<Event> {
-        lock(&self.0).pop_front()
-    }
-
-    pub(super) fn clear(&self) {
-        *lock(&self.0) = VecDeque::new();
     }
 }
 
-fn translate(event: &EngineEvent) -> Option<Event> {
-    let about = |kind: u32, object: u32| Event {
+/// An event with nothing but its kind and its object.
+pub(super) fn about(kind: u32, object: u32) -> Event {
+    Event {
         kind: kind.into(),
         object: object.into(),
         ..Event::default()
-    };
+    }
+}
+
+fn translate(event: &EngineEvent, timeline: &Timeline) -> Option<Event> {
     let timed = |kind, crtc: CrtcId, vblank: VblankStamp| Event {
-        sequence: vblank.sequence.into(),
-        time_ns: (vblank.time.as_nanos() as u64).into(),
+        sequence: timeline.count(crtc.0, vblank.sequence).into(),
+        time_ns: timeline.time_ns(vblank.time).into(),
         period_ns: (vblank.period.as_nanos() as u64).into(),
         ..about(kind, crtc.0)
     };
@@ -78,7 +91,7 @@ fn translate(event: &EngineEvent) -> Option<Event> {
             crc,
             ..
         } => Event {
-            sequence: sequence.into(),
+            sequence: timeline.count(crtc.0, sequence).into(),
             value: crc.into(),
             ..about(event::CRC, crtc.0)
         },

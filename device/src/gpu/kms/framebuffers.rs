@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use kms_engine::{BufferPlane, Engine, Format, Framebuffer, FramebufferId};
 use virtio_kms_spec::{CreateFb, MemEntry, err};
+use zerocopy::IntoBytes;
 
 use super::refusal::{Refusal, refuse};
 use crate::gpu::budget::Budget;
@@ -13,6 +14,7 @@ use crate::gpu::pages::{GuestPages, GuestRam};
 
 struct Entry {
     id: FramebufferId,
+    create: CreateFb,
     pages: Arc<GuestPages>,
 }
 
@@ -39,7 +41,35 @@ impl Framebuffers {
         create: &CreateFb,
         entries: &[MemEntry],
     ) -> Result<(), Refusal> {
-        let guest_id = create.id.get();
+        self.check_new(create.id.get())?;
+        self.add(create, GuestPages::new(&self.ram, entries, &self.budget)?)
+    }
+
+    /// As [`create`](Self::create), but its memory may be still to come.
+    pub(super) fn restore(
+        &mut self,
+        create: &CreateFb,
+        entries: &[MemEntry],
+    ) -> Result<(), Refusal> {
+        self.check_new(create.id.get())?;
+        self.add(
+            create,
+            GuestPages::unchecked(&self.ram, entries, &self.budget)?,
+        )
+    }
+
+    /// The body of a `CREATE_FB` for each.
+    pub(super) fn bodies(&self) -> impl Iterator<Item = Vec<u8>> {
+        let mut all: Vec<_> = self.by_id.values().collect();
+        all.sort_by_key(|entry| entry.create.id);
+        all.into_iter().map(|entry| {
+            let (mut create, entries) = (entry.create, entry.pages.entries());
+            create.num_entries.set(entries.len() as u32);
+            [create.as_bytes(), entries.as_bytes()].concat()
+        })
+    }
+
+    fn check_new(&self, guest_id: u32) -> Result<(), Refusal> {
         if guest_id == 0 || self.by_id.contains_key(&guest_id) {
             return refuse(err::INVAL, format!("the id {guest_id} is not free"));
         }
@@ -49,9 +79,13 @@ impl Framebuffers {
                 format!("the limit is {MAX_FRAMEBUFFERS} framebuffers"),
             );
         }
-        let pages = GuestPages::new(&self.ram, entries, &self.budget)?;
-        let id = self.engine.add_framebuffer(lay_out(create, &pages)?)?;
-        self.by_id.insert(guest_id, Entry { id, pages });
+        Ok(())
+    }
+
+    fn add(&mut self, &create: &CreateFb, pages: Arc<GuestPages>) -> Result<(), Refusal> {
+        let id = self.engine.add_framebuffer(lay_out(&create, &pages)?)?;
+        self.by_id
+            .insert(create.id.get(), Entry { id, create, pages });
         Ok(())
     }
 

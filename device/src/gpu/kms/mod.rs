@@ -7,8 +7,11 @@ mod events;
 mod framebuffers;
 mod pending;
 mod refusal;
+mod replay;
+mod saved;
+mod timeline;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use kms_engine::{CrtcId, Engine, Fence};
@@ -21,14 +24,16 @@ use zerocopy::{FromBytes, IntoBytes};
 use super::budget::Budget;
 use super::guest::{Driver, Guest};
 use super::pages::GuestRam;
-use super::{Call, Outcome};
+use super::{Call, Outcome, redraw};
 use atomic::{Properties, Translated};
 use command::{Assignments, Command};
 use describe::Description;
+pub(super) use describe::property_id;
 use events::Inbox;
 use framebuffers::Framebuffers;
-use pending::Pending;
+use pending::{Commit, Pending};
 use refusal::{Refusal, refuse};
+pub(super) use saved::SavedExtension;
 
 /// Whether a command has a whole header, with a type from the block that the extension has taken.
 pub(super) fn is_for_extension(command: &[u8]) -> bool {
@@ -43,8 +48,12 @@ pub(super) struct Extension {
     framebuffers: Framebuffers,
     pending: Pending,
     /// The [`subscription`] bits of each CRTC.
-    subscriptions: HashMap<u32, u32>,
+    subscriptions: BTreeMap<u32, u32>,
     inbox: Inbox,
+    /// Whether the engine has yet to hear of a snapshot's subscriptions and pending commits.
+    needs_replay: bool,
+    /// The serial numbers of the fenced commits that a snapshot brought, which show already.
+    shown_early: BTreeSet<u64>,
 }
 
 impl Extension {
@@ -56,8 +65,10 @@ impl Extension {
             properties: Properties::of(engine),
             framebuffers: Framebuffers::new(engine, ram, budget),
             pending: Pending::default(),
-            subscriptions: HashMap::new(),
+            subscriptions: BTreeMap::new(),
             inbox: Inbox::default(),
+            needs_replay: false,
+            shown_early: BTreeSet::new(),
         }
     }
 
@@ -76,7 +87,9 @@ impl Extension {
         self.engine.reset();
         self.pending.clear();
         self.subscriptions.clear();
-        self.inbox.clear();
+        self.inbox.lock().waiting = VecDeque::new();
+        self.needs_replay = false;
+        self.shown_early.clear();
     }
 
     /// `None` for a request for events while there are none.
@@ -103,7 +116,7 @@ impl Extension {
             hdr: Header::new(kind),
             error: error.into(),
             size: (payload.len() as u32).into(),
-            time_ns: (self.engine.now().as_nanos() as u64).into(),
+            time_ns: self.inbox.lock().timeline.time_ns(self.engine.now()).into(),
         };
         [response.as_bytes(), payload].concat()
     }
@@ -130,7 +143,7 @@ impl Extension {
             Command::DestroyFb(id) => self.framebuffers.destroy(id).map(nothing),
             Command::Check(assignments) => self.check(&assignments).map(nothing),
             Command::Commit(assignments) => self.commit(&assignments).map(nothing),
-            Command::Signal(cookie) => self.pending.signal(cookie).map(nothing),
+            Command::Signal(cookie) => self.signal(cookie).map(nothing),
             Command::Subscribe(subscribe) => self.subscribe(subscribe).map(nothing),
             Command::GetEvents => self.take_events(room.min(MAX_RESPONSE_SIZE)),
         }
@@ -163,13 +176,20 @@ impl Extension {
     }
 
     fn get_object(&self, id: u32) -> Result<Vec<u8>, Refusal> {
-        let snapshot = self.engine.snapshot();
+        let mut snapshot = self.engine.snapshot();
         let read = snapshot
             .connectors
             .iter()
             .find(|connector| connector.id.0 == id);
         self.guest
             .mark_read(read.map(|connector| (connector.id, connector.epoch)));
+        for connector in &mut snapshot.connectors {
+            connector.epoch = self
+                .inbox
+                .lock()
+                .timeline
+                .count(connector.id.0, connector.epoch);
+        }
         Description::of(id, &self.engine, &snapshot, &self.framebuffers)
             .ok_or_else(|| Refusal::new(err::NOENT, format!("there is no object {id}")))
     }
@@ -204,12 +224,28 @@ impl Extension {
             request.event_even_if_off(serial);
         }
         let commit = self.engine.commit(request)?;
-        let events = if reports {
+        let owed = if reports {
             translated.events_of(&commit)
         } else {
-            0
+            Vec::new()
         };
-        self.pending.add(serial, assignments.cookie, fence, events);
+        let cookie = assignments.cookie;
+        self.pending.add(
+            serial,
+            Commit {
+                cookie,
+                fence,
+                owed,
+            },
+        );
+        Ok(())
+    }
+
+    fn signal(&mut self, cookie: u64) -> Result<(), Refusal> {
+        if self.shown_early.remove(&self.pending.signal(cookie)?) {
+            // Sinks have read its framebuffers before the guest had finished them.
+            redraw(&self.engine);
+        }
         Ok(())
     }
 
@@ -218,11 +254,15 @@ impl Extension {
         if events & !(subscription::VBLANK | subscription::CRC) != 0 {
             return refuse(err::INVAL, format!("{events:#x} names an unknown event"));
         }
-        self.engine
-            .set_vblank_events(crtc, events & subscription::VBLANK != 0)?;
-        self.engine.set_crc(crtc, events & subscription::CRC != 0)?;
+        self.switch_events(crtc, events)?;
         self.subscriptions.insert(crtc.0, events);
         Ok(())
+    }
+
+    fn switch_events(&self, crtc: CrtcId, events: u32) -> Result<(), kms_engine::Error> {
+        self.engine
+            .set_vblank_events(crtc, events & subscription::VBLANK != 0)?;
+        self.engine.set_crc(crtc, events & subscription::CRC != 0)
     }
 
     /// As many whole events as fit in `room`.
@@ -232,7 +272,7 @@ impl Extension {
             return refuse(err::INVAL, "there is no room for an event");
         }
         let inbox = self.inbox.clone();
-        let waiting = std::iter::from_fn(|| inbox.pop());
+        let waiting = std::iter::from_fn(|| inbox.lock().waiting.pop_front());
         let events: Vec<_> = waiting
             .filter_map(|event| self.address(event))
             .take(capacity)
@@ -251,7 +291,7 @@ impl Extension {
             event::VBLANK if subscribed & subscription::VBLANK == 0 => return None,
             event::CRC if subscribed & subscription::CRC == 0 => return None,
             event::FLIP_DONE | event::WRITEBACK_DONE => {
-                event.cookie = self.pending.deliver(event.cookie.get())?.into();
+                event.cookie = self.pending.deliver(&event)?.into();
             }
             _ => {}
         }

@@ -2,16 +2,41 @@
 
 use std::collections::BTreeMap;
 
-use kms_engine::Fence;
-use virtio_kms_spec::{MAX_PENDING_COMMITS, err};
+use kms_engine::{ConnectorId, CrtcId, Fence};
+use virtio_kms_spec::{Event, MAX_PENDING_COMMITS, err, event};
 
 use super::refusal::{Refusal, refuse};
 
-struct Commit {
-    cookie: u64,
+/// An event that the guest has yet to get.
+#[derive(Clone, Copy)]
+pub(super) enum Owed {
+    Flip(CrtcId),
+    Writeback {
+        connector: ConnectorId,
+        /// The engine's id, which outlives a reuse of the guest's.
+        framebuffer: u64,
+    },
+}
+
+impl Owed {
+    /// The event's kind and object.
+    pub(super) fn key(self) -> (u32, u32) {
+        match self {
+            Self::Flip(crtc) => (event::FLIP_DONE, crtc.0),
+            Self::Writeback { connector, .. } => (event::WRITEBACK_DONE, connector.0),
+        }
+    }
+
+    pub(super) fn is(self, event: &Event) -> bool {
+        self.key() == (event.kind.get(), event.object.get())
+    }
+}
+
+pub(super) struct Commit {
+    pub(super) cookie: u64,
     /// Present until the guest signals it.
-    fence: Option<Fence>,
-    events_owed: usize,
+    pub(super) fence: Option<Fence>,
+    pub(super) owed: Vec<Owed>,
 }
 
 /// Commits go by serial numbers that are never reused. A late event of a commit from before a reset
@@ -43,17 +68,30 @@ impl Pending {
         Ok(self.last_serial)
     }
 
-    pub(super) fn add(&mut self, serial: u64, cookie: u64, fence: Option<Fence>, events: usize) {
-        let commit = Commit {
-            cookie,
-            fence,
-            events_owed: events,
-        };
+    pub(super) fn add(&mut self, serial: u64, commit: Commit) {
         self.by_serial.insert(serial, commit);
         self.retire_if_done(serial);
     }
 
-    pub(super) fn signal(&mut self, cookie: u64) -> Result<(), Refusal> {
+    /// Each by its serial number, the oldest first.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (u64, &Commit)> {
+        self.by_serial
+            .iter()
+            .map(|(&serial, commit)| (serial, commit))
+    }
+
+    /// The guest's cookie for an event that carries a serial number, if that event is owed.
+    pub(super) fn cookie_for(&self, event: &Event) -> Option<u64> {
+        let commit = self.by_serial.get(&event.cookie.get())?;
+        commit
+            .owed
+            .iter()
+            .any(|owed| owed.is(event))
+            .then_some(commit.cookie)
+    }
+
+    /// Returns the commit's serial number.
+    pub(super) fn signal(&mut self, cookie: u64) -> Result<u64, Refusal> {
         let found = self
             .by_serial
             .iter_mut()
@@ -68,20 +106,22 @@ impl Pending {
         };
         fence.signal();
         self.retire_if_done(serial);
-        Ok(())
+        Ok(serial)
     }
 
-    /// Counts one event of a commit as delivered, and returns the guest's cookie for it.
-    pub(super) fn deliver(&mut self, serial: u64) -> Option<u64> {
-        let commit = self.by_serial.get_mut(&serial)?;
-        commit.events_owed = commit.events_owed.checked_sub(1)?;
-        let cookie = commit.cookie;
+    /// As [`cookie_for`](Self::cookie_for), and counts the event as delivered.
+    pub(super) fn deliver(&mut self, event: &Event) -> Option<u64> {
+        let (serial, cookie) = (event.cookie.get(), self.cookie_for(event)?);
+        self.by_serial
+            .get_mut(&serial)?
+            .owed
+            .retain(|owed| !owed.is(event));
         self.retire_if_done(serial);
         Some(cookie)
     }
 
     fn retire_if_done(&mut self, serial: u64) {
-        let is_done = |commit: &Commit| commit.fence.is_none() && commit.events_owed == 0;
+        let is_done = |commit: &Commit| commit.fence.is_none() && commit.owed.is_empty();
         if self.by_serial.get(&serial).is_some_and(is_done) {
             self.by_serial.remove(&serial);
         }

@@ -4,6 +4,7 @@ use kms_engine::{Error, FramebufferError, Rejection};
 use virtio_kms_spec::err;
 
 use crate::gpu::pages::PagesError;
+use crate::snapshot::SnapshotError;
 
 /// An [`err`] code and its reason, both of which the guest gets.
 #[derive(Debug)]
@@ -51,5 +52,11 @@ impl From<PagesError> for Refusal {
             PagesError::OverBudget(_) => err::NOMEM,
         };
         Self::new(code, error)
+    }
+}
+
+impl From<Refusal> for SnapshotError {
+    fn from(refusal: Refusal) -> Self {
+        Self::Unfit(refusal.reason)
     }
 }

@@ -26,6 +26,14 @@ impl DisplayEvent {
         }
     }
 
+    /// The event as a snapshot has it. The start of the queues renews it.
+    pub(super) fn restored(raised: bool) -> Self {
+        Self {
+            raised,
+            ..Self::default()
+        }
+    }
+
     /// A monitor changed, or an interrupt for an earlier change may not have arrived.
     pub(in crate::gpu) fn renew(&mut self) {
         self.due = true;

@@ -39,6 +39,16 @@ impl ByteOrder {
         }
     }
 
+    /// A format with this order.
+    pub(super) fn format(self) -> u32 {
+        match self {
+            Self::Bgra => B8G8R8A8,
+            Self::Argb => A8R8G8B8,
+            Self::Rgba => R8G8B8A8,
+            Self::Abgr => A8B8G8R8,
+        }
+    }
+
     /// The engine's format with this order and no alpha. Its names read from the last byte.
     pub(super) fn opaque(self) -> Format {
         match self {

@@ -6,12 +6,13 @@ mod format;
 mod monitors;
 mod refusal;
 mod resource;
+mod saved;
 mod scanout;
 mod wire;
 
 use std::sync::Arc;
 
-use kms_engine::{Engine, Framebuffer, Rect};
+use kms_engine::Engine;
 use virtio_bindings::virtio_gpu::{
     VIRTIO_GPU_FLAG_FENCE, VIRTIO_GPU_FLAG_INFO_RING_IDX,
     virtio_gpu_ctrl_type_VIRTIO_GPU_RESP_OK_CAPSET as OK_CAPSET,
@@ -31,7 +32,8 @@ use command::{Command, Query};
 use display_event::DisplayEvent;
 use monitors::Monitors;
 use refusal::{Code, Refusal};
-use resource::{ResourceId, Resources};
+use resource::{BlobLayout, ResourceId, Resources};
+pub(super) use saved::SavedStandard;
 use scanout::Scanouts;
 
 /// The extension's capability set is the only one.
@@ -158,11 +160,11 @@ impl Standard {
             }
             Command::SetScanout(set) => {
                 let (scanout, id) = (set.scanout.get(), set.resource.into());
-                self.set_scanout(scanout, id, &set.area, |resource| resource.framebuffer())
+                self.set_scanout(scanout, id, &set.area, None)
             }
             Command::SetScanoutBlob(set) => {
                 let (scanout, id) = (set.scanout.get(), set.resource.into());
-                self.set_scanout(scanout, id, &set.area, |blob| blob.blob_framebuffer(&set))
+                self.set_scanout(scanout, id, &set.area, Some(BlobLayout::of(&set)))
             }
             Command::UpdateCursor(cursor) => {
                 let scanout = scanouts.index(cursor.scanout.get())?;
@@ -183,15 +185,14 @@ impl Standard {
         scanout: u32,
         id: ResourceId,
         area: &wire::Area,
-        picture_of: impl FnOnce(&resource::Resource) -> Result<Framebuffer, Refusal>,
+        layout: Option<BlobLayout>,
     ) -> Result<(), Refusal> {
         let scanout = self.scanouts.index(scanout)?;
         if id == ResourceId::NONE {
             return self.scanouts.turn_off(scanout);
         }
-        let picture = picture_of(self.resources.get(id)?)?;
-        let area = area.within(Rect::sized(picture.width(), picture.height()))?;
-        self.scanouts.show(scanout, id, picture, area)
+        let picture = self.resources.get(id)?.picture(layout, area)?;
+        self.scanouts.show(scanout, picture)
     }
 }
 

@@ -6,6 +6,7 @@ use kms_engine::{ConnectorId, ConnectorInfo, Engine};
 use zerocopy::FromZeros;
 
 use super::refusal::{Code, Refusal};
+use super::saved::{SavedReading, Seen};
 use super::wire::{Area, DisplayOne, Edid, MAX_EDID_BYTES, MAX_SCANOUTS};
 use crate::gpu::guest::Guest;
 
@@ -49,6 +50,22 @@ impl Monitors {
             (reading.info, reading.edid) = (None, None);
         }
         self.guest.facts().status.visible_scanouts = None;
+    }
+
+    /// `now` has the scanouts' connectors first.
+    pub(super) fn save(&self, now: &[ConnectorInfo]) -> Vec<SavedReading> {
+        let save = |(reading, now): (&Reading, &ConnectorInfo)| SavedReading {
+            info: Seen::at(reading.info, now.epoch),
+            edid: Seen::at(reading.edid, now.epoch),
+        };
+        self.scanouts.iter().zip(now).map(save).collect()
+    }
+
+    pub(super) fn restore(&mut self, saved: &[SavedReading], now: &[ConnectorInfo]) {
+        for ((reading, saved), now) in self.scanouts.iter_mut().zip(saved).zip(now) {
+            reading.info = saved.info.epoch(now.epoch);
+            reading.edid = saved.edid.epoch(now.epoch);
+        }
     }
 
     pub(super) fn were_read(&self) -> bool {

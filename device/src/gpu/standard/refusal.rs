@@ -5,6 +5,7 @@ use virtio_bindings::virtio_gpu as virtio;
 
 use crate::gpu::budget::OverBudget;
 use crate::gpu::pages::PagesError;
+use crate::snapshot::SnapshotError;
 
 /// The error responses of virtio-gpu.
 #[derive(Clone, Copy, Debug)]
@@ -57,5 +58,11 @@ impl From<FramebufferError> for Refusal {
 impl From<Rejection> for Refusal {
     fn from(rejection: Rejection) -> Self {
         Code::InvalidParameter.because(rejection)
+    }
+}
+
+impl From<Refusal> for SnapshotError {
+    fn from(refusal: Refusal) -> Self {
+        Self::Unfit(refusal.reason)
     }
 }

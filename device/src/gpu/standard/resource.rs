@@ -1,11 +1,14 @@
 //! Resources: 2D ones, which have a copy on the host, and blobs, which are read in place.
 
+mod save;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use kms_engine::{
     BufferPlane, Format, Framebuffer, HostMemory, MAX_FRAMEBUFFER_SIDE, Memory, Rect,
 };
+use serde::{Deserialize, Serialize};
 use virtio_bindings::virtio_gpu::VIRTIO_GPU_BLOB_MEM_GUEST;
 use virtio_kms_spec::MemEntry;
 use zerocopy::FromZeros;
@@ -23,7 +26,7 @@ const BLOB_CURSOR_SIDE: u32 = 64;
 
 /// The guest's name for a resource.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct ResourceId(u32);
+pub(super) struct ResourceId(pub(super) u32);
 
 impl ResourceId {
     pub(super) const NONE: Self = Self(0);
@@ -56,6 +59,52 @@ struct Image {
     order: ByteOrder,
     pixels: Arc<HostMemory>,
     _charge: Charge,
+}
+
+/// How a picture lies in a blob. Snapshots store it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct BlobLayout {
+    format: u32,
+    width: u32,
+    height: u32,
+    stride: u32,
+    offset: u32,
+}
+
+impl BlobLayout {
+    pub(super) fn of(set: &wire::SetScanoutBlob) -> Self {
+        Self {
+            format: set.format.get(),
+            width: set.width.get(),
+            height: set.height.get(),
+            stride: set.strides[0].get(),
+            offset: set.offsets[0].get(),
+        }
+    }
+}
+
+/// The part of a resource that a scanout shows.
+pub(super) struct Picture {
+    pub(super) resource: ResourceId,
+    pub(super) layout: Option<BlobLayout>,
+    pub(super) framebuffer: Framebuffer,
+    pub(super) area: Rect,
+}
+
+/// A cursor's own copy of its pixels, with alpha.
+pub(super) struct CursorImage {
+    pub(super) pixels: Arc<HostMemory>,
+    pub(super) framebuffer: Framebuffer,
+}
+
+impl CursorImage {
+    pub(super) fn new(width: u32, height: u32, pixels: Vec<u8>) -> Result<Self, Refusal> {
+        let pixels = HostMemory::new(pixels);
+        Ok(Self {
+            framebuffer: Framebuffer::packed(Format::Argb8888, width, height, pixels.clone())?,
+            pixels,
+        })
+    }
 }
 
 /// Every resource of the guest.
@@ -237,8 +286,26 @@ impl Resource {
         Ok(())
     }
 
+    /// `area` of a 2D resource, or of the blob that `layout` describes.
+    pub(super) fn picture(
+        &self,
+        layout: Option<BlobLayout>,
+        area: &wire::Area,
+    ) -> Result<Picture, Refusal> {
+        let framebuffer = match layout {
+            Some(layout) => self.blob_framebuffer(layout)?,
+            None => self.framebuffer()?,
+        };
+        Ok(Picture {
+            resource: self.id,
+            layout,
+            area: area.within(Rect::sized(framebuffer.width(), framebuffer.height()))?,
+            framebuffer,
+        })
+    }
+
     /// A 2D resource as an opaque picture.
-    pub(super) fn framebuffer(&self) -> Result<Framebuffer, Refusal> {
+    fn framebuffer(&self) -> Result<Framebuffer, Refusal> {
         let Contents::Image(Image { bounds, pixels, .. }) = &self.contents else {
             return Err(self.id.refuse(Code::InvalidParameter, "is a blob"));
         };
@@ -252,29 +319,26 @@ impl Resource {
     }
 
     /// A blob as the opaque picture that `layout` describes.
-    pub(super) fn blob_framebuffer(
-        &self,
-        layout: &wire::SetScanoutBlob,
-    ) -> Result<Framebuffer, Refusal> {
+    fn blob_framebuffer(&self, layout: BlobLayout) -> Result<Framebuffer, Refusal> {
         if !self.is_blob() {
             return Err(self.id.refuse(Code::InvalidParameter, "is not a blob"));
         }
-        let format = ByteOrder::of(layout.format.get())?.opaque();
+        let format = ByteOrder::of(layout.format)?.opaque();
         let plane = BufferPlane {
             memory: self.backing()?.clone(),
-            offset: layout.offsets[0].get(),
-            pitch: layout.strides[0].get(),
+            offset: layout.offset,
+            pitch: layout.stride,
         };
         Ok(Framebuffer::new(
             format,
-            layout.width.get(),
-            layout.height.get(),
+            layout.width,
+            layout.height,
             vec![plane],
         )?)
     }
 
     /// A copy with alpha, since a cursor keeps its shape whatever becomes of the resource.
-    pub(super) fn cursor_image(&self) -> Result<Framebuffer, Refusal> {
+    pub(super) fn cursor_image(&self) -> Result<CursorImage, Refusal> {
         let (width, height, pixels) = match &self.contents {
             Contents::Image(Image { bounds, pixels, .. }) => {
                 if bounds.width.max(bounds.height) > MAX_CURSOR_SIDE {
@@ -291,12 +355,7 @@ impl Resource {
                 (BLOB_CURSOR_SIDE, BLOB_CURSOR_SIDE, pixels)
             }
         };
-        Ok(Framebuffer::packed(
-            Format::Argb8888,
-            width,
-            height,
-            HostMemory::new(pixels),
-        )?)
+        CursorImage::new(width, height, pixels)
     }
 }
 

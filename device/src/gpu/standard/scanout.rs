@@ -3,14 +3,18 @@
 //! Scanout *n* is the adapter's *n*th connector. A stock driver knows no vblank, so every request takes
 //! effect at once, and a flush reaches the sinks without waiting for a frame.
 
+mod save;
+
+use std::sync::Arc;
+
 use kms_engine::timing::ModeSpec;
 use kms_engine::{
-    ConnectorId, CrtcId, CrtcInfo, Engine, Framebuffer, FramebufferId, Latch, Mode, PlaneId,
-    Property, Rect, Request, SourceRect,
+    ConnectorId, CrtcId, CrtcInfo, Engine, Framebuffer, FramebufferId, HostMemory, Latch, Mode,
+    PlaneId, Property, Rect, Request, SourceRect,
 };
 
 use super::refusal::{Code, Refusal};
-use super::resource::ResourceId;
+use super::resource::{BlobLayout, CursorImage, Picture, ResourceId};
 use super::wire;
 
 /// The rate of a size that the monitor does not list. A stock driver never names one.
@@ -45,13 +49,25 @@ struct Lit {
     pipe: Pipe,
     mode: Mode,
     resource: ResourceId,
+    layout: Option<BlobLayout>,
     area: Rect,
     _picture: Registered,
 }
 
 struct Cursor {
     image: Registered,
+    pixels: Arc<HostMemory>,
     hotspot: (i32, i32),
+}
+
+impl Cursor {
+    fn new(engine: &Engine, image: CursorImage, hotspot: (i32, i32)) -> Result<Self, Refusal> {
+        Ok(Self {
+            image: Registered::new(engine, image.framebuffer)?,
+            pixels: image.pixels,
+            hotspot,
+        })
+    }
 }
 
 /// A framebuffer that the engine has an id for, until this is dropped.
@@ -149,36 +165,53 @@ impl Scanouts {
         Ok(())
     }
 
-    /// Shows `area` of `picture`, in a mode of that size.
-    pub(super) fn show(
+    /// Shows `picture` in a mode of its size.
+    pub(super) fn show(&mut self, index: ScanoutIndex, picture: Picture) -> Result<(), Refusal> {
+        let scanout = &self.all[index.0];
+        let (pipe, mode) = (
+            self.pipe_for(scanout)?,
+            self.mode_for(scanout, picture.area)?,
+        );
+        let was_dark = scanout.lit.is_none();
+        self.light(index, pipe, mode, picture, Request::new())?;
+        if was_dark {
+            self.bring_cursor_back(index);
+        }
+        Ok(())
+    }
+
+    fn light(
         &mut self,
         index: ScanoutIndex,
-        resource: ResourceId,
-        picture: Framebuffer,
-        area: Rect,
+        pipe: Pipe,
+        mode: Mode,
+        picture: Picture,
+        mut request: Request,
     ) -> Result<(), Refusal> {
-        let scanout = &self.all[index.0];
-        let (pipe, mode) = (self.pipe_for(scanout)?, self.mode_for(scanout, area)?);
-        let picture = Registered::new(&self.engine, picture)?;
-        let mut request = Request::new();
+        let (scanout, area) = (&self.all[index.0], picture.area);
+        let shown = Registered::new(&self.engine, picture.framebuffer)?;
         if scanout.lit.as_ref().is_none_or(|lit| lit.mode != mode) {
             request.light(scanout.connector, pipe.crtc, mode);
         }
         let screen = Rect::sized(area.width, area.height);
-        self.commit(request.show(pipe.primary, pipe.crtc, picture.id, source(area), screen))?;
-
-        let before = self.all[index.0].lit.replace(Lit {
+        self.commit(request.show(pipe.primary, pipe.crtc, shown.id, source(area), screen))?;
+        self.all[index.0].lit = Some(Lit {
             pipe,
             mode,
-            resource,
+            resource: picture.resource,
+            layout: picture.layout,
             area,
-            _picture: picture,
+            _picture: shown,
         });
-        if let (None, Some(cursor)) = (before, &self.all[index.0].cursor) {
-            // A cursor that the plane cannot show must not keep the screen dark.
-            let _ = self.place_cursor(index, Some(cursor), self.all[index.0].position);
-        }
         Ok(())
+    }
+
+    fn bring_cursor_back(&self, index: ScanoutIndex) {
+        let scanout = &self.all[index.0];
+        if let Some(cursor) = &scanout.cursor {
+            // A cursor that the plane cannot show must not keep the screen dark.
+            let _ = self.place_cursor(index, Some(cursor), scanout.position);
+        }
     }
 
     fn pipe_for(&self, scanout: &Scanout) -> Result<Pipe, Refusal> {
@@ -252,14 +285,12 @@ impl Scanouts {
     pub(super) fn set_cursor(
         &mut self,
         index: ScanoutIndex,
-        image: Option<Framebuffer>,
+        image: Option<CursorImage>,
         command: &wire::Cursor,
     ) -> Result<(), Refusal> {
-        let image = image.map(|image| Registered::new(&self.engine, image));
-        let cursor = image.transpose()?.map(|image| Cursor {
-            image,
-            hotspot: (command.hot_x.get(), command.hot_y.get()),
-        });
+        let hotspot = (command.hot_x.get(), command.hot_y.get());
+        let cursor = image.map(|image| Cursor::new(&self.engine, image, hotspot));
+        let cursor = cursor.transpose()?;
         let position = position(command);
         self.place_cursor(index, cursor.as_ref(), position)?;
         (self.all[index.0].cursor, self.all[index.0].position) = (cursor, position);
@@ -290,7 +321,7 @@ impl Scanouts {
         };
         let mut request = Request::new();
         match (pipe.cursor, cursor) {
-            (Some(plane), Some(Cursor { image, hotspot })) => request
+            (Some(plane), Some(Cursor { image, hotspot, .. })) => request
                 .show(
                     plane,
                     pipe.crtc,
@@ -315,6 +346,10 @@ fn source(area: Rect) -> SourceRect {
 }
 
 fn position(command: &wire::Cursor) -> (i32, i32) {
+    within_reach((command.x.get(), command.y.get()))
+}
+
+fn within_reach((x, y): (i32, i32)) -> (i32, i32) {
     let near = |coordinate: i32| coordinate.clamp(-CURSOR_REACH, CURSOR_REACH);
-    (near(command.x.get()), near(command.y.get()))
+    (near(x), near(y))
 }

@@ -128,15 +128,21 @@ impl Vmm {
         self.channel = Channel::new(UnixStream::connect(path).expect("the device listens"));
         greet(&mut self.channel);
         agree_on(&mut self.channel, PROTOCOL_FEATURES);
-        self.open_transfer(LOAD).write_all(state).unwrap();
-        assert!(self.transfer_succeeded(), "the device refused its state");
+        assert!(self.load(state), "the device refused its state");
         match self.started_rings() {
             0 => {}
             count => self.set_up(count),
         }
     }
 
-    fn open_transfer(&mut self, direction: u32) -> UnixStream {
+    /// Offers `state` on this connection, whose rings are stopped, and tells whether it was taken.
+    pub fn load(&mut self, state: &[u8]) -> bool {
+        self.open_transfer(LOAD).write_all(state).unwrap();
+        self.transfer_succeeded()
+    }
+
+    /// Begins a save (0) or a load (1), and returns the VMM's end of it.
+    pub fn open_transfer(&mut self, direction: u32) -> UnixStream {
         let (ours, theirs) = UnixStream::pair().unwrap();
         ours.set_read_timeout(Some(DEADLINE)).unwrap();
         ours.set_write_timeout(Some(DEADLINE)).unwrap();
@@ -149,7 +155,8 @@ impl Vmm {
         ours
     }
 
-    fn transfer_succeeded(&mut self) -> bool {
+    /// Ends a save or a load.
+    pub fn transfer_succeeded(&mut self) -> bool {
         self.channel.ask_u64(request::CHECK_DEVICE_STATE) == 0
     }
 }

@@ -1,8 +1,10 @@
 //! vhost-user messages.
 
+use std::cell::Cell;
 use std::io::Read;
 use std::os::fd::RawFd;
 use std::os::unix::net::UnixStream;
+use std::panic::{self, AssertUnwindSafe};
 
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
@@ -60,6 +62,25 @@ pub fn word(bytes: &[u8], index: usize) -> u32 {
     u32::from_le_bytes(bytes[4 * index..][..4].try_into().unwrap())
 }
 
+thread_local! {
+    /// How many more messages this thread's VMMs may send.
+    static MESSAGES_LEFT: Cell<usize> = const { Cell::new(usize::MAX) };
+}
+
+struct Killed;
+
+/// Runs `life`, and kills its VMM as soon as it has sent this many messages, before it reads any
+/// reply. Tells whether it came to that.
+pub fn kill_after(messages: usize, life: impl FnOnce()) -> bool {
+    MESSAGES_LEFT.set(messages);
+    let ended = panic::catch_unwind(AssertUnwindSafe(life));
+    MESSAGES_LEFT.set(usize::MAX);
+    match ended {
+        Err(cause) if !cause.is::<Killed>() => panic::resume_unwind(cause),
+        ended => ended.is_err(),
+    }
+}
+
 /// The front end's side of a vhost-user socket.
 pub struct Channel {
     socket: UnixStream,
@@ -98,7 +119,8 @@ impl Channel {
         self.ask_with(request, body, &[])
     }
 
-    pub(super) fn ask_with(&mut self, request: u32, body: &[u8], fds: &[RawFd]) -> Vec<u8> {
+    /// As [`ask`](Self::ask), with descriptors.
+    pub fn ask_with(&mut self, request: u32, body: &[u8], fds: &[RawFd]) -> Vec<u8> {
         self.send(request, body, fds);
         self.read(request)
     }
@@ -111,6 +133,9 @@ impl Channel {
         let message = [&words(&[request, flags, body.len() as u32]), body].concat();
         let sent = self.socket.send_with_fds(&[&message[..]], fds);
         assert_eq!(sent.expect("the device hung up"), message.len());
+        if MESSAGES_LEFT.replace(MESSAGES_LEFT.get() - 1) == 1 {
+            panic::resume_unwind(Box::new(Killed));
+        }
     }
 
     fn read(&mut self, request: u32) -> Vec<u8> {

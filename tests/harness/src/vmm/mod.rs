@@ -17,6 +17,7 @@ pub mod kms;
 pub mod message;
 mod ram;
 mod ring;
+pub mod scene;
 
 use std::io::Read;
 use std::os::fd::{AsRawFd, RawFd};
@@ -194,6 +195,14 @@ impl Vmm {
             self.channel.tell(request::RESET_DEVICE, &[], &[]);
         }
         self.rings = Self::new_rings(&mut self.ram, self.flavour);
+    }
+
+    /// Replaces one ring with a new one while the other runs, as `VIRTIO_F_RING_RESET` lets a driver.
+    pub fn reset_ring(&mut self, queue: usize) {
+        self.rings[queue].stop(queue as u32, &mut self.channel);
+        let mut new = Self::new_rings(&mut self.ram, self.flavour);
+        std::mem::swap(&mut self.rings[queue], &mut new[queue]);
+        self.rings[queue].start(queue as u32, &mut self.channel);
     }
 
     /// Tells the device of the regions that [`ram`](Self::ram) has now.

@@ -50,15 +50,20 @@ impl Ram {
 
     /// Adds a zeroed region. The device learns of it from [`share_memory`](super::Vmm::share_memory).
     pub fn plug(&mut self, address: u64, size: usize) {
+        // As QEMU does; udmabuf needs it.
+        fcntl_add_seals(self.plug_unsealed(address, size), SealFlags::SHRINK).unwrap();
+    }
+
+    /// As [`plug`](Self::plug), but returns the region's file, which can be made to shrink.
+    pub fn plug_unsealed(&mut self, address: u64, size: usize) -> File {
         let file = File::from(
             memfd_create("guest", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING).unwrap(),
         );
         file.set_len(size as u64).unwrap();
-        // As QEMU does; udmabuf needs it.
-        fcntl_add_seals(&file, SealFlags::SHRINK).unwrap();
-        let file = Some(FileOffset::new(file, 0));
-        let region = GuestRegionMmap::from_range(GuestAddress(address), size, file).unwrap();
+        let shared = Some(FileOffset::new(file.try_clone().unwrap(), 0));
+        let region = GuestRegionMmap::from_range(GuestAddress(address), size, shared).unwrap();
         self.memory = self.memory.insert_region(Arc::new(region)).unwrap();
+        file
     }
 
     /// Removes a region that [`plug`](Self::plug) added.

@@ -147,7 +147,8 @@ impl Ring {
         }
     }
 
-    pub(super) fn available(&self) -> u16 {
+    /// How many buffers have been posted, modulo 65,536.
+    pub fn available(&self) -> u16 {
         self.next_available
     }
 
