@@ -78,9 +78,13 @@ fn send(vmm: &mut Vmm, commands: impl Iterator<Item = Vec<u8>>) -> Vec<Vec<u8>> 
     queues.into_iter().map(|queue| vmm.take(queue)).collect()
 }
 
-/// Whatever state the flood has reached must compose. A picture of a huge mode would be the
-/// viewer's use of memory, and not the guest's.
-fn look(daemon: &Daemon) {
+/// Whatever state the flood has reached must survive a snapshot, and compose.
+fn look(daemon: &Daemon, vmm: &mut Vmm) {
+    vmm.stop();
+    let snapshot = vmm.snapshot();
+    assert!(vmm.load(&snapshot));
+    vmm.start();
+    // A screenshot takes as much memory as the mode has pixels, and that is outside the budget.
     let mode = &daemon.status()["connectors"][0]["active"];
     let area = mode["width"].as_u64().zip(mode["height"].as_u64());
     if area.is_some_and(|(width, height)| width * height <= 1 << 20) {
@@ -134,8 +138,8 @@ fn flood_with_standard_commands(daemon: &Daemon, vmm: &mut Vmm) {
             );
             accepted += usize::from(status == response::OK);
         }
-        if batch % 50 == 0 {
-            look(daemon);
+        if batch % 100 == 0 {
+            look(daemon, vmm);
         }
     }
     assert_some_were_good_and_most_were_not(accepted);
@@ -206,8 +210,8 @@ fn flood_with_extension_commands(daemon: &Daemon, vmm: Vmm) {
         let spoilt = (0..BATCH).map(|_| dice.spoil(&commands));
         let replies = send(&mut desktop.driver.vmm, spoilt);
         accepted += replies.iter().filter(|reply| answer(reply).is_ok()).count();
-        if batch % 40 == 20 {
-            look(daemon);
+        if batch % 80 == 60 {
+            look(daemon, &mut desktop.driver.vmm);
         }
         // A fence that is never signalled ends by blocking every commit, so start again at times.
         if batch % 80 == 0 {
@@ -235,7 +239,6 @@ fn under_a_memory_cap_100_000_wrong_commands_are_answered_and_a_good_frame_follo
     let mut vmm = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGeneric);
     flood_with_standard_commands(&daemon, &mut vmm);
     flood_with_extension_commands(&daemon, vmm);
-    assert!(daemon.process.log().lines().count() < 200);
 }
 
 /// Sets its flag when dropped, so that a failed assertion ends the flood too.

@@ -1,12 +1,15 @@
 //! What a VMM and its guest can do to a running daemon.
 
 use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::process::Command;
+use std::{fs, str};
 
 use serde_json::{Value, json};
 use vhost_kms_harness::vmm::gpu::{CONTROL, XRGB, command};
 use vhost_kms_harness::vmm::scene::{Desktop, HEIGHT, SCREEN, WIDTH, card};
 use vhost_kms_harness::vmm::{Flavour, Ram, Range, Vmm};
-use vhost_kms_harness::{Boot, Daemon, Driver, Picture, wait_until};
+use vhost_kms_harness::{Boot, Daemon, Driver, Picture, repository, wait_until};
 use virtio_kms_spec::{event, subscription};
 
 use crate::floods::picture;
@@ -62,6 +65,50 @@ fn guest_with_our_driver_survives_pauses_new_memory_and_a_reset() {
 }
 
 #[test]
+fn kexec_and_a_reload_start_clean_from_either_driver() {
+    let daemon = Daemon::start(&["--monitor", "800x600"]);
+    let mut guest = Boot::new().driver(Driver::Kms).on(&daemon);
+    let script = repository().join("scripts/guest-image");
+    let image = Command::new(script).arg("kms").output().unwrap().stdout;
+    for file in ["vmlinuz", "initramfs"] {
+        let image = Path::new(str::from_utf8(&image).unwrap().trim_end());
+        fs::copy(image.join(file), guest.exchange().join(file)).unwrap();
+    }
+    let kexec = |module: &str| {
+        format!(
+            r#"kexec-into /exchange/vmlinuz /exchange/initramfs "$(cat /proc/cmdline) display_driver={module}""#
+        )
+    };
+    let card = Picture::test_card(800, 600);
+    let assert_shows = |step: &str, driver: &str, expected: &Picture| {
+        expected.await_from(step, 0, || daemon.screenshot(&[]));
+        assert_eq!(daemon.status()["guest"]["driver"], driver);
+    };
+
+    // A cursor that outlived its driver would spoil the next picture.
+    guest.run("test-card -c 30,40");
+    assert_shows("before-kexec", "virtio-kms", &card.with_test_cursor(30, 40));
+    guest.restart_by(&kexec("virtio_gpu"));
+    let client = guest.run("test-card");
+    assert_shows("kexec-to-stock", "virtio-gpu", &card);
+
+    guest.end(&client);
+    guest.run("echo 0 >/sys/class/vtconsole/vtcon1/bind");
+    guest.run_until_success("rmmod virtio_gpu");
+    guest.run("modprobe virtio_gpu; test-card -c 50,60");
+    assert_shows(
+        "stock-reloaded",
+        "virtio-gpu",
+        &card.with_test_cursor(50, 60),
+    );
+
+    guest.restart_by(&kexec("virtio_kms"));
+    guest.run("test-card");
+    assert_shows("kexec-to-ours", "virtio-kms", &card);
+    guest.assert_kernel_is_quiet();
+}
+
+#[test]
 fn a_snapshot_outlives_its_daemon_and_a_damaged_one_is_explained() {
     let old = Daemon::start(&["--monitor", "640x480"]);
     let mut desktop = Desktop::begin(Vmm::connect(old.gpu_socket(), Flavour::CloudHypervisor));
@@ -81,11 +128,11 @@ fn a_snapshot_outlives_its_daemon_and_a_damaged_one_is_explained() {
     let socket = UnixStream::connect(new.gpu_socket()).unwrap();
     let half = &snapshot[..snapshot.len() / 2];
     assert!(!Vmm::negotiate(socket, Flavour::CloudHypervisor).load(half));
-    assert!(
+    wait_until("the reason", || {
         new.process
             .log()
             .contains("refused a snapshot: it is cut short")
-    );
+    });
     assert_eq!(new.status()["connectors"][0]["preferred"]["width"], 1920);
 
     desktop.driver.vmm.restore_from(&snapshot, new.gpu_socket());
@@ -125,7 +172,9 @@ fn memory_that_shrinks_under_a_screenshot_ends_the_connection_and_not_the_daemon
     file.set_len(0).unwrap();
     daemon.screenshot(&[]);
     daemon.await_status("/guest/connected", false);
-    assert!(daemon.process.log().contains("guest memory shrank"));
+    wait_until("the reason", || {
+        daemon.process.log().contains("guest memory shrank")
+    });
 
     let mut next = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
     next.show(0, WIDTH, HEIGHT, &card(1));
