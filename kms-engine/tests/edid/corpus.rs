@@ -117,3 +117,22 @@ fn every_size_that_edid_decode_lists_is_found() {
         }
     }
 }
+
+#[test]
+fn the_bytes_that_a_guest_reads_give_the_same_monitor_again() {
+    for Sample { name, edid, .. } in samples() {
+        for edid in [edid.clone(), edid.unrepaired()] {
+            let again = Edid::from_bytes(edid.bytes()).unwrap();
+            assert_eq!(
+                (again.bytes(), again.modes()),
+                (edid.bytes(), edid.modes()),
+                "{name}"
+            );
+            assert_eq!(
+                (again.vrr_range(), again.tile()),
+                (edid.vrr_range(), edid.tile()),
+                "{name}"
+            );
+        }
+    }
+}
