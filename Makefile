@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test soak lint bench igt clean
+.PHONY: build demo test soak lint bench igt deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -37,6 +37,17 @@ bench:
 igt:
 	@$(SETUP) demo
 	cargo test --release --locked --workspace --test igt
+
+deb:
+	@$(SETUP) deb
+	cargo build --release --locked
+	@scripts/deb
+
+# Installs the packages in a whole Debian guest, and the last commit with `cargo install`.
+test-packages: deb
+	@$(SETUP) test-packages
+	scripts/system-image
+	cargo test --workspace --locked --test packages -- --test-threads 1
 
 clean:
 	cargo clean

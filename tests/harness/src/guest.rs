@@ -163,14 +163,14 @@ impl Guest {
     #[track_caller]
     pub fn restart_by(&mut self, script: &str) {
         self.shell.send(script).expect("ask for a restart");
-        self.await_boot();
+        self.await_boot(DEADLINE);
     }
 
     /// Presses the reset button, and waits for the new shell.
     #[track_caller]
     pub fn reset(&mut self) {
         self.qmp("system_reset", json!({}));
-        self.await_boot();
+        self.await_boot(DEADLINE);
     }
 
     /// Powers off from inside, and waits until QEMU has gone.
@@ -184,8 +184,8 @@ impl Guest {
     }
 
     #[track_caller]
-    fn await_boot(&mut self) {
-        self.shell.await_ready(DEADLINE).expect("the guest boots");
+    fn await_boot(&mut self, limit: Duration) {
+        self.shell.await_ready(limit).expect("the guest boots");
         self.run(&self.mounts.clone());
     }
 }

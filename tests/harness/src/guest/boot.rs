@@ -4,11 +4,14 @@ use std::ffi::OsString;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 
 use super::{Files, Guest, Qmp, Shell};
-use crate::{Daemon, Process, repository, wait_for};
+use crate::{DEADLINE, Daemon, Process, repository, wait_for};
 
 const QEMU: &str = "qemu-system-x86_64";
+/// How long a whole system may take to boot.
+const SYSTEM_DEADLINE: Duration = Duration::from_secs(1200);
 
 /// The display driver that the guest loads as it boots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -208,6 +211,7 @@ impl Boot {
 struct Launch {
     arguments: Vec<OsString>,
     mounts: String,
+    deadline: Duration,
     /// For QMP and for the shell.
     listeners: [UnixListener; 2],
     files: Files,
@@ -220,6 +224,7 @@ impl Launch {
         let mut launch = Self {
             arguments: Vec::new(),
             mounts: "set -e".into(),
+            deadline: boot.system.as_ref().map_or(DEADLINE, |_| SYSTEM_DEADLINE),
             listeners: ["qmp", "shell"].map(|name| listen(&files.path(name))),
             files,
         };
@@ -307,7 +312,7 @@ impl Launch {
             mounts: self.mounts,
             files: self.files,
         };
-        guest.await_boot();
+        guest.await_boot(self.deadline);
         guest
     }
 }

@@ -1,0 +1,66 @@
+//! The two ways to install the program.
+
+use std::process::Command;
+
+use vhost_kms_harness::{artifact, repository};
+
+use crate::{Installation, deb, run, target_directory};
+
+const EXAMPLE: &str = "mkdir results; examples/hotplug.sh";
+
+#[test]
+fn lintian_reports_no_error() {
+    let debs = ["vhost-kms", "virtio-kms-dkms"].map(deb);
+    run(Command::new("lintian").arg("--fail-on=error").args(debs));
+}
+
+#[test]
+fn the_debs_program_shows_a_guest() {
+    let screenshot = Installation::of_deb().take_screenshot(EXAMPLE, "stock");
+    screenshot.save(&artifact("deb.png"));
+}
+
+#[test]
+fn every_crate_packs_for_publishing() {
+    let mut package = Command::new("cargo");
+    package.args(["package", "--workspace", "--exclude", "vhost-kms-harness"]);
+    run(package.args(["--allow-dirty", "--no-verify"]));
+}
+
+/// `cargo install` of the last commit, which reuses the dependencies of the release build.
+fn cargo_install(installation: &Installation) -> Command {
+    let mut git = Command::new("git");
+    let commit = run(git.current_dir(repository()).args(["rev-parse", "HEAD"]));
+    let mut install = Command::new("cargo");
+    install
+        .current_dir(installation.path(""))
+        .args(["install", "--git"])
+        .arg(format!("file://{}", repository().display()))
+        .args(["--rev", commit.trim_end(), "--root", "usr", "--target-dir"])
+        .arg(target_directory());
+    install
+}
+
+#[test]
+fn cargo_install_names_a_missing_library() {
+    let installation = Installation::new();
+    let output = cargo_install(&installation)
+        .arg("--locked")
+        .env("PKG_CONFIG_LIBDIR", installation.path("nothing"))
+        .env_remove("PKG_CONFIG_PATH")
+        .output()
+        .unwrap();
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(!output.status.success());
+    assert!(message.contains("install libpixman-1-dev"), "{message}");
+}
+
+#[test]
+fn cargo_installs_a_program_that_shows_a_guest_with_and_without_the_lock_file() {
+    for flags in [&["--locked"][..], &[]] {
+        let installation = Installation::new();
+        run(cargo_install(&installation).args(flags));
+        let screenshot = installation.take_screenshot(EXAMPLE, "kms");
+        screenshot.save(&artifact("cargo-install.png"));
+    }
+}
