@@ -5,16 +5,13 @@ use std::io::{self, ErrorKind, IoSlice, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 
-use tungstenite::Message;
-use tungstenite::protocol::{Role, WebSocketConfig, WebSocketContext};
-
 use super::pipe::{Pipe, Socket};
+use super::websocket::WebSocket;
 use crate::Tls;
-use crate::limits::{MAX_UNREAD_REPLY_BYTES, MAX_WEBSOCKET_MESSAGE_BYTES};
+use crate::limits::MAX_UNREAD_REPLY_BYTES;
 
 /// The most that is read in one turn, so that a flood delays nobody.
-const READ_BYTES: usize = 4096;
-const WEBSOCKET_FRAME_BYTES: usize = 128 << 10;
+pub(super) const READ_BYTES: usize = 4096;
 const MAX_SLICES: usize = 16;
 
 /// Bytes to send, which several links may share.
@@ -22,7 +19,7 @@ pub(crate) type Chunk = Arc<Vec<u8>>;
 
 pub(crate) struct Link {
     pipe: Pipe,
-    websocket: Option<Box<WebSocketContext>>,
+    websocket: Option<Box<WebSocket>>,
     /// Received and not yet consumed.
     pub inbox: Vec<u8>,
     outbox: VecDeque<Chunk>,
@@ -104,15 +101,8 @@ impl Link {
     /// Everything from here on is in WebSocket messages, the unconsumed input included.
     pub(crate) fn start_websocket(&mut self) -> io::Result<()> {
         self.finish_layer()?;
-        let config = WebSocketConfig::default()
-            .read_buffer_size(READ_BYTES)
-            .write_buffer_size(0)
-            .max_write_buffer_size(WEBSOCKET_FRAME_BYTES + MAX_UNREAD_REPLY_BYTES)
-            .max_frame_size(Some(MAX_WEBSOCKET_MESSAGE_BYTES))
-            .max_message_size(Some(MAX_WEBSOCKET_MESSAGE_BYTES));
         let received = std::mem::take(&mut self.inbox);
-        let context = WebSocketContext::from_partially_read(received, Role::Server, Some(config));
-        self.websocket = Some(Box::new(context));
+        self.websocket = Some(Box::new(WebSocket::new(received)));
         Ok(())
     }
 
@@ -137,21 +127,16 @@ impl Link {
     }
 
     fn read_some(&mut self) -> io::Result<()> {
-        if let Some(websocket) = &mut self.websocket {
-            match websocket.read(&mut self.pipe).map_err(to_io)? {
-                Message::Binary(bytes) => self.inbox.extend_from_slice(&bytes),
-                Message::Text(text) => self.inbox.extend_from_slice(text.as_bytes()),
-                Message::Close(_) => self.at_end = true,
-                _ => {}
-            }
-            return Ok(());
-        }
         let mut buffer = [0; READ_BYTES];
-        let count = self.pipe.read(&mut buffer)?;
+        let count = match &mut self.websocket {
+            Some(websocket) => websocket.read(&mut self.pipe, &mut buffer)?,
+            None => self.pipe.read(&mut buffer)?,
+        };
         self.inbox.extend_from_slice(&buffer[..count]);
         self.at_end = count == 0;
         // A short read has emptied a bare socket, which saves asking again.
-        self.readable = count == READ_BYTES || self.hung_up || self.is_encrypted();
+        let is_bare = !self.is_encrypted() && !self.is_websocket();
+        self.readable = count == READ_BYTES || self.hung_up || !is_bare;
         Ok(())
     }
 
@@ -194,7 +179,7 @@ impl Link {
 
     fn flush_layers(&mut self) -> io::Result<()> {
         match &mut self.websocket {
-            Some(websocket) => websocket.flush(&mut self.pipe).map_err(to_io),
+            Some(websocket) => websocket.flush(&mut self.pipe),
             None => self.pipe.flush(),
         }
     }
@@ -208,7 +193,7 @@ impl Link {
             slices[0].advance(self.sent);
             let slices = &slices[..self.outbox.len().min(MAX_SLICES)];
             self.sent += match &mut self.websocket {
-                Some(websocket) => write_frame(websocket, &mut self.pipe, slices)?,
+                Some(websocket) => websocket.write(&mut self.pipe, slices)?,
                 None => self.pipe.write_vectored(slices)?,
             };
             while let Some(done) = self.outbox.pop_front_if(|chunk| chunk.len() <= self.sent) {
@@ -219,44 +204,9 @@ impl Link {
     }
 }
 
-/// Puts the start of `slices` into one message once the last has gone, and tells how much.
-fn write_frame(
-    websocket: &mut WebSocketContext,
-    pipe: &mut Pipe,
-    slices: &[IoSlice<'_>],
-) -> io::Result<usize> {
-    websocket.flush(pipe).map_err(to_io)?;
-    let mut payload = Vec::new();
-    for slice in slices {
-        let room = WEBSOCKET_FRAME_BYTES - payload.len();
-        payload.extend_from_slice(&slice[..slice.len().min(room)]);
-    }
-    let taken = payload.len();
-    match websocket
-        .write(pipe, Message::binary(payload))
-        .map_err(to_io)
-    {
-        // A message that did not fit the socket is kept for the next flush.
-        Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
-        _ => Ok(taken),
-    }
-}
-
 fn is_goodbye(error: &io::Error) -> bool {
     use ErrorKind::{BrokenPipe, ConnectionReset, TimedOut};
     matches!(error.kind(), BrokenPipe | ConnectionReset | TimedOut)
-}
-
-fn to_io(error: tungstenite::Error) -> io::Error {
-    use tungstenite::Error::{AlreadyClosed, ConnectionClosed, Io, Protocol};
-    use tungstenite::error::ProtocolError::ResetWithoutClosingHandshake;
-    match error {
-        Io(error) => error,
-        AlreadyClosed | ConnectionClosed | Protocol(ResetWithoutClosingHandshake) => {
-            ErrorKind::ConnectionReset.into()
-        }
-        other => io::Error::other(other),
-    }
 }
 
 impl AsRawFd for Link {

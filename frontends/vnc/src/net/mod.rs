@@ -3,6 +3,7 @@
 mod link;
 mod listener;
 mod pipe;
+mod websocket;
 
 pub(crate) use link::{Chunk, Link};
 pub(crate) use listener::{Listener, Peer};

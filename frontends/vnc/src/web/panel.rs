@@ -79,14 +79,15 @@ impl Panel {
         if !self.is_logged_in() {
             return self.log_in(link, peer, services, census, now);
         }
-        if let Some(end) = link.inbox.iter().position(|&byte| byte == b'\n') {
+        let mut allowed = link.inbox.iter().take(MAX_PANEL_COMMAND_BYTES);
+        if let Some(end) = allowed.position(|&byte| byte == b'\n') {
             let line: Vec<u8> = link.inbox.drain(..=end).collect();
             if let Err(problem) = self.obey(&line, services) {
                 say(&json!({ "problem": problem }), link);
             }
             return Ok(Progress::Advanced);
         }
-        if link.inbox.len() > MAX_PANEL_COMMAND_BYTES {
+        if link.inbox.len() >= MAX_PANEL_COMMAND_BYTES {
             return Err(Fault::LongCommand);
         }
         if self.deadline(link).is_some_and(|then| then <= now) {
@@ -128,13 +129,14 @@ impl Panel {
         if services.access.view_only {
             return Err("this server is view-only".into());
         }
+        let command = serde_json::from_slice(line).map_err(|error| error.to_string())?;
         let (engine, snapshot) = (&services.engine, services.engine.snapshot());
         let find = |name: &str| {
             let socket =
                 monitors::sockets(&snapshot, self.target).find(|(_, info)| info.name == name);
             socket.ok_or_else(|| format!("there is no connector {name}"))
         };
-        let outcome = match serde_json::from_slice(line).map_err(|error| error.to_string())? {
+        let outcome = match command {
             Command::Unplug { connector } => engine.unplug(find(&connector)?.1.id).map(drop),
             Command::Plug { connector, mode } => {
                 let (number, info) = find(&connector)?;

@@ -207,3 +207,24 @@ fn a_view_only_panel_changes_nothing() {
     hear_until(&mut panel, "/problem", "this server is view-only");
     assert_eq!(rig.preferred_size(1), None);
 }
+
+#[test]
+fn a_command_over_the_limit_ends_the_panel_even_if_it_comes_whole() {
+    let rig = Rig::new();
+    let mut panel = websocket(rig.socket(), "/monitors");
+    let plug = json!({"connector": "Virtual-2", "mode": "1080p", "padding": "x".repeat(1024)});
+    say(&mut panel, json!({ "plug": plug }));
+    panel.rest();
+    assert_eq!(rig.preferred_size(1), None);
+}
+
+#[test]
+fn a_large_websocket_message_keeps_the_stream_in_step() {
+    let rig = Rig::new();
+    let mut client = Client::over(websocket(rig.socket(), "/"), &[RAW]);
+    let clipboard = [&[6, 0, 0, 0, 0, 0x10, 0, 0][..], &vec![4; 1 << 20]].concat();
+    client.wire.send(&clipboard);
+    client.tap('a');
+    client.sync();
+    assert_eq!(rig.guest.take(), "+30 -30");
+}
