@@ -51,7 +51,8 @@ pub(crate) fn start_updates(
         }
         // Clients that wait for the encoders together start from the same picture, so from then on
         // they lack the same pixels. Served one by one, each would need its own encoding for ever.
-        if watchers(connections, source).any(|(session, _)| session.is_being_encoded_for()) {
+        // An abandoned order counts too, or a client could queue them without end.
+        if pool.is_encoding(source) {
             continue;
         }
         if let Some(then) = mirror.paced_until(now) {
@@ -69,19 +70,19 @@ pub(crate) fn start_updates(
                 None => deadlines.extend(session.deadline(link)),
             }
         }
-        submit(plans, mirror, pool);
+        submit(plans, source, mirror, pool);
     }
     deadlines.into_iter().min()
 }
 
 /// Clients that keep up with the same picture order the same bytes, which are encoded once.
-fn submit(mut plans: Vec<(&mut Session, Plan)>, mirror: &Mirror, pool: &mut Pool) {
+fn submit(mut plans: Vec<(&mut Session, Plan)>, source: Source, mirror: &Mirror, pool: &mut Pool) {
     while let Some((session, plan)) = plans.pop() {
         let shareable = plan.order.pixels() >= MIN_SHARED_PIXELS;
         let alike = |(_, other): &mut (_, Plan)| shareable && other.order == plan.order;
         let sharers: Vec<_> = plans.extract_if(.., alike).collect();
         let compressor = session.take_compressor().filter(|_| sharers.is_empty());
-        let ticket = pool.submit(mirror.picture(), &plan.order, compressor);
+        let ticket = pool.submit(source, mirror.picture(), &plan.order, compressor);
         for (session, plan) in sharers.into_iter().chain([(session, plan)]) {
             session.await_body(ticket, plan);
         }

@@ -72,6 +72,19 @@ pub(crate) struct Order {
 }
 
 impl Order {
+    #[cfg(test)]
+    pub(crate) fn raw() -> Self {
+        Self {
+            settings: Settings {
+                method: Method::Raw,
+                format: PixelFormat::NATIVE,
+                zlib_level: 1,
+            },
+            pieces: Vec::new(),
+            opens_stream: false,
+        }
+    }
+
     pub(crate) fn add(&mut self, area: Area, quality: Option<jpeg::Quality>) {
         let width = area.width().min(tight::MAX_WIDTH);
         let rows = (PIECE_PIXELS / width / PIECE_ROW_STEP).max(1) * PIECE_ROW_STEP;

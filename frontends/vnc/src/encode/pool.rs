@@ -9,7 +9,7 @@ use std::thread;
 use super::{Compressor, Encoded, Encoder, Order, PIECE_PIXELS, Piece, Scratch, Settings};
 use crate::limits::MAX_ENCODER_THREADS;
 use crate::net::Doorbell;
-use crate::picture::Picture;
+use crate::picture::{Picture, Source};
 
 /// Less than this is encoded in the time that waking a thread would take.
 const INLINE_PIXELS: usize = 96 * 96;
@@ -47,13 +47,19 @@ impl Job {
     }
 }
 
-/// Encodes orders in parallel. Its threads start with the first large order and end with it.
+/// An order that has not been collected.
+struct Unfinished {
+    source: Source,
+    shares: Vec<Option<Encoded>>,
+}
+
+/// Encodes orders in parallel. Its threads start with the first large order, and end with the pool.
 pub(crate) struct Pool {
     threads: usize,
     jobs: Option<Sender<Job>>,
     finished: (Sender<Share>, Receiver<Share>),
     doorbell: Doorbell,
-    unfinished: HashMap<Ticket, Vec<Option<Encoded>>>,
+    unfinished: HashMap<Ticket, Unfinished>,
     issued: u64,
     scratch: Box<Scratch>,
 }
@@ -73,19 +79,26 @@ impl Pool {
         }
     }
 
+    /// Whether an order of this source is yet to be collected, even one that nobody wants any more.
+    pub(crate) fn is_encoding(&self, source: Source) -> bool {
+        self.unfinished.values().any(|order| order.source == source)
+    }
+
     /// Starts an order. `compressor` must be the last that wrote to the recipient's stream.
     pub(crate) fn submit(
         &mut self,
+        source: Source,
         picture: &Picture,
         order: &Order,
         mut compressor: Option<Compressor>,
     ) -> Ticket {
         self.issued += 1;
         let (ticket, pixels) = (Ticket(self.issued), order.pixels());
-        let shares = split_evenly(order, (pixels / PIECE_PIXELS).clamp(1, self.threads));
+        let parts = split_evenly(order, (pixels / PIECE_PIXELS).clamp(1, self.threads));
+        let shares = parts.iter().map(|_| None).collect();
         self.unfinished
-            .insert(ticket, shares.iter().map(|_| None).collect());
-        for (position, pieces) in shares.into_iter().enumerate() {
+            .insert(ticket, Unfinished { source, shares });
+        for (position, pieces) in parts.into_iter().enumerate() {
             let job = Job {
                 ticket,
                 position,
@@ -144,10 +157,10 @@ impl Pool {
     /// The next order that is complete, as its shares in sequence.
     pub(crate) fn collect(&mut self) -> Option<(Ticket, Vec<Encoded>)> {
         while let Ok((ticket, position, encoded)) = self.finished.1.try_recv() {
-            let shares = self.unfinished.get_mut(&ticket)?;
+            let shares = &mut self.unfinished.get_mut(&ticket)?.shares;
             shares[position] = Some(encoded);
             if shares.iter().all(Option::is_some) {
-                let shares = self.unfinished.remove(&ticket)?;
+                let shares = self.unfinished.remove(&ticket)?.shares;
                 return Some((ticket, shares.into_iter().flatten().collect()));
             }
         }
@@ -168,4 +181,27 @@ fn split_evenly(order: &Order, ways: usize) -> Vec<Vec<Piece>> {
     }
     shares.push(share);
     shares
+}
+
+#[cfg(test)]
+mod tests {
+    use kms_engine::Target;
+
+    use super::*;
+    use crate::picture::Area;
+
+    #[test]
+    fn an_order_keeps_its_source_busy_until_it_is_collected() {
+        let [ours, other] = [true, false].map(|cursor_drawn_in| Source {
+            target: Target::Desktop,
+            cursor_drawn_in,
+        });
+        let (mut pool, frame) = (Pool::new(Doorbell::new().unwrap()), Area::sized(8, 8));
+        let mut order = Order::raw();
+        order.add(frame, None);
+        let ticket = pool.submit(ours, &Picture::black(frame), &order, None);
+        assert!(pool.is_encoding(ours) && !pool.is_encoding(other));
+        assert_eq!(pool.collect().unwrap().0, ticket);
+        assert!(!pool.is_encoding(ours));
+    }
 }

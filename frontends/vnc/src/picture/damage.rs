@@ -67,16 +67,18 @@ impl Damage {
         areas.into_iter().for_each(|area| self.add(area));
     }
 
-    /// Takes `area` out, as far as one box for each cell can express that.
-    pub(crate) fn remove(&mut self, area: Area) {
-        let touched = area.intersection(self.bounds);
-        if touched.is_empty() {
-            return;
+    /// Takes `areas` out, as far as one box for each cell can express that.
+    pub(crate) fn remove(&mut self, areas: &[Area]) {
+        let mut touched = false;
+        for &area in areas {
+            for (index, _) in self.cells_under(area.intersection(self.bounds)) {
+                self.cells[index] = self.cells[index].without(area);
+                touched = true;
+            }
         }
-        for (index, _) in self.cells_under(touched) {
-            self.cells[index] = self.cells[index].without(area);
+        if touched {
+            self.bounds = self.boxes().fold(Area::EMPTY, Area::hull);
         }
-        self.bounds = self.boxes().fold(Area::EMPTY, Area::hull);
     }
 
     pub(crate) fn clear(&mut self) {
@@ -106,7 +108,7 @@ impl Damage {
     pub(crate) fn follow_copy(&mut self, destination: Area, by: Offset) {
         let source = destination.shifted(by.reversed());
         let carried: Vec<Area> = self.boxes_in(source).map(|b| b.shifted(by)).collect();
-        self.remove(destination);
+        self.remove(&[destination]);
         self.extend(carried);
     }
 }

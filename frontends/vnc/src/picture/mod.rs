@@ -11,7 +11,7 @@ mod watch;
 
 pub(crate) use area::{Area, Offset};
 use compare::find_differences;
-pub(crate) use damage::{Damage, merge};
+pub(crate) use damage::{CELL, Damage, merge};
 pub(crate) use mirror::{Change, CursorShape, Mirror, Source};
 pub(crate) use motion::Move;
 pub(crate) use pixels::{BLACK, Picture};

@@ -155,7 +155,7 @@ fn check(new: &Picture, old: &Picture, changed: &Damage, by: Offset) -> Option<(
         .filter(|&cell| 2 * wrong.box_at(cell).pixels() < cell.pixels())
         .fold(Area::EMPTY, Area::hull);
     let mut rest = changed.clone();
-    rest.remove(destination);
+    rest.remove(&[destination]);
     rest.extend(wrong.boxes_in(destination));
     (4 * rest.pixels() < 3 * changed.pixels()).then_some((Move { destination, by }, rest))
 }

@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 
 use crate::encode::{Order, jpeg};
 use crate::limits::MAX_UPDATE_PIXELS;
-use crate::picture::{Area, Change, Damage, Move, merge};
+use crate::picture::{Area, CELL, Change, Damage, Move, merge};
 
+/// Counting cells bounds an update's rectangles too, of which RFB can announce only 65,535.
+const MAX_UPDATE_CELLS: usize = MAX_UPDATE_PIXELS / (CELL * CELL);
 /// Further moves are sent as pixels.
 const MAX_MOVES: usize = 8;
 /// A JPEG is replaced with exact pixels after one whole such interval without a change under it.
@@ -19,6 +21,9 @@ pub(super) struct Arrears {
     frame: Area,
     moves: Vec<Move>,
     damage: Damage,
+    /// Known to be up to date. `damage` cannot always say so: a box keeps its size when it loses
+    /// only a corner.
+    settled: Area,
     /// What the client holds only as JPEG.
     lossy: Damage,
     /// What has changed in this interval of rest.
@@ -44,6 +49,13 @@ impl Arrears {
     pub(super) fn add(&mut self, area: Area) {
         self.drop_moves();
         self.damage.add(area);
+        self.unsettle(area);
+    }
+
+    fn unsettle(&mut self, changed: Area) {
+        if !self.settled.intersection(changed).is_empty() {
+            self.settled = Area::EMPTY;
+        }
     }
 
     fn drop_moves(&mut self) {
@@ -60,6 +72,7 @@ impl Arrears {
             }
             _ => self.damage.extend(change.damage.boxes()),
         }
+        self.unsettle(change.damage.bounds());
         if !self.lossy.is_empty() {
             self.restless.extend(change.damage.boxes());
         }
@@ -78,53 +91,48 @@ impl Arrears {
         order: &mut Order,
         now: Instant,
     ) -> Vec<Move> {
-        if !wanted.contains(self.frame) {
+        // Copies and lossless refreshes are kept track of only for the frame as a whole.
+        let wants_all = wanted.contains(self.frame);
+        if !wants_all {
             self.drop_moves();
         }
         for moved in &self.moves {
             self.lossy.follow_copy(moved.destination, moved.by);
         }
-        let wanted = self.affordable_part(wanted);
-        for area in merge(self.damage.boxes_in(wanted)) {
-            order.add(area, quality);
-            self.lossy.remove(area);
+        if !self.settled.contains(wanted) {
+            self.settled = self.affordable_part(wanted);
+            let areas = merge(self.damage.boxes_in(self.settled));
+            self.place_order(&areas, quality.filter(|_| wants_all), order);
+            self.damage.remove(&[self.settled]);
         }
-        self.damage.remove(wanted);
         if self.rest_ends.is_some_and(|end| end <= now) {
             self.refresh(wanted, order, now);
         }
         std::mem::take(&mut self.moves)
     }
 
+    fn place_order(&mut self, areas: &[Area], quality: Option<jpeg::Quality>, order: &mut Order) {
+        areas.iter().for_each(|&area| order.add(area, quality));
+        self.lossy.remove(areas);
+    }
+
     /// The top rows of `wanted` that fit one update.
     fn affordable_part(&self, wanted: Area) -> Area {
-        let owed = wanted.intersection(self.damage.bounds());
-        if owed.pixels() <= MAX_UPDATE_PIXELS || self.damage.pixels() <= MAX_UPDATE_PIXELS {
+        let Some(first_left_out) = self.damage.boxes_in(wanted).nth(MAX_UPDATE_CELLS) else {
             return wanted;
-        }
-        let top = owed.rows().start;
-        Area::spanning(
-            wanted.columns(),
-            top..top + MAX_UPDATE_PIXELS / owed.width(),
-        )
+        };
+        let bottom = first_left_out.rows().start / CELL * CELL;
+        Area::spanning(wanted.columns(), wanted.rows().start..bottom)
     }
 
     fn refresh(&mut self, wanted: Area, order: &mut Order, now: Instant) {
-        let mut budget = MAX_UPDATE_PIXELS.saturating_sub(order.pixels());
-        let affordable = |area: &Area| {
-            budget
-                .checked_sub(area.pixels())
-                .map(|left| budget = left)
-                .is_some()
-        };
+        let cells_left = MAX_UPDATE_CELLS.saturating_sub(order.pixels() / (CELL * CELL));
         let rested = self
             .lossy
             .boxes_in(wanted)
             .filter(|&area| self.restless.box_at(area).is_empty());
-        for area in merge(rested.take_while(affordable)) {
-            order.add(area, None);
-            self.lossy.remove(area);
-        }
+        let areas = merge(rested.take(cells_left));
+        self.place_order(&areas, None, order);
         self.restless.clear();
         let remains = self.lossy.boxes_in(wanted).next().is_some();
         self.rest_ends = remains.then(|| now + REST);
@@ -134,5 +142,73 @@ impl Arrears {
         self.lossy.add(area);
         self.restless.add(area);
         self.rest_ends.get_or_insert(now + REST);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The areas of each update that requests for `wanted` bring, until one brings nothing.
+    fn updates(arrears: &mut Arrears, wanted: Area) -> Vec<Vec<Area>> {
+        let update = || {
+            let mut order = Order::raw();
+            arrears.take(wanted, None, &mut order, Instant::now());
+            let areas: Vec<Area> = order.pieces.iter().map(|piece| piece.area).collect();
+            (!areas.is_empty()).then_some(areas)
+        };
+        let updates: Vec<_> = std::iter::from_fn(update).take(100).collect();
+        assert!(updates.len() < 100, "the updates never end");
+        updates
+    }
+
+    fn pixels(areas: &[Area]) -> usize {
+        areas.iter().copied().map(Area::pixels).sum()
+    }
+
+    #[test]
+    fn an_area_with_its_corners_inside_cells_is_owed_once_for_each_change() {
+        let (frame, wanted) = (Area::sized(300, 200), Area::new(70, 3, 100, 80));
+        let mut arrears = Arrears::everything(frame);
+        assert_eq!(updates(&mut arrears, wanted), [[wanted]]);
+        for (changed, expected) in [(Area::new(250, 150, 5, 5), 0), (Area::new(99, 9, 5, 5), 1)] {
+            let mut damage = Damage::new(frame);
+            damage.add(changed);
+            let change = Change {
+                frame,
+                resized: false,
+                damage: &damage,
+                motion: None,
+            };
+            arrears.follow(&change, false);
+            assert_eq!(updates(&mut arrears, wanted).len(), expected);
+        }
+    }
+
+    #[test]
+    fn all_or_part_of_sixteen_4k_monitors_comes_in_bounded_updates() {
+        let frame = Area::sized(4 * 3840, 4 * 2160);
+        for wanted in [frame, Area::new(3840, 0, 2 * 3840, 4 * 2160)] {
+            let updates = updates(&mut Arrears::everything(frame), wanted);
+            assert!(
+                updates
+                    .iter()
+                    .all(|areas| pixels(areas) <= MAX_UPDATE_PIXELS)
+            );
+            assert_eq!(pixels(&updates.concat()), wanted.pixels());
+        }
+    }
+
+    #[test]
+    fn scattered_changes_never_make_more_rectangles_than_rfb_can_count() {
+        let frame = Area::sized(20_000, 20_000);
+        let mut arrears = Arrears::everything(frame);
+        updates(&mut arrears, frame);
+        for cell in frame.tiles(CELL, CELL) {
+            arrears.add(Area::new(cell.left, cell.top, 16, 16));
+        }
+        let updates = updates(&mut arrears, frame);
+        assert!(updates.concat().len() > u16::MAX.into());
+        assert!(updates.iter().all(|areas| areas.len() <= MAX_UPDATE_CELLS));
     }
 }

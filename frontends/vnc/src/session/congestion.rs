@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 const MIN_WINDOW: usize = 16 << 10;
 const FIRST_WINDOW: usize = 256 << 10;
 const MAX_WINDOW: usize = 32 << 20;
-const MAX_UPDATES_IN_FLIGHT: usize = 32;
+const MAX_FENCES_IN_FLIGHT: usize = 32;
 /// Queueing that a person does not notice.
 const TARGET_DELAY: Duration = Duration::from_millis(40);
 
@@ -38,7 +38,11 @@ impl Congestion {
     }
 
     pub(super) fn has_room(&self) -> bool {
-        self.bytes_in_flight() < self.window && self.in_flight.len() < MAX_UPDATES_IN_FLIGHT
+        self.bytes_in_flight() < self.window && self.has_room_for_a_fence()
+    }
+
+    pub(super) fn has_room_for_a_fence(&self) -> bool {
+        self.in_flight.len() < MAX_FENCES_IN_FLIGHT
     }
 
     pub(super) fn sent(&mut self, bytes: usize, now: Instant) {

@@ -279,6 +279,9 @@ impl Session {
 
     /// Asks the client to say when it has dealt with the `bytes` before this.
     fn send_fence(&mut self, bytes: usize, link: &mut Link, now: Instant) {
+        if !self.congestion.has_room_for_a_fence() {
+            return;
+        }
         self.congestion.sent(bytes, now);
         link.send(rfb::fence(&Fence {
             flags: Fence::REQUEST | Fence::BLOCK_BEFORE,

@@ -149,10 +149,6 @@ impl Session {
         });
     }
 
-    pub(crate) fn is_being_encoded_for(&self) -> bool {
-        self.pending.is_some()
-    }
-
     pub(crate) fn awaits(&self, ticket: Ticket) -> bool {
         self.pending
             .as_ref()

@@ -5,7 +5,7 @@ use std::thread;
 use vhost_kms_harness::wait_until;
 
 use crate::client::wire::Wire;
-use crate::client::{Client, FENCE_REQUEST, Format, RAW, ZRLE};
+use crate::client::{Client, FENCE, FENCE_REQUEST, Format, RAW, ZRLE};
 use crate::pictures::{noise, patchwork, solid};
 use crate::rig::Rig;
 
@@ -154,6 +154,18 @@ fn a_client_that_asks_for_echoes_without_reading_them_is_dropped() {
     wait_until("the server hangs up", || {
         !client.wire.try_send(&fence.repeat(20_000))
     });
+}
+
+#[test]
+fn fences_that_go_unanswered_do_not_pile_up() {
+    let rig = Rig::new();
+    let mut client = rig.connect(&[RAW]);
+    client.echoes_fences = false;
+    for _ in 0..100 {
+        client.set_encodings(&[RAW, FENCE]);
+        client.set_encodings(&[RAW]);
+    }
+    assert_eq!(client.sync().len(), 32);
 }
 
 #[test]

@@ -58,6 +58,20 @@ fn damage_outside_a_request_waits_for_a_later_one() {
 }
 
 #[test]
+fn a_request_for_a_part_that_is_up_to_date_waits_for_a_change() {
+    let (rig, part) = (Rig::new(), [70, 3, 100, 80]);
+    rig.show(0, &solid(300, 200, 0));
+    let mut client = rig.connect(&[RAW]);
+    client.request(true, part);
+    client.update();
+    client.request(true, part);
+    // The first echo may overtake an update that the request started.
+    assert!(!has_update(&client.sync()) && !has_update(&client.sync()));
+    rig.show(0, &solid(300, 200, 1));
+    assert_eq!(client.update()[0].place, part);
+}
+
+#[test]
 fn no_update_comes_in_the_old_format_after_a_change() {
     let (rig, picture) = (Rig::new(), patchwork(1920, 1080, 0));
     rig.show(0, &picture);
