@@ -118,12 +118,16 @@ impl Courier {
             .collect();
         while !self.bell.is_stopping() && lock(&self.mail).socket.is_none() {
             link.receive()?;
-            let answer = wire::take_display_info(&mut link.incoming)?;
-            let mut patience = None;
-            if let Some(sizes) = &mut self.sizes {
-                answer.iter().for_each(|answer| sizes.follow(answer));
-                patience = sizes.ask(&mut link, || lock(&self.mail).question.take());
+            while let Some(answer) = wire::take_display_info(&mut link.incoming)? {
+                self.sizes
+                    .iter_mut()
+                    .for_each(|sizes| sizes.follow(&answer));
             }
+            let wish = || lock(&self.mail).question.take();
+            let patience = self
+                .sizes
+                .as_mut()
+                .and_then(|sizes| sizes.ask(&mut link, wish));
             if link.flush()? {
                 scanouts
                     .iter_mut()

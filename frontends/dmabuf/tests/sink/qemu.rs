@@ -224,3 +224,17 @@ fn monitors_take_the_sizes_of_windows_before_the_fence_signals() {
     drop(qemu);
     assert!(unanswered.wait(DEADLINE));
 }
+
+#[test]
+fn answers_that_nobody_asked_for_do_not_pile_up() {
+    let rig = Rig::new();
+    let connector = rig.plug(0, 640, 480);
+    let window = QemuWindow::start(&rig.engine, true).unwrap();
+    let mut qemu = Qemu::attach(&window);
+    (0..2000).for_each(|_| qemu.tell_sizes());
+    qemu.windows = vec![(800, 600)];
+    qemu.tell_sizes();
+    wait_until("the last answer to be followed", || {
+        rig.engine.connector(connector).unwrap().modes[0].width() == 800
+    });
+}
