@@ -76,17 +76,14 @@ impl Allocator {
             size,
             mapping,
         };
-        let [udmabuf, heap] =
-            [&self.udmabuf, &self.heap].map(|device| device.as_ref().ok().filter(|_| !memfd_only));
+        let udmabuf = self.udmabuf.as_ref().ok().filter(|_| !memfd_only);
+        let heap = self.heap.as_ref().ok().filter(|_| !memfd_only);
         let memfd = kernel::sealed_memfd(size)?;
-        if let Some(Ok(dmabuf)) =
-            udmabuf.map(|device| kernel::create_udmabuf(device, &[Pages::of(&memfd, 0, size)]))
+        if let Some(device) = udmabuf
+            && let Ok(dmabuf) = kernel::create_udmabuf(device, &[Pages::of(&memfd, 0, size)])
         {
-            return Ok(storage(
-                BufferKind::Udmabuf,
-                dmabuf,
-                WritableMapping::new(&memfd, size)?,
-            ));
+            let mapping = WritableMapping::new(&memfd, size)?;
+            return Ok(storage(BufferKind::Udmabuf, dmabuf, mapping));
         }
         let (kind, descriptor) = match heap.map(|heap| kernel::allocate_from_heap(heap, size)) {
             Some(Ok(dmabuf)) => (BufferKind::Heap, dmabuf),

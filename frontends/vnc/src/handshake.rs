@@ -16,6 +16,16 @@ const VENCRYPT: u8 = 19;
 const VENCRYPT_VERSION: [u8; 2] = [0, 2];
 const X509_NONE: u32 = 260;
 const X509_VNC: u32 = 261;
+/// VeNCrypt's answers, in which 0 and 1 change places.
+const VERSION_ACCEPTED: u8 = 0;
+const VERSION_REFUSED: u8 = 1;
+const SUBTYPE_ACCEPTED: u8 = 1;
+const SUBTYPE_REFUSED: u8 = 0;
+/// The length of every list of security types or subtypes that is offered.
+const ONE_CHOICE: u8 = 1;
+
+const LOGIN_SUCCEEDED: u32 = 0;
+const LOGIN_FAILED: u32 = 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Version {
@@ -146,7 +156,7 @@ impl Handshake {
                 self.begin(security, link)
             }
             _ => {
-                link.send([1, security]);
+                link.send([ONE_CHOICE, security]);
                 Ok(self.expect(Expected::SecurityType(security)))
             }
         }
@@ -188,11 +198,11 @@ impl Handshake {
         access: &Access,
     ) -> Result<Progress, Fault> {
         if version != VENCRYPT_VERSION {
-            link.send([1]);
+            link.send([VERSION_REFUSED]);
             return Err(ProtocolError::SecurityType(VENCRYPT.into()).into());
         }
         let subtype = access.password.as_ref().map_or(X509_NONE, |_| X509_VNC);
-        link.send([0, 1]);
+        link.send([VERSION_ACCEPTED, ONE_CHOICE]);
         link.send(subtype.to_be_bytes());
         Ok(self.expect(Expected::VencryptSubtype(subtype)))
     }
@@ -205,10 +215,10 @@ impl Handshake {
         access: &Access,
     ) -> Result<Progress, Fault> {
         let Some(tls) = access.tls.as_ref().filter(|_| chosen == offered) else {
-            link.send([0]);
+            link.send([SUBTYPE_REFUSED]);
             return Err(ProtocolError::SecurityType(chosen).into());
         };
-        link.send([1]);
+        link.send([SUBTYPE_ACCEPTED]);
         link.start_tls(tls)?;
         match offered {
             X509_VNC => self.begin(VNC_AUTHENTICATION, link),
@@ -217,13 +227,13 @@ impl Handshake {
     }
 
     fn admit(&mut self, link: &mut Link) -> Progress {
-        link.send(0u32.to_be_bytes());
+        link.send(LOGIN_SUCCEEDED.to_be_bytes());
         self.expect(Expected::ClientInit)
     }
 
     /// A failed SecurityResult, which carries a reason from 3.8 on.
     fn deny(&self, reason: &str, link: &mut Link) -> Progress {
-        link.send(1u32.to_be_bytes());
+        link.send(LOGIN_FAILED.to_be_bytes());
         if self.version == Version::V3_8 {
             send_reason(reason, link);
         }

@@ -31,6 +31,7 @@
 
 mod access;
 mod address;
+mod arranger;
 mod broadcast;
 mod clients;
 mod config;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use kms_engine::Engine;
 
 use crate::access::Access;
-use crate::monitors::Arranger;
+use crate::arranger::Arranger;
 use crate::net::Doorbell;
 use crate::picture::{Mirror, Source};
 use crate::web::Site;

@@ -18,6 +18,8 @@ const UPDATE: u32 = 8;
 pub(super) const CURSOR_SIDE: u32 = 64;
 const SCANOUTS: usize = 16;
 
+/// The request, flags, and the size of the body.
+type Header = [u32; 3];
 pub(super) type CursorPixels = [u32; (CURSOR_SIDE * CURSOR_SIDE) as usize];
 /// The size of each scanout's window, if it has one.
 pub(super) type WindowSizes = [Option<(u32, u32)>; SCANOUTS];
@@ -89,21 +91,21 @@ pub(super) fn cursor_position(index: u32, (x, y): (i32, i32), visible: bool) -> 
 #[derive(FromBytes)]
 #[repr(C)]
 struct DisplayInfo {
-    _header: [u32; 3],
+    _header: Header,
     _response: [u32; 6],
     /// x, y, width, height, enabled and flags, each little-endian as in virtio.
     scanouts: [[u32; 6]; SCANOUTS],
 }
 
+impl DisplayInfo {
+    const BODY_BYTES: usize = size_of::<Self>() - size_of::<Header>();
+}
+
 /// Takes the answer to [`get_display_info`] out of `bytes`, if all of it is there. QEMU says
 /// nothing else, since we ask nothing else.
 pub(super) fn take_display_info(bytes: &mut Vec<u8>) -> io::Result<Option<WindowSizes>> {
-    if let Ok((header @ [request, _, size], _)) = <[u32; 3]>::read_from_prefix(bytes)
-        && (request, size as usize)
-            != (
-                GET_DISPLAY_INFO,
-                size_of::<DisplayInfo>() - size_of_val(&header),
-            )
+    if let Ok(([request, _, size], _)) = Header::read_from_prefix(bytes)
+        && (request != GET_DISPLAY_INFO || size as usize != DisplayInfo::BODY_BYTES)
     {
         return Err(violation(format!(
             "QEMU sent message {request} of {size} bytes, which is no display info"

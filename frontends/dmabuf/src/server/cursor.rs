@@ -22,25 +22,19 @@ impl CursorReports {
     ) {
         let monitor = connector.0;
         let position = cursor.as_ref().map(|cursor| (cursor.rect.x, cursor.rect.y));
-        if let Some(Cursor {
-            rect,
-            hotspot: (hot_x, hot_y),
-            pixels,
-            ..
-        }) = cursor
-        {
-            let image = (
-                wire::CursorImage {
-                    monitor,
-                    width: rect.width,
-                    height: rect.height,
-                    hot_x,
-                    hot_y,
-                },
-                pixels,
-            );
+        if let Some(cursor) = cursor {
+            let description = wire::CursorImage {
+                monitor,
+                width: cursor.rect.width,
+                height: cursor.rect.height,
+                hot_x: cursor.hotspot.0,
+                hot_y: cursor.hotspot.1,
+            };
+            let image = (description, cursor.pixels);
             if self.image.as_ref() != Some(&image) {
-                outlet.link.queue(image.0.encode_with(image.1.as_bytes()));
+                outlet
+                    .link
+                    .queue(description.encode_with(image.1.as_bytes()));
                 self.image = Some(image);
             }
         }

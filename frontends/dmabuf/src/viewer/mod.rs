@@ -66,6 +66,10 @@ fn compositor_error(error: impl ToString) -> Error {
     Error::Compositor(error.to_string())
 }
 
+fn would_block(error: &WaylandError) -> bool {
+    matches!(error, WaylandError::Io(error) if error.kind() == ErrorKind::WouldBlock)
+}
+
 /// Shows the monitors of a newly connected `client`, until the user has closed the last window or
 /// the sink has gone.
 pub fn run(mut client: Client, settings: Settings) -> Result<(), Error> {
@@ -186,7 +190,6 @@ impl Viewer {
         queue: &EventQueue<Self>,
         timeout: Option<Duration>,
     ) -> Result<(), WaylandError> {
-        let would_block = |error: &WaylandError| matches!(error, WaylandError::Io(error) if error.kind() == ErrorKind::WouldBlock);
         let interest = match queue.flush() {
             Err(error) if would_block(&error) => PollFlags::IN | PollFlags::OUT,
             flushed => flushed.map(|()| PollFlags::IN)?,

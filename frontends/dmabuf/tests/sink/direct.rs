@@ -150,14 +150,7 @@ fn status_says_why_a_frame_was_composed() {
             .unwrap();
         rig.draw(&output, output.rect, 1);
         consumer.frame(&output);
-        consumer.news();
-        rig.server
-            .consumers()
-            .remove(0)
-            .feeds
-            .remove(0)
-            .composed_because
-            .unwrap()
+        rig.composed_because(&mut consumer)
     };
     assert!(reason(false).contains("did not ask"));
     assert!(reason(true).contains("the host's copy"));

@@ -173,16 +173,10 @@ impl Lending {
             .framebuffer(Format::Xrgb8888, self.output.rect, memory)
     }
 
-    /// Returns the fence that lets the guest draw into the old buffer again.
     fn flip(&self, to: FramebufferId) -> Fence {
-        let commit =
-            self.rig
-                .commit(Request::new().set(self.output.crtc.primary, Property::FbId, to));
-        commit
-            .stages(self.output.crtc.id)
-            .unwrap()
-            .cleanup_done
-            .clone()
+        let plane = self.output.crtc.primary;
+        self.rig
+            .flip(&self.output, Request::new().set(plane, Property::FbId, to))
     }
 
     fn frame(&mut self) -> vhost_kms_dmabuf::client::Frame {
@@ -194,15 +188,7 @@ impl Lending {
         let frame = self.frame();
         assert_ne!(frame.buffer.kind(), BufferKind::GuestPages);
         assert!(colors_of(&frame) == self.rig.shown(&self.output, CursorMode::Hidden));
-        self.consumer.news();
-        self.rig
-            .server
-            .consumers()
-            .remove(0)
-            .feeds
-            .remove(0)
-            .composed_because
-            .unwrap()
+        self.rig.composed_because(&mut self.consumer)
     }
 }
 
@@ -293,16 +279,9 @@ mod udmabuf {
         // However long a buffer is held on screen, other planes may change theirs.
         it.rig.clock.advance(PERIOD * 100);
         it.rig.show_cursor(&it.output, Rect::sized(8, 8), (0, 0));
-        let hidden = it
-            .rig
-            .commit(Request::new().hide(it.output.crtc.cursor.unwrap()));
-        assert!(
-            hidden
-                .stages(it.output.crtc.id)
-                .unwrap()
-                .cleanup_done
-                .wait(DEADLINE)
-        );
+        let cursor = it.output.crtc.cursor.unwrap();
+        let hidden = it.rig.flip(&it.output, Request::new().hide(cursor));
+        assert!(hidden.wait(DEADLINE));
         it.consumer.news();
 
         let done = it.flip(it.framebuffer(Ram::scattered(2, SCREEN)));

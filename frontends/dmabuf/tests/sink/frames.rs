@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 
-use kms_engine::{CursorMode, Format, Rect, Request};
+use kms_engine::{CursorMode, Format, Property, Rect, Request};
 use rustix::fs::SealFlags;
 use vhost_kms_dmabuf::client::Event;
 use vhost_kms_dmabuf::{BufferKind, Options};
 use vhost_kms_harness::{DEADLINE, wait_until};
 
-use crate::rig::{PERIOD, Rig, blit, colors, colors_of, host_memory, noise, options, whole};
+use crate::rig::{PERIOD, Rig, blit, colors, colors_of, host_memory, noise, options};
 
 #[test]
 fn first_frame_is_whole_and_describes_its_buffer() {
@@ -159,19 +159,9 @@ fn stalled_and_dead_consumers_delay_neither_flips_nor_others() {
     for seed in 0..200 {
         let pixels = noise(seed, output.rect);
         let next = rig.framebuffer(Format::Xrgb8888, output.rect, host_memory(&pixels));
-        let flip = rig.commit(Request::new().show(
-            output.crtc.primary,
-            output.crtc.id,
-            next,
-            whole(output.rect),
-            output.rect,
-        ));
-        assert!(
-            flip.stages(output.crtc.id)
-                .unwrap()
-                .cleanup_done
-                .wait(DEADLINE)
-        );
+        let mut request = Request::new();
+        request.set(output.crtc.primary, Property::FbId, next);
+        assert!(rig.flip(&output, &request).wait(DEADLINE));
         assert!(colors_of(&lively.frame(&output)) == colors(&pixels));
     }
     wait_until("the dead consumer to be forgotten", || {

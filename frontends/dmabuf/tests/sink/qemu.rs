@@ -173,14 +173,9 @@ fn qemu_that_does_not_read_delays_no_flip_and_then_gets_the_newest_picture() {
         .take(100)
         .chain(&framebuffers[2..])
     {
-        let flip =
-            rig.commit(Request::new().set(output.crtc.primary, Property::FbId, *framebuffer));
-        assert!(
-            flip.stages(output.crtc.id)
-                .unwrap()
-                .cleanup_done
-                .wait(DEADLINE)
-        );
+        let mut request = Request::new();
+        request.set(output.crtc.primary, Property::FbId, *framebuffer);
+        assert!(rig.flip(&output, &request).wait(DEADLINE));
     }
     let newest = colors(&noise(3, output.rect));
     qemu.until(0, |console| console.pixels == newest);

@@ -132,6 +132,12 @@ impl Rig {
         commit
     }
 
+    /// Commits, and returns the fence that lets the guest draw into the old buffers again.
+    pub(crate) fn flip(&self, output: &Output, request: &Request) -> Fence {
+        let commit = self.commit(request);
+        commit.stages(output.crtc.id).unwrap().cleanup_done.clone()
+    }
+
     /// Draws noise into the buffer that is on screen.
     pub(crate) fn draw(&self, output: &Output, rect: Rect, seed: u64) {
         output.memory.write(|bytes| {
@@ -172,6 +178,14 @@ impl Rig {
 
     pub(crate) fn composed_pixels(&self) -> u64 {
         self.engine.snapshot().counters.composed_pixels
+    }
+
+    /// Why the first consumer's latest frame was not in the guest's own pages.
+    pub(crate) fn composed_because(&self, consumer: &mut Consumer) -> String {
+        // The status is written after the frame is queued.
+        consumer.news();
+        let status = &self.server.consumers()[0].feeds[0];
+        status.composed_because.clone().unwrap()
     }
 
     pub(crate) fn connect(&self, options: Options) -> Consumer {

@@ -26,6 +26,13 @@ const PIECE_ROW_STEP: usize = 64;
 
 const MIN_PHOTOGRAPH_BYTES: usize = 32 << 10;
 
+/// Fibonacci hashing: the slot of a colour in a table of `1 << bits`.
+#[inline(always)]
+fn hash(colour: u32, bits: u32) -> usize {
+    const GOLDEN_RATIO: u32 = 0x9e37_79b1;
+    (colour.wrapping_mul(GOLDEN_RATIO) >> (u32::BITS - bits)) as usize
+}
+
 /// An encoding of pixel data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Method {

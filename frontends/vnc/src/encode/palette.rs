@@ -1,5 +1,6 @@
 //! The analysis that ZRLE, Tight and Hextile share: which colours an area has, and its runs.
 
+use super::hash;
 use crate::picture::{Area, BLACK, Picture};
 
 const HINT_BITS: u32 = 12;
@@ -93,7 +94,7 @@ impl Palette {
 
     #[inline(always)]
     fn index_of(&mut self, colour: u32, limit: usize) -> Option<u8> {
-        let slot = (colour.wrapping_mul(0x9e37_79b1) >> (u32::BITS - HINT_BITS)) as usize;
+        let slot = hash(colour, HINT_BITS);
         let hint = self.hints[slot];
         if self.colours[usize::from(hint)] == colour && usize::from(hint) < self.len {
             return Some(hint);
@@ -160,13 +161,10 @@ pub(super) fn for_each_run<T: PartialEq + Copy>(values: &[T], mut visit: impl Fn
         for ((flag, this), next) in flags.iter_mut().zip(these).zip(nexts) {
             *flag = u8::from(this != next);
         }
-        let gather =
-            |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-        let mut ends = flags
-            .as_chunks()
-            .0
+        let (eights, _) = flags.as_chunks();
+        let mut ends = eights
             .iter()
-            .rfold(0, |ends, eight| ends << 8 | gather(eight));
+            .rfold(0, |ends, &eight| ends << 8 | to_bits(eight));
         while ends != 0 {
             let end = block * 64 + ends.trailing_zeros() as usize + 1;
             visit(values[start], end - start);
@@ -175,6 +173,12 @@ pub(super) fn for_each_run<T: PartialEq + Copy>(values: &[T], mut visit: impl Fn
         }
     }
     visit(values[start], values.len() - start);
+}
+
+/// Eight bytes that are 0 or 1 as eight bits, the first lowest. The product lines them up on top.
+#[inline(always)]
+fn to_bits(flags: [u8; 8]) -> u64 {
+    u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56
 }
 
 /// Replaces `pixels` with those of `area`, row after row.

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::hash;
 use super::huffman::{BitWriter, Code, write_block_header};
 
 const PIXEL: usize = 3;
@@ -57,7 +58,7 @@ impl PixelDeflate {
                 distance: 0,
             };
             if let Some(bytes) = three(at).filter(|_| at + PIXEL <= part.end) {
-                let slot = (bytes.wrapping_mul(0x9e37_79b1) >> (u32::BITS - HASH_BITS)) as usize;
+                let slot = hash(bytes, HASH_BITS);
                 let from = std::mem::replace(&mut self.seen[slot], at as u32) as usize;
                 let is_match = (1..=WINDOW).contains(&(at - from)) & (three(from) == Some(bytes));
                 // Written without a branch, since no predictor can guess which pixels repeat.

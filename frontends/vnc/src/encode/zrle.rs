@@ -50,11 +50,11 @@ impl Encoder<'_> {
         }
         let runs = count_runs(palette.indices());
         let palette_size = colours.len() * packing.bytes;
-        let bits = colours
-            .len()
-            .next_power_of_two()
-            .ilog2()
-            .next_power_of_two() as usize;
+        let bits = match colours.len() {
+            2 => 1,
+            3..=4 => 2,
+            _ => 4,
+        };
         if colours.len() <= MAX_PACKED_COLOURS && tile.pixels() * bits / 8 < 2 * runs {
             out.push(colours.len() as u8);
             packing.write(colours, out);

@@ -7,6 +7,8 @@ use crate::Error;
 
 /// Keysyms from here up are this plus a Unicode code point.
 const UNICODE_KEYSYMS: u32 = 0x0100_0000;
+/// Return, Tab, Backspace and Escape are this plus their ASCII codes.
+const CONTROL_KEYSYMS: u32 = 0xff00;
 
 /// The US layout, by rows: the first key's code, then the row without and with Shift.
 const US_ROWS: [(u16, &str, &str); 4] = [
@@ -144,8 +146,8 @@ pub(super) fn us_key(letter: char) -> Option<u16> {
 /// The keysym that types `character`.
 pub(super) fn keysym_of(character: char) -> u32 {
     match character {
-        '\n' | '\r' => 0xff0d,
-        '\t' | '\x08' | '\x1b' => 0xff00 | u32::from(character),
+        '\n' => keysym_of('\r'),
+        '\r' | '\t' | '\x08' | '\x1b' => CONTROL_KEYSYMS + u32::from(character),
         ' '..='~' | '\u{a0}'..='ÿ' => character.into(),
         other => UNICODE_KEYSYMS + u32::from(other),
     }

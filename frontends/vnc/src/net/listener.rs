@@ -1,6 +1,6 @@
 //! Listening sockets.
 
-use std::net::{IpAddr, SocketAddr, TcpListener, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -90,7 +90,7 @@ impl Listener {
 }
 
 /// Has the kernel notice a peer that lost its network, so that its keys are released.
-fn probe_while_idle(stream: &std::net::TcpStream) -> io::Result<()> {
+fn probe_while_idle(stream: &TcpStream) -> io::Result<()> {
     let keepalive = socket2::TcpKeepalive::new()
         .with_time(KEEPALIVE_INTERVAL)
         .with_interval(KEEPALIVE_INTERVAL);

@@ -12,6 +12,8 @@ use super::{Area, Damage, Offset, Picture, find_differences};
 const MIN_CHANGED_PIXELS: usize = 128 * 128;
 const BLOCKS: usize = 24;
 const BLOCK_ROWS: usize = 32;
+/// A prime, which scatters the blocks over rows and columns alike.
+const PROBE_STRIDE: usize = 7919;
 /// A fingerprint forgets a pixel after as many steps as it has bits.
 const WINDOW: usize = u64::BITS as usize;
 /// A row with fewer changes of colour would match in too many places.
@@ -20,6 +22,7 @@ const TABLE_BITS: u32 = 13;
 const MAX_CANDIDATES: usize = 128;
 /// Video never matches, so fruitless searches pause for up to this many frames.
 const MAX_PAUSE: u32 = 7;
+const FAILURES_A_FRAME_OF_PAUSE: u32 = 4;
 
 /// Pixels that are in `destination` now, and were `by` away from there in the frame before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +60,7 @@ impl MotionSearch {
             Some(_) => 0,
             None => self.failures.saturating_add(1),
         };
-        self.pause = (self.failures / 4).min(MAX_PAUSE);
+        self.pause = (self.failures / FAILURES_A_FRAME_OF_PAUSE).min(MAX_PAUSE);
         found
     }
 }
@@ -78,8 +81,7 @@ fn pick_probes(new: &Picture, changed: &Damage) -> Vec<Probe> {
     let roomy = |cell: &Area| cell.width() >= CELL / 2 && cell.height() >= BLOCK_ROWS;
     let cells: Vec<Area> = changed.boxes().filter(roomy).collect();
     let (mut probes, mut block) = (Vec::new(), 0);
-    // A prime stride scatters the blocks over rows and columns alike.
-    let scattered = (0..cells.len()).map(|i| cells[i * 7919 % cells.len()]);
+    let scattered = (0..cells.len()).map(|i| cells[i * PROBE_STRIDE % cells.len()]);
     for cell in scattered.take(4 * BLOCKS) {
         let Some(left) = cell.columns().end.checked_sub(WINDOW) else {
             continue;

@@ -26,11 +26,11 @@ impl Picture {
         self.frame
     }
 
-    pub(crate) fn pixels_mut(&mut self) -> &mut [u32] {
+    pub(super) fn pixels_mut(&mut self) -> &mut [u32] {
         Arc::make_mut(&mut self.pixels).as_mut_slice()
     }
 
-    pub(crate) fn row(&self, y: usize) -> &[u32] {
+    pub(super) fn row(&self, y: usize) -> &[u32] {
         let width = self.frame.width();
         &self.pixels[y * width..][..width]
     }
@@ -54,7 +54,7 @@ impl Picture {
     }
 
     /// Copies `area` from a picture of the same size.
-    pub(crate) fn copy_from(&mut self, source: &Picture, area: Area) {
+    pub(super) fn copy_from(&mut self, source: &Picture, area: Area) {
         let (width, pixels) = (self.frame.width(), self.pixels_mut());
         for y in area.rows() {
             pixels[y * width..][area.columns()].copy_from_slice(&source.row(y)[area.columns()]);

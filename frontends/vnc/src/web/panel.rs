@@ -7,7 +7,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use kms_engine::timing::ModeSpec;
-use kms_engine::{ConnectorInfo, PlaneInfo, Property, Snapshot, Target};
+use kms_engine::{ConnectorInfo, Mode, PlaneInfo, Property, Snapshot, Target};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -154,10 +154,11 @@ impl Panel {
         self.next_report = Some(now + REPORT_INTERVAL);
         let snapshot = services.engine.snapshot();
         let describe = |(_, info)| describe_connector(info, &snapshot);
+        let sockets = monitors::sockets(&snapshot, self.target);
         let state = json!({
             "view_only": services.access.view_only,
             "fixed_size": services.access.fixed_size,
-            "connectors": monitors::sockets(&snapshot, self.target).map(describe).collect::<Vec<_>>(),
+            "connectors": sockets.map(describe).collect::<Vec<_>>(),
         });
         if state != self.reported {
             say(&state, link);
@@ -173,20 +174,24 @@ fn describe_connector(info: &ConnectorInfo, snapshot: &Snapshot) -> Value {
         .iter()
         .filter(|plane| is_lit && plane.crtc == info.crtc)
         .collect();
-    planes.sort_by_key(|plane| {
-        plane
-            .properties
-            .iter()
-            .find(|p| p.property == Property::Zpos)
-            .map(|p| p.value)
-    });
+    planes.sort_by_key(|plane| zpos(plane));
     json!({
         "name": info.name,
         "connected": info.connected,
         "monitor": info.edid.as_ref().map(|edid| edid.name().unwrap_or(edid.vendor())),
-        "mode": info.active_mode.map(|mode| format!("{}×{} at {:.0} Hz", mode.width(), mode.height(), mode.refresh_hz())),
+        "mode": info.active_mode.map(describe_mode),
         "planes": planes.into_iter().filter_map(describe_plane).collect::<Vec<_>>(),
     })
+}
+
+fn zpos(plane: &PlaneInfo) -> Option<u64> {
+    let mut properties = plane.properties.iter();
+    Some(properties.find(|it| it.property == Property::Zpos)?.value)
+}
+
+fn describe_mode(mode: Mode) -> String {
+    let (width, height) = (mode.width(), mode.height());
+    format!("{width}×{height} at {:.0} Hz", mode.refresh_hz())
 }
 
 fn describe_plane(plane: &PlaneInfo) -> Option<Value> {

@@ -2,10 +2,16 @@
 
 use vhost_kms_harness::{Picture, artifact};
 
-use crate::client::{CONTINUOUS, Client, DESKTOP_SIZE, LAYOUT, RAW, ZRLE};
+use crate::client::{
+    CONTINUOUS, COPY_RECT, Client, DESKTOP_SIZE, HEXTILE, LAYOUT, RAW, TIGHT, ZRLE,
+};
 use crate::pictures::{pasted, patchwork, solid};
 use crate::rig::Rig;
 
+const DONE: u16 = 0;
+const PROHIBITED: u16 = 1;
+const OUT_OF_RESOURCES: u16 = 2;
+const INVALID: u16 = 3;
 const FORWARDED: u16 = 4;
 
 fn black(width: u32, height: u32) -> Picture {
@@ -69,7 +75,8 @@ fn continuous_updates_cover_a_frame_that_has_grown() {
 fn a_client_that_cannot_resize_gets_nothing_outside_its_frame() {
     let rig = Rig::new();
     rig.show(0, &solid(640, 480, 0));
-    let mut clients = [RAW, 5, 7, ZRLE].map(|encoding| rig.connect(&[encoding, 1]));
+    let mut clients =
+        [RAW, HEXTILE, TIGHT, ZRLE].map(|encoding| rig.connect(&[encoding, COPY_RECT]));
     for (width, height) in [(1024, 768), (333, 200), (800, 100)] {
         let picture = patchwork(width, height, 0);
         rig.show(0, &picture);
@@ -129,7 +136,7 @@ fn resizing_the_window_resizes_the_monitor() {
     client.await_picture(&solid(1003, 701, 1), 0);
     assert_eq!(
         client.set_desktop_size(1003, 701, &[(2, [0, 0, 1003, 701])]),
-        0
+        DONE
     );
 }
 
@@ -159,7 +166,7 @@ fn a_single_screen_does_not_take_away_a_monitor_that_no_client_added() {
     assert_eq!(
         rig.connect(&[LAYOUT])
             .set_desktop_size(1280, 480, &[(1, [0, 0, 1280, 480])]),
-        1
+        PROHIBITED
     );
     assert_eq!(
         [0, 1].map(|index| rig.preferred_size(index)),
@@ -175,13 +182,17 @@ fn a_layout_that_cannot_be_built_changes_nothing() {
     let good = (1, [0, 0, 800, 600]);
     let too_many: Vec<_> = (1..=17).map(|id| (id, good.1)).collect();
     for (side, screens, status) in [
-        (800, &[][..], 3),
-        (700, &[good], 3),
-        (800, &[good, good], 3),
-        (800, &[good, (2, [0, 0, 0, 0])], 3),
-        (800, &[good, (2, [0, 0, 5, 5])], 3),
-        (800, &too_many, 2),
-        (65535, &[good, (2, [60000, 60000, 800, 600])], 2),
+        (800, &[][..], INVALID),
+        (700, &[good], INVALID),
+        (800, &[good, good], INVALID),
+        (800, &[good, (2, [0, 0, 0, 0])], INVALID),
+        (800, &[good, (2, [0, 0, 5, 5])], INVALID),
+        (800, &too_many, OUT_OF_RESOURCES),
+        (
+            65535,
+            &[good, (2, [60000, 60000, 800, 600])],
+            OUT_OF_RESOURCES,
+        ),
     ] {
         assert_eq!(
             client.set_desktop_size(side, side, screens),
@@ -202,7 +213,7 @@ fn a_fixed_size_is_kept() {
     assert_eq!(
         rig.connect(&[LAYOUT])
             .set_desktop_size(800, 600, &[(1, [0, 0, 800, 600])]),
-        1
+        PROHIBITED
     );
     assert_eq!(rig.preferred_size(0), Some((640, 480)));
 }

@@ -105,20 +105,17 @@ impl Rig {
         }
     }
 
+    fn endpoint(&self, index: usize) -> SocketAddr {
+        let address = &self.server.endpoints()[index].address;
+        address.to_string().parse().unwrap()
+    }
+
     pub(crate) fn address(&self) -> SocketAddr {
-        self.server.endpoints()[0]
-            .address
-            .to_string()
-            .parse()
-            .unwrap()
+        self.endpoint(0)
     }
 
     pub(crate) fn address_of(&self, monitor: usize) -> SocketAddr {
-        self.server.endpoints()[monitor + 1]
-            .address
-            .to_string()
-            .parse()
-            .unwrap()
+        self.endpoint(monitor + 1)
     }
 
     /// A connection for a client that speaks first.

@@ -1,28 +1,26 @@
 //! One monitor's window: a black backdrop, with the picture in a subsurface.
 
+mod events;
+
 use std::collections::BTreeSet;
 use std::io;
 use std::time::{Duration, Instant};
 
-use kms_engine::{ConnectorId, Rect};
-use wayland_client::protocol::wl_callback::{self, WlCallback};
+use kms_engine::Rect;
 use wayland_client::protocol::wl_subsurface::WlSubsurface;
-use wayland_client::protocol::wl_surface::{self, WlSurface};
-use wayland_client::{Connection, Dispatch, Proxy, QueueHandle};
-use wayland_protocols::wp::fractional_scale::v1::client::wp_fractional_scale_v1::{
-    self, WpFractionalScaleV1,
-};
+use wayland_client::protocol::wl_surface::WlSurface;
+use wayland_protocols::wp::fractional_scale::v1::client::wp_fractional_scale_v1::WpFractionalScaleV1;
 use wayland_protocols::wp::viewporter::client::wp_viewport::WpViewport;
 use wayland_protocols::xdg::decoration::zv1::client::zxdg_toplevel_decoration_v1::{
     Mode, ZxdgToplevelDecorationV1,
 };
-use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
-use wayland_protocols::xdg::shell::client::xdg_toplevel::{self, State, XdgToplevel};
+use wayland_protocols::xdg::shell::client::xdg_surface::XdgSurface;
+use wayland_protocols::xdg::shell::client::xdg_toplevel::XdgToplevel;
 
+use super::Settings;
 use super::globals::{Globals, Name};
 use super::imports::Imports;
 use super::shape::{self, Scale};
-use super::{Settings, Viewer};
 use crate::client::{Client, Frame, Monitor, MonitorState};
 
 const APP_ID: &str = "vhost-kms";
@@ -38,12 +36,19 @@ struct Configuration {
     is_bound: bool,
 }
 
+/// A surface that is stretched to a size of our choice.
+struct Layer {
+    surface: WlSurface,
+    viewport: WpViewport,
+}
+
 pub(super) struct Window {
     monitor: Monitor,
-    backdrop: (WlSurface, WpViewport),
-    picture: (WlSurface, WpViewport),
+    backdrop: Layer,
+    picture: Layer,
     subsurface: WlSubsurface,
-    role: (XdgSurface, XdgToplevel),
+    xdg_surface: XdgSurface,
+    toplevel: XdgToplevel,
     decoration: Option<ZxdgToplevelDecorationV1>,
     fractional_scale: Option<WpFractionalScaleV1>,
     outputs: BTreeSet<Name>,
@@ -87,7 +92,7 @@ impl Window {
         let scale = Scale::whole(globals.output_scales.values().copied().max().unwrap_or(1));
         let with_viewport = |surface: WlSurface| {
             let viewport = globals.viewporter.get_viewport(&surface, queue, ());
-            (surface, viewport)
+            Layer { surface, viewport }
         };
         let window = Self {
             subsurface: globals
@@ -99,7 +104,8 @@ impl Window {
                 .map(|all| all.get_fractional_scale(&backdrop, queue, id)),
             backdrop: with_viewport(backdrop),
             picture: with_viewport(picture),
-            role: (xdg_surface, toplevel),
+            xdg_surface,
+            toplevel,
             decoration,
             outputs: BTreeSet::new(),
             scale,
@@ -113,12 +119,12 @@ impl Window {
             next_frame: None,
             monitor,
         };
-        window.backdrop.0.commit();
+        window.backdrop.surface.commit();
         window
     }
 
     pub(super) fn follow(&mut self, monitor: Monitor) {
-        self.role.1.set_title(title(&monitor));
+        self.toplevel.set_title(title(&monitor));
         let is_resized = size_of(monitor.rect) != size_of(self.monitor.rect);
         self.monitor = monitor;
         if is_resized && !self.configuration.is_bound && self.resize_due.is_none() {
@@ -181,9 +187,9 @@ impl Window {
 
     pub(super) fn toggle_fullscreen(&self) {
         if self.configuration.is_fullscreen {
-            self.role.1.unset_fullscreen();
+            self.toplevel.unset_fullscreen();
         } else {
-            self.role.1.set_fullscreen(None);
+            self.toplevel.set_fullscreen(None);
         }
     }
 
@@ -206,21 +212,23 @@ impl Window {
             let (place, (width, height)) = (shape::fit(picture, self.size, self.scale), self.size);
             self.subsurface.set_position(place.x, place.y);
             self.picture
-                .1
+                .viewport
                 .set_destination(place.width as i32, place.height as i32);
-            self.backdrop.1.set_destination(width as i32, height as i32);
-            self.backdrop.0.attach(Some(&globals.black), 0, 0);
-            self.backdrop.0.damage_buffer(0, 0, 1, 1);
+            self.backdrop
+                .viewport
+                .set_destination(width as i32, height as i32);
+            self.backdrop.surface.attach(Some(&globals.black), 0, 0);
+            self.backdrop.surface.damage_buffer(0, 0, 1, 1);
         }
-        self.picture.0.commit();
-        self.backdrop.0.commit();
+        self.picture.surface.commit();
+        self.backdrop.surface.commit();
     }
 
     fn attach_frame(&mut self, globals: &Globals, imports: &mut Imports) -> bool {
         let Some((buffer, frame)) = imports.show(&mut self.next_frame) else {
             return false;
         };
-        let surface = &self.picture.0;
+        let surface = &self.picture.surface;
         surface.attach(Some(buffer), 0, 0);
         for rect in &frame.damage {
             surface.damage_buffer(rect.x, rect.y, rect.width as i32, rect.height as i32);
@@ -241,10 +249,10 @@ impl Drop for Window {
         self.fractional_scale
             .iter()
             .for_each(WpFractionalScaleV1::destroy);
-        self.role.1.destroy();
-        self.role.0.destroy();
+        self.toplevel.destroy();
+        self.xdg_surface.destroy();
         self.subsurface.destroy();
-        for (surface, viewport) in [&self.picture, &self.backdrop] {
+        for Layer { surface, viewport } in [&self.picture, &self.backdrop] {
             viewport.destroy();
             surface.destroy();
         }
@@ -262,124 +270,4 @@ fn title(monitor: &Monitor) -> String {
         ""
     };
     format!("{APP_ID} {}{state}", monitor.name)
-}
-
-impl Dispatch<XdgToplevel, ConnectorId> for Viewer {
-    fn event(
-        viewer: &mut Self,
-        _: &XdgToplevel,
-        event: xdg_toplevel::Event,
-        id: &ConnectorId,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        use State::{
-            Fullscreen, Maximized, Resizing, TiledBottom, TiledLeft, TiledRight, TiledTop,
-        };
-        match (event, viewer.windows.get_mut(id)) {
-            (
-                xdg_toplevel::Event::Configure {
-                    width,
-                    height,
-                    states,
-                },
-                Some(window),
-            ) => {
-                let has =
-                    |state: State| states.as_chunks().0.contains(&(state as u32).to_ne_bytes());
-                window.configuration = Configuration {
-                    size: (width.max(0) as u32, height.max(0) as u32),
-                    is_fullscreen: has(Fullscreen),
-                    is_bound: [
-                        Fullscreen,
-                        Maximized,
-                        Resizing,
-                        TiledLeft,
-                        TiledRight,
-                        TiledTop,
-                        TiledBottom,
-                    ]
-                    .into_iter()
-                    .any(has),
-                };
-            }
-            (xdg_toplevel::Event::Close, Some(_)) => viewer.close(*id),
-            _ => {}
-        }
-    }
-}
-
-impl Dispatch<XdgSurface, ConnectorId> for Viewer {
-    fn event(
-        viewer: &mut Self,
-        surface: &XdgSurface,
-        event: xdg_surface::Event,
-        id: &ConnectorId,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        // The event may be for an earlier window of the same monitor.
-        let window = viewer
-            .windows
-            .get_mut(id)
-            .filter(|window| window.role.0 == *surface);
-        if let (xdg_surface::Event::Configure { serial }, Some(window)) = (event, window) {
-            surface.ack_configure(serial);
-            window.configure();
-        }
-    }
-}
-
-impl Dispatch<WlSurface, ConnectorId> for Viewer {
-    fn event(
-        viewer: &mut Self,
-        _: &WlSurface,
-        event: wl_surface::Event,
-        id: &ConnectorId,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        let Some(window) = viewer.windows.get_mut(id) else {
-            return;
-        };
-        match event {
-            wl_surface::Event::Enter { output } => window.outputs.extend(output.data::<Name>()),
-            wl_surface::Event::Leave { output } => {
-                window.outputs.retain(|name| Some(name) != output.data())
-            }
-            _ => {}
-        }
-        window.take_scale_of_outputs(&viewer.globals);
-    }
-}
-
-impl Dispatch<WpFractionalScaleV1, ConnectorId> for Viewer {
-    fn event(
-        viewer: &mut Self,
-        _: &WpFractionalScaleV1,
-        event: wp_fractional_scale_v1::Event,
-        id: &ConnectorId,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let (wp_fractional_scale_v1::Event::PreferredScale { scale }, Some(window)) =
-            (event, viewer.windows.get_mut(id))
-        {
-            window.set_scale(Scale(scale));
-        }
-    }
-}
-
-/// The frame callback. A hidden window gets none, so nothing is composed for it.
-impl Dispatch<WlCallback, ConnectorId> for Viewer {
-    fn event(
-        viewer: &mut Self,
-        _: &WlCallback,
-        _: wl_callback::Event,
-        id: &ConnectorId,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        viewer.tell(|client| client.request_frame(*id));
-    }
 }

@@ -1,0 +1,49 @@
+//! Where input leaves this crate.
+
+/// Whether an [`InputSink`] took an event, or why not.
+pub type SinkResult = Result<(), Box<dyn std::error::Error + Send + Sync>>;
+
+/// The guest's keyboard and absolute pointer. No method may block.
+pub trait InputSink: Send + Sync {
+    /// Presses or releases the key with this evdev code. A second press is a repeat.
+    fn key(&self, code: u16, down: bool) -> SinkResult;
+    /// Points at a pixel of the whole desktop, which is `width` by `height`.
+    fn position(&self, x: u32, y: u32, width: u32, height: u32) -> SinkResult;
+    /// Presses or releases the button with this evdev code.
+    fn button(&self, code: u16, down: bool) -> SinkResult;
+    /// Turns the wheels by whole notches; right and up are positive.
+    fn wheel(&self, horizontal: i32, vertical: i32) -> SinkResult;
+    /// How many events the guest has yet to take. Senders wait while this is large.
+    fn backlog(&self) -> usize;
+}
+
+/// The sink of a server that was given none.
+pub(super) struct Unwired;
+
+impl Unwired {
+    fn refuse() -> SinkResult {
+        Err("there is no input device".into())
+    }
+}
+
+impl InputSink for Unwired {
+    fn key(&self, _: u16, _: bool) -> SinkResult {
+        Self::refuse()
+    }
+
+    fn position(&self, _: u32, _: u32, _: u32, _: u32) -> SinkResult {
+        Self::refuse()
+    }
+
+    fn button(&self, _: u16, _: bool) -> SinkResult {
+        Self::refuse()
+    }
+
+    fn wheel(&self, _: i32, _: i32) -> SinkResult {
+        Self::refuse()
+    }
+
+    fn backlog(&self) -> usize {
+        0
+    }
+}
