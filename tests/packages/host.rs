@@ -1,12 +1,19 @@
 //! The two ways to install the program.
 
 use std::process::Command;
+use std::sync::LazyLock;
 
 use vhost_kms_harness::{artifact, repository};
 
 use crate::{Installation, deb, run, target_directory};
 
 const EXAMPLE: &str = "mkdir results; examples/hotplug.sh";
+
+/// Read once, so that a commit made meanwhile costs no second build.
+static COMMIT: LazyLock<String> = LazyLock::new(|| {
+    let mut git = Command::new("git");
+    run(git.current_dir(repository()).args(["rev-parse", "HEAD"]))
+});
 
 #[test]
 fn lintian_reports_no_error() {
@@ -29,14 +36,12 @@ fn every_crate_packs_for_publishing() {
 
 /// `cargo install` of the last commit, which reuses the dependencies of the release build.
 fn cargo_install(installation: &Installation) -> Command {
-    let mut git = Command::new("git");
-    let commit = run(git.current_dir(repository()).args(["rev-parse", "HEAD"]));
     let mut install = Command::new("cargo");
     install
         .current_dir(installation.path(""))
         .args(["install", "--git"])
         .arg(format!("file://{}", repository().display()))
-        .args(["--rev", commit.trim_end(), "--root", "usr", "--target-dir"])
+        .args(["--rev", COMMIT.trim_end(), "--root", "usr", "--target-dir"])
         .arg(target_directory());
     install
 }
