@@ -25,7 +25,8 @@ fn samples() -> Vec<Sample> {
         let missing = "no EDIDs of real monitors: set EDID_CORPUS to their folder";
         assert!(std::env::var_os("CI").is_none(), "{missing}");
         // Past the test runner, which hides what a passing test prints.
-        writeln!(std::io::stderr(), "skipped: {missing}").unwrap();
+        let note = format!("skipped: {missing}\n");
+        std::io::stderr().write_all(note.as_bytes()).unwrap();
         return Vec::new();
     };
     let sample = |row: &str| {
