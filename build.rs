@@ -1,4 +1,4 @@
-//! Names a missing system library at the start of the build, where the linker would at its end.
+//! Names the package of a missing system library, where the linker would name only its file.
 
 use std::env;
 
