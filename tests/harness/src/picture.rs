@@ -114,6 +114,9 @@ impl Picture {
         if (actual.width, actual.height) != (self.width, self.height) {
             return Err(format!("got {actual:?}, expected {self:?}"));
         }
+        if self.pixels == actual.pixels {
+            return Ok(());
+        }
         let mut wrong = (0..)
             .zip(self.pixels.iter().zip(&actual.pixels))
             .filter(|(_, (want, got))| (0..3).any(|c| want[c].abs_diff(got[c]) > tolerance));
