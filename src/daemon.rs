@@ -42,6 +42,22 @@ pub(crate) struct Daemon {
 }
 
 impl Daemon {
+    /// One with no VMM and no socket.
+    #[cfg(fuzzing)]
+    pub(crate) fn detached(engine: &Engine, vnc: vhost_kms_vnc::Server) -> Self {
+        Self {
+            engine: engine.clone(),
+            gpu: None,
+            vnc,
+            doorbell: None,
+            journal: Journal::default(),
+            dock: Dock::default(),
+            sandbox: Sandbox::default(),
+            dmabuf: None,
+            window: None,
+        }
+    }
+
     pub(crate) fn sinks(&self) -> Vec<Sink> {
         let mut sinks = vnc::sinks(&self.engine, &self.vnc);
         sinks.extend(self.dmabuf.as_ref().map(DmabufSink::sink));
@@ -147,6 +163,7 @@ impl Prepared {
             true => Sandbox::seal(child),
             false => Sandbox::turned_off(),
         };
+        self.daemon.sandbox.announce();
         if let Some(gpu) = &mut self.daemon.gpu {
             gpu.serve().context("cannot start the display device")?;
         }
@@ -155,7 +172,8 @@ impl Prepared {
 
         // This is last, so that a daemon which answers is ready for a VMM and for clients.
         let control = control::Server::start(self.control, &daemon)?;
-        tracing::info!("control socket: {}", self.control_path.display());
+        let address = self.control_path.display();
+        tracing::info!(event = "ready", %address, "control socket: {address}");
         Ok(Service {
             _keeper: self.files.0.clone(),
             _files: self.files,

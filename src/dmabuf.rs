@@ -49,6 +49,9 @@ impl DmabufSink {
             .map(|reason| format!(", since {reason}"))
             .unwrap_or_default();
         tracing::info!(
+            event = "listening",
+            sink = "dmabuf",
+            address = %path.display(),
             "dma-buf sink: {}, with {kind} buffers{reason}",
             path.display()
         );

@@ -7,6 +7,7 @@ use kms_engine::{MAX_CONNECTORS, Profile};
 use tracing::Level;
 
 use crate::config::Config;
+use crate::log::LogFormat;
 use crate::monitor::MonitorDescription;
 use crate::vnc::VncFlags;
 use crate::window::WindowPolicy;
@@ -49,6 +50,9 @@ pub(crate) struct DaemonFlags {
         default_value = "info"
     )]
     pub(crate) log_level: Level,
+    /// The form of the log
+    #[arg(long, value_name = "FORMAT", value_enum, default_value_t)]
+    pub(crate) log_format: LogFormat,
     #[command(flatten)]
     pub(crate) vnc: VncFlags,
 }

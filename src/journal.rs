@@ -44,6 +44,19 @@ impl Event {
         }
     }
 
+    /// A guest can cause most kinds without end, so only viewers are logged by default.
+    fn log(&self) {
+        let (event, change) = (&*self.event, &*self.change);
+        let (connector, detail) = (self.connector.as_deref(), self.detail.as_deref());
+        let words = [Some(event), Some(change), connector, detail];
+        let message = || words.into_iter().flatten().collect::<Vec<_>>().join(" ");
+        if event == "client" {
+            tracing::info!(event, change, detail, "{}", message());
+        } else {
+            tracing::debug!(event, change, connector, detail, "{}", message());
+        }
+    }
+
     fn detailed(self, detail: impl Into<Option<String>>) -> Self {
         Self {
             detail: detail.into(),
@@ -92,6 +105,7 @@ impl Journal {
 
     /// Wakes the waiters even if there is nothing to record.
     fn add(&self, events: impl IntoIterator<Item = Event>) {
+        let events: Vec<_> = events.into_iter().inspect(Event::log).collect();
         let mut pages = self.pages();
         for mut event in events {
             if DEPARTURES.contains(&event.change.as_str()) {

@@ -1,14 +1,12 @@
 //! From the flags and the user's files to an engine with its monitors plugged in.
 
-use std::io;
-
 use kms_engine::{Engine, MAX_CONNECTORS, Profile};
 
 use crate::failure::{Context, Failure, Result};
 use crate::flags::DaemonFlags;
 use crate::keeper::Keeper;
 use crate::monitor::MonitorDescription;
-use crate::{allocator, sandbox};
+use crate::{allocator, log, sandbox};
 
 /// A daemon that is yet to start. Making one leaves no file behind.
 pub(crate) struct Setup {
@@ -25,12 +23,7 @@ impl Setup {
         let keeper = unsafe { Keeper::fork() }.context("cannot start a process")?;
         sandbox::keep_reachable();
         allocator::return_freed_frames();
-        tracing_subscriber::fmt()
-            .with_max_level(flags.log_level)
-            .with_target(false)
-            .with_writer(io::stderr)
-            .log_internal_errors(false)
-            .init();
+        log::start(flags.log_level, flags.log_format);
         let named = flags.profile.as_deref().and_then(Profile::built_in);
         let mut profile = named.or(flags.file.hardware.take()).unwrap_or_default();
         if let Some(count) = flags.connectors {

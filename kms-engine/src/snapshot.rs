@@ -1,6 +1,7 @@
 //! Discovery: the objects, their properties and their state at one moment.
 
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use crate::edid::Edid;
 use crate::engine::Controller;
@@ -65,6 +66,14 @@ pub struct Counters {
     pub flips: u64,
     /// Pixels composed for views.
     pub composed_pixels: u64,
+    /// How long views waited for those pixels.
+    pub compose_time: Duration,
+    /// Frames with news that views took.
+    pub frames: u64,
+    /// Pictures that a later vblank replaced before a view took them, counted for each view.
+    pub dropped_frames: u64,
+    /// Vblanks that began while an earlier one's flip or event was still to be served.
+    pub late_vblanks: u64,
 }
 
 /// A CRTC.
@@ -364,6 +373,10 @@ impl Engine {
             counters: Counters {
                 flips: controller.scanout.flips,
                 composed_pixels: self.shared().composed_pixels.load(Ordering::Relaxed),
+                compose_time: Duration::from_nanos(
+                    self.shared().compose_nanos.load(Ordering::Relaxed),
+                ),
+                late_vblanks: controller.scanout.late_vblanks,
                 ..controller.counters
             },
             last_rejection: controller.last_rejection.clone(),

@@ -3,9 +3,10 @@
 
 mod direct;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::commit::{Change, Lease};
 use crate::engine::Shared;
@@ -31,6 +32,8 @@ pub(crate) struct Watcher {
     waker: Arc<dyn Fn() + Send + Sync>,
     /// Whether there is news since the last frame.
     dirty: bool,
+    /// The vblank of each CRTC's picture that is yet to be taken; `None` before the first frame.
+    untaken: Option<BTreeMap<CrtcId, u64>>,
 }
 
 impl Watcher {
@@ -41,6 +44,16 @@ impl Watcher {
             self.layout = layout;
             self.wake(outbox);
         }
+    }
+
+    /// Notes a picture that `crtc` shows from vblank `sequence`. True if the view has missed the
+    /// one before; changes within one refresh are one picture.
+    pub(crate) fn misses_a_frame(&mut self, crtc: CrtcId, sequence: u64) -> bool {
+        let shows = |screen: &Screen| screen.state == ScreenState::Lit(crtc);
+        let is_shown = self.layout.screens.iter().any(shows);
+        let untaken = self.untaken.as_mut().filter(|_| is_shown);
+        let earlier = untaken.and_then(|untaken| untaken.insert(crtc, sequence));
+        earlier.is_some_and(|earlier| earlier != sequence)
     }
 
     pub(crate) fn damage(&mut self, crtc: CrtcId, change: &Change, outbox: &mut Outbox) {
@@ -88,6 +101,7 @@ impl Engine {
             cursor_damage: Region::new(),
             waker: Arc::new(waker),
             dirty: true,
+            untaken: None,
         };
         watcher.lay_out(controller.layout(target), &mut controller.outbox);
         let key = controller.ticket();
@@ -123,7 +137,8 @@ impl View {
             .watchers
             .get_mut(&self.key)
             .expect("a view keeps its watcher");
-        watcher.dirty = false;
+        controller.counters.frames += u64::from(std::mem::take(&mut watcher.dirty));
+        watcher.untaken.get_or_insert_default().clear();
         let mut frame = Frame {
             shared: self.shared.clone(),
             compositor: None,
@@ -267,6 +282,7 @@ impl Frame {
     /// Paints `region` of the frame at the same place on the canvas. What no lit screen covers is
     /// black.
     pub fn compose(&self, region: &Region, canvas: &mut Canvas<'_>, cursor: CursorMode) {
+        let start = Instant::now();
         let mut left = region
             .clipped(self.rect())
             .clipped(Rect::sized(canvas.width, canvas.height));
@@ -293,6 +309,10 @@ impl Frame {
                     .fill(BLACK);
             }
         }
+        let nanos = start.elapsed().as_nanos() as u64;
+        self.shared
+            .compose_nanos
+            .fetch_add(nanos, Ordering::Relaxed);
     }
 
     /// Composes all of it into new XRGB8888 pixels, row by row.

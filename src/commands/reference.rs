@@ -22,7 +22,7 @@ impl Completions {
         clap_complete::generate(
             self.shell,
             &mut CommandLine::command(),
-            env!("CARGO_BIN_NAME"),
+            env!("CARGO_PKG_NAME"),
             &mut script,
         );
         // For bash, clap_complete 4.6 spells a name that has a hyphen in two ways, which never meet.

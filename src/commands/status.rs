@@ -1,9 +1,10 @@
-//! `status`: the whole pipeline, for a person or as JSON.
+//! `status`: the whole pipeline, for a person, as JSON or as metrics.
 
 use crate::control::ControlFlag;
 use crate::control::interfaces::display::GetStatus;
 use crate::failure::{Context, Result};
 use crate::output;
+use crate::status::{Metrics, parse_label};
 
 /// Show the guest, connectors, encoders, CRTCs, planes, sinks and counters
 #[derive(Debug, clap::Args)]
@@ -11,6 +12,12 @@ pub(crate) struct Status {
     /// Print JSON, with every object and property
     #[arg(long)]
     json: bool,
+    /// Print the counters and gauges in the text format of Prometheus
+    #[arg(long, conflicts_with = "json")]
+    prometheus: bool,
+    /// Add this label to every metric. Repeatable
+    #[arg(long = "label", value_name = "NAME=VALUE", requires = "prometheus", value_parser = parse_label)]
+    labels: Vec<(String, String)>,
     #[command(flatten)]
     control: ControlFlag,
 }
@@ -22,6 +29,9 @@ impl Status {
             output::print(
                 serde_json::to_string_pretty(&status).context("cannot encode the status")? + "\n",
             )
+        } else if self.prometheus {
+            let (status, labels) = (&status, &self.labels.into_iter().collect());
+            output::print(Metrics { status, labels }.to_string())
         } else {
             output::print(status.to_string())
         }

@@ -28,9 +28,11 @@ pub(crate) struct Sandbox {
 
 impl Sandbox {
     pub(crate) fn turned_off() -> Self {
-        let mut sandbox = Self::default();
-        sandbox.note_gap("turned off by --no-sandbox".into());
-        sandbox
+        let gaps = vec!["turned off by --no-sandbox".into()];
+        Self {
+            gaps,
+            ..Self::default()
+        }
     }
 
     /// Confines every thread for good. A child that already runs is not affected, and `vmm` is the
@@ -40,21 +42,23 @@ impl Sandbox {
         // The filter would refuse Landlock's calls, so it comes second.
         sandbox.landlock = sandbox.has("Landlock", files::deny_all());
         sandbox.seccomp = sandbox.has("seccomp", seccomp::allow_only(calls::of_daemon(vmm)));
-        if sandbox.gaps.is_empty() {
-            tracing::info!("sandbox: seccomp and Landlock");
-        }
         sandbox
     }
 
     fn has(&mut self, layer: &str, outcome: io::Result<()>) -> bool {
         outcome
-            .map_err(|error| self.note_gap(format!("no {layer}: {error}")))
+            .map_err(|error| self.gaps.push(format!("no {layer}: {error}")))
             .is_ok()
     }
 
-    fn note_gap(&mut self, gap: String) {
-        tracing::warn!("sandbox: {gap}");
-        self.gaps.push(gap);
+    pub(crate) fn announce(&self) {
+        let (event, seccomp, landlock) = ("sandbox", self.seccomp, self.landlock);
+        if self.gaps.is_empty() {
+            tracing::info!(event, seccomp, landlock, "sandbox: seccomp and Landlock");
+        }
+        for gap in &self.gaps {
+            tracing::warn!(event, seccomp, landlock, "sandbox: {gap}");
+        }
     }
 }
 

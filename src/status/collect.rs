@@ -57,7 +57,11 @@ impl Status {
                 commits: snapshot.counters.commits,
                 rejections: snapshot.counters.rejections,
                 flips: snapshot.counters.flips,
+                frames: snapshot.counters.frames,
+                dropped_frames: snapshot.counters.dropped_frames,
+                late_vblanks: snapshot.counters.late_vblanks,
                 composed_pixels: snapshot.counters.composed_pixels,
+                compose_seconds: snapshot.counters.compose_time.as_nanos() as f64 / 1e9,
             },
             last_rejection: snapshot.last_rejection.map(|rejection| Rejection {
                 errno: rejection.errno.to_string(),

@@ -2,6 +2,7 @@
 //! `io.vhostkms.Display.varlink` documents each.
 
 mod collect;
+mod prometheus;
 mod tree;
 
 use std::collections::BTreeMap;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::sandbox::Sandbox;
+pub(crate) use prometheus::{Metrics, parse_label};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Status {
@@ -188,7 +190,11 @@ struct Counters {
     commits: u64,
     rejections: u64,
     flips: u64,
+    frames: u64,
+    dropped_frames: u64,
+    late_vblanks: u64,
     composed_pixels: u64,
+    compose_seconds: f64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -207,13 +207,22 @@ impl Status {
             commits,
             rejections,
             flips,
+            frames,
+            dropped_frames,
+            late_vblanks,
             composed_pixels,
+            compose_seconds,
         } = self.counters;
-        Node::leaf(format!(
+        let requests = format!(
             "counters: commands {commands} ({refused_commands} refused), commits {commits} \
-             ({rejections} rejected), flips {flips}, megapixels composed {:.1}",
+             ({rejections} rejected), flips {flips}, late vblanks {late_vblanks}"
+        );
+        let pictures = format!(
+            "frames {frames} ({dropped_frames} dropped), megapixels composed {:.1} in \
+             {compose_seconds:.3} s",
             composed_pixels as f64 / 1e6
-        ))
+        );
+        Node::new(requests, [Node::leaf(pictures)])
     }
 }
 

@@ -72,7 +72,7 @@ pub(crate) fn bind(engine: &Engine, mut config: Config, devices: Arc<Devices>) -
     }
     for Endpoint { address, target } in server.endpoints() {
         let shown = connector_name(engine, *target).unwrap_or_else(|| "the desktop".into());
-        tracing::info!("VNC for {shown}: {address}");
+        tracing::info!(event = "listening", sink = "vnc", %address, "VNC for {shown}: {address}");
     }
     Ok(server)
 }

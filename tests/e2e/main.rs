@@ -11,6 +11,7 @@ mod floods;
 mod make_demo;
 mod mistakes;
 mod monitors;
+mod operations;
 mod our_driver;
 mod packaging;
 mod qemu_window;

@@ -18,7 +18,11 @@ impl GuestLog {
                 "the guest's further mistakes are not logged for up to {} s; `status` shows the last",
                 LOG_WINDOW.as_secs()
             ),
-            _ => tracing::warn!("refused the guest's {mistake}"),
+            _ => tracing::warn!(
+                event = "refused",
+                error = mistake,
+                "refused the guest's {mistake}"
+            ),
         }
     }
 

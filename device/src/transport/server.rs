@@ -85,12 +85,25 @@ impl<D: Device> Service<D> {
     }
 
     fn serve(&self, vmm: &UnixStream, listener: Option<&UnixListener>) {
-        tracing::info!("{}: a VMM connected", self.name);
+        let (event, device) = ("vmm", self.name);
+        tracing::info!(
+            event,
+            device,
+            change = "connected",
+            "{device}: a VMM connected"
+        );
         lock(&self.device).notice(Change::Connected);
         let error = connection::run(vmm, listener, &self.device, &self.waker, &self.stop).err();
         match &error {
-            Some(error) => tracing::error!("{}: dropped the VMM: {error}", self.name),
-            None => tracing::info!("{}: the VMM disconnected", self.name),
+            Some(error) => {
+                tracing::error!(event, device, change = "dropped", %error, "{device}: dropped the VMM: {error}")
+            }
+            None => tracing::info!(
+                event,
+                device,
+                change = "disconnected",
+                "{device}: the VMM disconnected"
+            ),
         }
         let mut device = lock(&self.device);
         device.notice(Change::Reset);

@@ -168,7 +168,8 @@ impl Connection {
             if matches!(fault, Fault::TooSlow) {
                 tracing::debug!("VNC client {} is dropped: {fault}", self.peer);
             } else {
-                tracing::warn!("VNC client {} is dropped: {fault}", self.peer);
+                let (event, change, peer) = ("client", "dropped", self.peer);
+                tracing::warn!(event, change, %peer, error = %fault, "VNC client {peer} is dropped: {fault}");
             }
             self.ended = true;
         }

@@ -38,6 +38,7 @@ pub(crate) struct Scanout {
     /// Whether a modeset or a CRTC's settings were latched since then.
     pub reconfigured: bool,
     pub flips: u64,
+    pub late_vblanks: u64,
     queue: Vec<Job>,
 }
 
@@ -50,6 +51,7 @@ impl Scanout {
             changes: Vec::new(),
             reconfigured: false,
             flips: 0,
+            late_vblanks: 0,
             queue: Vec::new(),
         }
     }
@@ -117,6 +119,8 @@ impl Scanout {
     /// A flip gets the vblank that it was due at even if this runs late: whoever looks at the
     /// engine runs this first, so nobody can have seen otherwise.
     fn pass_vblanks(&mut self, now: Duration, outbox: &mut Outbox) {
+        let arrears = self.pipes.values().map(|pipe| pipe.arrears(now));
+        self.late_vblanks += arrears.sum::<u64>();
         while let Some((flip, vblank)) = self.next_due_flip(now, outbox) {
             self.latch(flip, vblank, outbox);
         }

@@ -71,17 +71,31 @@ impl Pipe {
         }
     }
 
-    /// When something next needs doing; `None` lets the timer sleep.
-    pub(crate) fn deadline(&self) -> Option<Duration> {
+    /// The next vblank that something waits for.
+    fn next_due(&self) -> Option<u64> {
         let every = (self.vblank_events || self.crc).then_some(self.reported + 1);
         let flip = self.armed.as_ref().map(|(due, _)| *due);
         let waiter = self.waiters.keys().next().map(|&(sequence, _)| sequence);
-        let next = [every, flip, waiter]
+        [every, flip, waiter]
             .into_iter()
             .flatten()
             .min()
-            .filter(|_| self.vblank.is_on())?;
+            .filter(|_| self.vblank.is_on())
+    }
+
+    /// When something next needs doing; `None` lets the timer sleep.
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        let next = self.next_due()?;
         Some(self.vblank.due(next))
+    }
+
+    /// How many vblanks have begun since the one that should have been acted on.
+    pub(super) fn arrears(&self, now: Duration) -> u64 {
+        // To ask for a vblank that has passed makes nothing late.
+        let due = self.next_due().map(|due| due.max(self.reported + 1));
+        due.map_or(0, |due| {
+            self.vblank.latest(now).sequence.saturating_sub(due)
+        })
     }
 
     /// Holds `flip` for the next vblank.

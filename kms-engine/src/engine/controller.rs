@@ -105,7 +105,10 @@ impl Controller {
             self.outputs_changed();
         }
         for (crtc, change) in self.scanout.changes.drain(..) {
+            let sequence = self.scanout.pipes[&crtc].vblank.latest(now).sequence;
             for watcher in self.watchers.values_mut() {
+                let missed = !change.damage.is_empty() && watcher.misses_a_frame(crtc, sequence);
+                self.counters.dropped_frames += u64::from(missed);
                 watcher.damage(crtc, &change, &mut self.outbox);
             }
         }

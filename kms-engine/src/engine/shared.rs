@@ -21,6 +21,7 @@ pub(crate) struct Shared {
     pub clock: Clock,
     pub compositor: Compositor,
     pub composed_pixels: AtomicU64,
+    pub compose_nanos: AtomicU64,
 }
 
 struct Inner {
@@ -48,6 +49,7 @@ impl Shared {
             clock,
             compositor,
             composed_pixels: AtomicU64::new(0),
+            compose_nanos: AtomicU64::new(0),
         })
     }
 

@@ -45,6 +45,42 @@ fn a_slow_sink_is_woken_once_and_gets_all_the_damage() {
 }
 
 #[test]
+fn counters_tell_the_frames_that_a_sink_took_from_those_that_it_missed() {
+    let rig = Rig::lit(2);
+    let view = |index| {
+        rig.engine
+            .view(Target::Connector(rig.connector(index)), || {})
+    };
+    let (mut quick, mut slow, mut other, _unused) = (view(0), view(0), view(1), view(0));
+    for view in [&mut quick, &mut slow, &mut other] {
+        view.frame();
+    }
+    for pixel in 1..=5 {
+        // Two changes within one refresh are one frame.
+        for _ in 0..2 {
+            rig.commit(rig.flip(0, pixel).latch(Latch::Immediate));
+        }
+        rig.clock.advance(std::time::Duration::from_millis(20));
+        quick.frame();
+    }
+    slow.frame();
+    other.frame();
+    let counters = rig.engine.snapshot().counters;
+    assert_eq!((counters.frames, counters.dropped_frames), (3 + 5 + 1, 4));
+}
+
+#[test]
+fn no_vblank_is_late_while_the_engine_keeps_up_or_nothing_waits() {
+    let (rig, second) = (Rig::lit(1), std::time::Duration::from_secs(1));
+    rig.clock.advance(second);
+    rig.engine.queue_sequence(rig.crtc(0), 1, 0).unwrap();
+    rig.engine.set_vblank_events(rig.crtc(0), true).unwrap();
+    rig.commit(&rig.flip(0, 1));
+    rig.clock.advance(second);
+    assert_eq!(rig.engine.snapshot().counters.late_vblanks, 0);
+}
+
+#[test]
 fn damage_clips_in_a_blob_count_for_one_commit() {
     let rig = Rig::lit(1);
     let mut view = rig.engine.view(Target::Desktop, || {});

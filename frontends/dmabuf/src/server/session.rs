@@ -23,17 +23,11 @@ pub(super) fn run(
     bell: &Arc<Bell>,
     status: &Mutex<ConsumerStatus>,
 ) {
-    let mut session = Session {
-        host,
-        bell,
-        outlet: Outlet::new(Link::new(socket)),
-        feeds: Vec::new(),
-        hands: Hands::new(host),
-        last_refusal: None,
-    };
+    let mut session = Session::new(socket, host, bell);
     match session.converse(status) {
         Err(error) if !link::is_hang_up(&error) => {
-            tracing::warn!("dropped a dma-buf consumer: {error}");
+            let (event, change) = ("client", "dropped");
+            tracing::warn!(event, change, %error, "dropped a dma-buf consumer: {error}");
             session
                 .outlet
                 .link
@@ -44,7 +38,7 @@ pub(super) fn run(
     }
 }
 
-struct Session<'a> {
+pub(super) struct Session<'a> {
     host: &'a Host,
     bell: &'a Arc<Bell>,
     outlet: Outlet,
@@ -55,6 +49,17 @@ struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
+    pub(super) fn new(socket: UnixStream, host: &'a Host, bell: &'a Arc<Bell>) -> Self {
+        Self {
+            host,
+            bell,
+            outlet: Outlet::new(Link::new(socket)),
+            feeds: Vec::new(),
+            hands: Hands::new(host),
+            last_refusal: None,
+        }
+    }
+
     fn converse(&mut self, status: &Mutex<ConsumerStatus>) -> io::Result<()> {
         // Views tell of damage. Moves on the desktop bring none, and some flips do not either.
         let is_lending = Arc::new(AtomicBool::new(false));
@@ -66,25 +71,7 @@ impl<'a> Session<'a> {
         });
 
         while !self.bell.is_stopping() {
-            self.outlet.link.receive()?;
-            while let Some(message) =
-                Received::take(&mut self.outlet.link.incoming, MAX_REQUEST_BYTES)?
-            {
-                self.obey(&message)?;
-            }
-            self.keep_up()?;
-            let was_backed_up = !self.outlet.link.flush()?;
-            if !was_backed_up {
-                self.feeds
-                    .iter_mut()
-                    .try_for_each(|feed| feed.serve(&mut self.outlet))?;
-                lock(status).feeds = self
-                    .feeds
-                    .iter()
-                    .filter_map(|feed| feed.status.clone())
-                    .collect();
-                self.outlet.link.flush()?;
-            }
+            let was_backed_up = self.turn(status)?;
             is_lending.store(self.feeds.iter().any(Feed::holds_a_frame), Ordering::SeqCst);
             let patience = self
                 .feeds
@@ -95,6 +82,29 @@ impl<'a> Session<'a> {
                 .wait(Some(self.outlet.link.interest()), patience)?;
         }
         Ok(())
+    }
+
+    /// Obeys what has come and sends what is due. True if the socket was too full for that.
+    pub(super) fn turn(&mut self, status: &Mutex<ConsumerStatus>) -> io::Result<bool> {
+        self.outlet.link.receive()?;
+        while let Some(message) = Received::take(&mut self.outlet.link.incoming, MAX_REQUEST_BYTES)?
+        {
+            self.obey(&message)?;
+        }
+        self.keep_up()?;
+        let was_backed_up = !self.outlet.link.flush()?;
+        if !was_backed_up {
+            self.feeds
+                .iter_mut()
+                .try_for_each(|feed| feed.serve(&mut self.outlet))?;
+            lock(status).feeds = self
+                .feeds
+                .iter()
+                .filter_map(|feed| feed.status.clone())
+                .collect();
+            self.outlet.link.flush()?;
+        }
+        Ok(was_backed_up)
     }
 
     fn keep_up(&mut self) -> io::Result<()> {

@@ -54,7 +54,8 @@ impl Access {
         if attempt.is_some_and(|(password, response)| password.answers(challenge, response)) {
             return Verdict::Granted;
         }
-        tracing::warn!("VNC client {peer} gave a wrong password");
+        let (event, change) = ("client", "denied");
+        tracing::warn!(event, change, %peer, "VNC client {peer} gave a wrong password");
         self.throttle.record_failure(peer.host(), now);
         Verdict::Denied
     }
