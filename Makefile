@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test soak lint bench igt deb test-packages clean
+.PHONY: build demo test soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -48,6 +48,11 @@ test-packages: deb
 	@$(SETUP) test-packages
 	scripts/system-image
 	cargo test --workspace --locked --test packages -- --test-threads 1
+
+# scripts/fuzz lists its variables, such as TARGETS=rfb and DURATION=60.
+fuzz:
+	@$(SETUP) fuzz
+	scripts/fuzz
 
 clean:
 	cargo clean

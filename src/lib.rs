@@ -39,6 +39,9 @@ mod window;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+#[cfg(fuzzing)]
+pub use control::fuzzing;
+
 #[doc(hidden)]
 pub fn main() -> ExitCode {
     config::parse_command_line()

@@ -68,6 +68,9 @@ impl<'a, R: Serialize> Call<'a, R> {
 
     /// Sleeps until the bell rings (true) or the deadline passes (false). Fails if the caller leaves.
     pub(crate) fn sleep(&self, bell: &Bell, deadline: Option<Instant>) -> Result<bool> {
+        if cfg!(fuzzing) {
+            return Err(Failure::new("a fuzzer does not wait"));
+        }
         // With no flags the stream reports only a hang-up, and not a request that waits behind this.
         let mut sources = [
             PollFd::new(self.stream, PollFlags::empty()),

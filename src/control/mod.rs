@@ -5,6 +5,8 @@
 
 mod call;
 mod client;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 pub(crate) mod interfaces;
 mod server;
 mod wire;

@@ -1,6 +1,6 @@
 //! The daemon's side: a thread for each connection, and finding the method that a request names.
 
-use std::io::{self, BufReader};
+use std::io::{self, BufRead, BufReader};
 use std::net::Shutdown;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -128,14 +128,14 @@ fn converse(stream: &UnixStream, daemon: &Weak<Daemon>) {
     }
 }
 
-fn next_request(reader: &mut BufReader<&UnixStream>) -> io::Result<Option<Request>> {
+pub(super) fn next_request(reader: &mut impl BufRead) -> io::Result<Option<Request>> {
     let message = wire::receive(reader, MAX_REQUEST_BYTES)?;
     Ok(message
         .map(|message| serde_json::from_slice(&message))
         .transpose()?)
 }
 
-fn dispatch(daemon: &Daemon, request: Request, stream: &UnixStream) -> io::Result<()> {
+pub(super) fn dispatch(daemon: &Daemon, request: Request, stream: &UnixStream) -> io::Result<()> {
     match interfaces::find_method(&request.method) {
         Ok(entry) => (entry.answer)(daemon, request, stream),
         Err(error) => Call::<()>::new(stream, &request).send(&error),

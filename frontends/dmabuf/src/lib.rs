@@ -49,6 +49,8 @@ mod wire;
 
 pub use kms_engine::{ConnectorId, Rect};
 pub use qemu::QemuWindow;
+#[cfg(fuzzing)]
+pub use server::fuzzing;
 pub use server::{ConsumerStatus, FeedStatus, Input, InputResult, Server};
 pub use wire::{BufferKind, Options};
 

@@ -79,6 +79,13 @@ impl EventLoop {
         self.reap();
     }
 
+    #[cfg(fuzzing)]
+    pub(crate) fn turn_at(&mut self, now: Instant) -> Option<Instant> {
+        self.wait(Some(Instant::now())).unwrap();
+        self.accept_at = self.accept_at.map(|_| now);
+        self.turn(now)
+    }
+
     fn wait(&mut self, deadline: Option<Instant>) -> io::Result<()> {
         let milliseconds = deadline.map_or(-1, |deadline| {
             let left = deadline.saturating_duration_since(Instant::now());

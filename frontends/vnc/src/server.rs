@@ -104,6 +104,13 @@ impl Server {
         Ok(())
     }
 
+    /// Does what is due at `now` on this thread, in place of [`serve`](Self::serve), and tells
+    /// when there will be more.
+    #[cfg(fuzzing)]
+    pub fn turn(&self, now: std::time::Instant) -> Option<std::time::Instant> {
+        self.waiting.lock().unwrap().as_mut()?.turn_at(now)
+    }
+
     /// Where it listens, with the ports that the system chose for port 0.
     pub fn endpoints(&self) -> &[Endpoint] {
         &self.endpoints

@@ -11,6 +11,8 @@
 mod cursor;
 mod exports;
 mod feed;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod input;
 mod outlet;
 mod ring;

@@ -1,0 +1,52 @@
+//! The entry point for a fuzzer. It exists only under `cfg(fuzzing)`, and panics on a finding.
+
+use std::io::Read;
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+
+use kms_engine::{Engine, Target};
+use serde_json::Value;
+use vhost_kms_vnc::{Config, InputSink, Server};
+
+use super::Base64;
+use super::server::{dispatch, next_request};
+use crate::daemon::Daemon;
+
+/// Pictures of a larger desktop would only be slow.
+const MAX_DESKTOP_PIXELS: u64 = 1 << 20;
+
+/// Serves the calls in `input` until one is malformed, and returns the replies. No call waits.
+pub fn control(engine: &Engine, hands: Arc<dyn InputSink>, mut input: &[u8]) -> Vec<Value> {
+    let mut config = Config::default();
+    config.input = Some(hands);
+    let daemon = Daemon::detached(engine, Server::bind(engine, config).unwrap());
+    let _feed = daemon.journal.follow_engine(engine);
+    let (mut ours, theirs) = UnixStream::pair().unwrap();
+    for end in [&ours, &theirs] {
+        end.set_nonblocking(true).unwrap();
+    }
+
+    let mut replies = Vec::<Value>::new();
+    while let Ok(Some(request)) = next_request(&mut input) {
+        let (desktop, wants_reply) = (engine.layout(Target::Desktop), !request.oneway);
+        let is_small = u64::from(desktop.width) * u64::from(desktop.height) <= MAX_DESKTOP_PIXELS;
+        // A reply that the socket has no room for ends the input too.
+        if !is_small || dispatch(&daemon, request, &theirs).is_err() {
+            break;
+        }
+        let mut answer = Vec::new();
+        let _ = ours.read_to_end(&mut answer);
+        assert_eq!(answer.pop(), wants_reply.then_some(0));
+        if wants_reply {
+            let messages = answer.split(|&byte| byte == 0);
+            replies.extend(messages.map(|text| serde_json::from_slice::<Value>(text).unwrap()));
+            assert_ne!(replies.last().unwrap()["continues"], true);
+        }
+    }
+    replies
+}
+
+/// Bytes as a call carries them.
+pub fn base64(bytes: &[u8]) -> String {
+    Base64(bytes.into()).into()
+}
