@@ -16,7 +16,7 @@ const SPAN: Duration = Duration::from_secs(5);
 /// Timers that follow the last frame have run out after this.
 const SETTLING: Duration = Duration::from_secs(2);
 /// What a watched guest changes in each frame.
-const WINDOW: (u32, u32) = (256, 256);
+const LINE_OF_TEXT: (u32, u32) = (FULL_HD.0, 16);
 
 pub(crate) fn daemons() {
     // Each VM takes a dozen descriptors here.
@@ -45,7 +45,7 @@ pub(crate) fn daemons() {
     Case::<Rig> {
         name: "stock driver, a viewer",
         daemon: |rig| &rig.daemon,
-        frame: Some(|rig| rig.show_change(WINDOW)),
+        frame: Some(|rig| rig.show_change(LINE_OF_TEXT)),
     }
     .measure(|| Rig::new(FULL_HD, 1));
 }

@@ -6,11 +6,13 @@ use std::{fs, thread};
 
 use vhost_kms_harness::{Process, wait_for};
 
-/// How much more memory it may own at the end: its journal of events, which is then full, the stacks
-/// and scratch rows of the pools, and the allocator's partly used pages. One frame is 1,200 KiB.
+/// How much more memory it may own at the end: its journal of events, which is then full, the
+/// encoders' tables, and the allocator's partly used pages.
 const MEMORY_ALLOWANCE_KIB: u64 = 4 << 10;
+/// And for the stack and the scratch space of each thread in a pool.
+const POOL_THREAD_KIB: u64 = 1 << 10;
 
-/// How much more it may own than after the first round, in which all of that has come about.
+/// How much more it may own than when all of that has come about.
 const CREEP_ALLOWANCE_KIB: u64 = 1 << 10;
 /// Longer than the daemon waits before it gives free pages back.
 const QUIET: Duration = Duration::from_millis(1500);
@@ -55,13 +57,18 @@ impl Census {
         }
     }
 
+    fn pooled(&self) -> usize {
+        self.pools.iter().sum()
+    }
+
     /// Waits until the daemon holds no more than it did at this census.
     pub(crate) fn await_return(&self, daemon: &Process) -> Self {
         let cores = thread::available_parallelism().unwrap().get();
         wait_for("the daemon to let go", || {
             daemon.await_sleep(QUIET);
             let now = Self::of(daemon);
-            let is_back = now.memory_kib <= self.memory_kib + MEMORY_ALLOWANCE_KIB
+            let allowance = MEMORY_ALLOWANCE_KIB + POOL_THREAD_KIB * now.pooled() as u64;
+            let is_back = now.memory_kib <= self.memory_kib + allowance
                 && now.descriptors.len() <= self.descriptors.len()
                 && now.threads.len() <= self.threads.len()
                 && now.pools.iter().all(|&threads| threads <= cores)
@@ -77,7 +84,7 @@ impl Census {
     pub(crate) fn assert_no_creep(&self, warm_kib: u64) {
         assert!(
             self.memory_kib <= warm_kib + CREEP_ALLOWANCE_KIB,
-            "the daemon had {warm_kib} KiB after the first round, and keeps growing: {self}"
+            "the daemon had {warm_kib} KiB once warm, and keeps growing: {self}"
         );
     }
 }
@@ -90,7 +97,7 @@ impl Display for Census {
             self.memory_kib,
             self.descriptors.len(),
             self.threads.len(),
-            self.pools.iter().sum::<usize>(),
+            self.pooled(),
             self.shared_mappings,
         )
     }

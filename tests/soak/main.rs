@@ -23,6 +23,8 @@ const DEFAULT_SECONDS: u32 = 2;
 const SECONDS_A_VM: u32 = 6;
 /// After this many, everybody leaves and the daemon is counted.
 const VMS_A_ROUND: u32 = 10;
+/// By then the daemon's journal is full, even on a slow machine.
+const VMS_TO_WARM_UP: u32 = 30;
 /// What a visitor waits between visits.
 const REST: Duration = Duration::from_millis(50);
 
@@ -48,7 +50,9 @@ fn a_long_life_leaves_memory_descriptors_and_threads_where_they_started() {
         let tally = churn(&daemon, first..last, life);
         let now = start.await_return(&daemon.process);
         println!("after {last} reconnects: {now}; this round had {tally}");
-        now.assert_no_creep(*warm.get_or_insert(now.memory_kib));
+        if last >= VMS_TO_WARM_UP {
+            now.assert_no_creep(*warm.get_or_insert(now.memory_kib));
+        }
     }
     let log = daemon.process.log();
     let complaint = |line: &&str| line.contains("ERROR") || line.contains("panicked");

@@ -38,7 +38,11 @@ fn change_monitors(daemon: &Daemon, visit: usize) {
         &["fault", "undock"],
         &["unplug", "2"],
     ];
-    daemon.run(steps[visit % ROUND]);
+    match steps[visit % ROUND] {
+        // A restored VM brings its own monitors, which may undo the step that a fault needs.
+        step @ ["fault", ..] => drop(daemon.try_run(step)),
+        step => drop(daemon.run(step)),
+    }
 }
 
 /// Leaves the monitors as they were at the start.

@@ -48,7 +48,7 @@ impl<'a> Vm<'a> {
         }
     }
 
-    /// Flips for `length`, is paused once, and checks its picture. Returns how many flips it made.
+    /// Flips for `length`, is paused or restored once, and checks its picture. Returns how many flips it made.
     pub(crate) fn live(&mut self, length: Duration) -> u64 {
         let (start, mut flips) = (Instant::now(), 0);
         while flips == 0 || start.elapsed() < length {
@@ -70,6 +70,8 @@ impl<'a> Vm<'a> {
         let vmm = self.guest.vmm();
         if self.flavour == Flavour::CloudHypervisor {
             vmm.pause();
+            let state = vmm.snapshot();
+            vmm.restore_from(&state, self.daemon.gpu_socket());
             vmm.resume();
         } else {
             vmm.stop();
