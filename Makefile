@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test soak lint bench igt fuzz deb test-packages clean
+.PHONY: build demo test test-cloud-hypervisor soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -23,6 +23,12 @@ test: lint
 	scripts/guest-image kms
 	scripts/guest-image kms 6.1
 	cargo test --workspace --locked --no-fail-fast
+
+# Boots the program that CLOUD_HYPERVISOR names, inside an emulated guest.
+test-cloud-hypervisor:
+	$(if $(CLOUD_HYPERVISOR),,$(error set CLOUD_HYPERVISOR to the path of a cloud-hypervisor program, v52 or later))
+	@$(SETUP) test
+	cargo test --workspace --locked --test cloud-hypervisor -- --nocapture --test-threads 1
 
 SOAK_SECONDS ?= 600
 soak:

@@ -105,6 +105,13 @@ fn lives_through_hotplug_pause_reload_and_reboot(driver: Driver) {
     run.assert_shows(&guest);
     await_monitors(&mut guest, [true, true, true]);
 
+    guest.begin_flip();
+    guest.vmm().pause();
+    guest.vmm().snapshot();
+    guest.vmm().resume_after_snapshot();
+    guest.finish_flip();
+    run.assert_shows(&guest);
+
     guest.vmm().ram.plug(Ram::END, 1 << 20);
     guest.vmm().share_memory();
     guest.flip();
