@@ -31,6 +31,7 @@ fn the_debs_program_shows_a_guest() {
 fn every_crate_packs_for_publishing() {
     let mut package = Command::new("cargo");
     package.args(["package", "--workspace", "--exclude", "vhost-kms-harness"]);
+    package.args(["--exclude", "vhost-kms-fuzz"]);
     run(package.args(["--allow-dirty", "--no-verify"]));
 }
 
