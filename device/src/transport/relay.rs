@@ -41,10 +41,16 @@ pub(super) fn wait_readable<const N: usize>(
     fds: [BorrowedFd<'_>; N],
     stop: &Stop,
 ) -> io::Result<Option<[bool; N]>> {
-    let all = fds.into_iter().chain([stop.0.as_fd()]);
-    let mut polled: Vec<_> = all
-        .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN))
-        .collect();
+    wait(fds, PollFlags::IN, stop)
+}
+
+fn wait<const N: usize>(
+    fds: [BorrowedFd<'_>; N],
+    readiness: PollFlags,
+    stop: &Stop,
+) -> io::Result<Option<[bool; N]>> {
+    let mut polled = Vec::from(fds.map(|fd| PollFd::from_borrowed_fd(fd, readiness)));
+    polled.push(PollFd::new(&stop.0, PollFlags::IN));
     retry_on_intr(|| rustix::event::poll(&mut polled, None))?;
     let ready = |index: usize| !polled[index].revents().is_empty();
     Ok((!ready(N)).then(|| std::array::from_fn(ready)))
@@ -77,7 +83,6 @@ fn carry(
     stop: &Stop,
     mut notice: impl FnMut(Observation),
 ) -> Result<(), Error> {
-    vmm.set_nonblocking(false)?;
     let mut has_memory = false;
     loop {
         let door = listener.map_or(stop.0.as_fd(), AsFd::as_fd);
@@ -91,20 +96,19 @@ fn carry(
             tracing::warn!("a second VMM waits for the first to go: give each VM its own daemon");
             listener = None;
         }
+        // Replies go first. If they piled up, the daemon would stop reading while we wait to write.
         if reply {
             let message = Message::receive(daemon, stop)?;
             if message.header.request == u32::from(FrontendReq::SET_VRING_ENABLE) {
                 notice(Observation::RingSwitched);
             }
-            message.send(vmm)?;
+            message.send(vmm, stop)?;
+        } else if request {
+            let message = Message::receive(vmm, stop)?;
+            let mut notice_change = |change| notice(Observation::Change(change));
+            inspect(&message, &mut has_memory, &mut notice_change)?;
+            message.send(daemon, stop)?;
         }
-        if !request {
-            continue;
-        }
-        let message = Message::receive(vmm, stop)?;
-        let mut notice_change = |change| notice(Observation::Change(change));
-        inspect(&message, &mut has_memory, &mut notice_change)?;
-        message.send(daemon)?;
     }
 }
 
@@ -164,7 +168,7 @@ impl Message {
         Ok(Self { header, body, fds })
     }
 
-    fn send(&self, socket: &UnixStream) -> Result<(), Error> {
+    fn send(&self, socket: &UnixStream, stop: &Stop) -> Result<(), Error> {
         let fds: Vec<_> = self.fds.iter().map(AsFd::as_fd).collect();
         let mut space = [MaybeUninit::uninit(); CONTROL_BYTES];
         let mut control = SendAncillaryBuffer::new(&mut space);
@@ -173,10 +177,20 @@ impl Message {
         }
         // A Unix socket takes a message this small whole or not at all.
         let parts = [self.header.as_bytes(), &self.body].map(IoSlice::new);
-        retry_on_intr(|| rustix::net::sendmsg(socket, &parts, &mut control, SendFlags::NOSIGNAL))
-            .map_err(io::Error::from)?;
-        Ok(())
+        let flags = SendFlags::NOSIGNAL | SendFlags::DONTWAIT;
+        loop {
+            match rustix::net::sendmsg(socket, &parts, &mut control, flags) {
+                Err(Errno::AGAIN | Errno::INTR) => wait_or_hang_up(socket, PollFlags::OUT, stop)?,
+                sent => return Ok(sent.map(drop).map_err(io::Error::from)?),
+            }
+        }
     }
+}
+
+/// Within a message, a stop counts as a hang-up.
+fn wait_or_hang_up(socket: &UnixStream, readiness: PollFlags, stop: &Stop) -> io::Result<()> {
+    let ready = wait([socket.as_fd()], readiness, stop)?;
+    ready.map(drop).ok_or(ErrorKind::UnexpectedEof.into())
 }
 
 fn receive_exactly(
@@ -184,26 +198,30 @@ fn receive_exactly(
     mut rest: &mut [u8],
     fds: &mut Vec<OwnedFd>,
     stop: &Stop,
-) -> io::Result<()> {
+) -> Result<(), Error> {
     while !rest.is_empty() {
         let mut space = [MaybeUninit::uninit(); CONTROL_BYTES];
         let mut control = RecvAncillaryBuffer::new(&mut space);
         let flags = RecvFlags::CMSG_CLOEXEC | RecvFlags::DONTWAIT;
         let parts = &mut [IoSliceMut::new(rest)];
         let count = match rustix::net::recvmsg(socket, parts, &mut control, flags) {
-            Err(Errno::AGAIN | Errno::INTR) => match wait_readable([socket.as_fd()], stop)? {
-                Some(_) => continue,
-                None => 0,
-            },
-            received => received?.bytes,
+            Err(Errno::AGAIN | Errno::INTR) => {
+                wait_or_hang_up(socket, PollFlags::IN, stop)?;
+                continue;
+            }
+            received => received.map_err(io::Error::from)?.bytes,
         };
         if count == 0 {
-            return Err(ErrorKind::UnexpectedEof.into());
+            return Err(Error::Io(ErrorKind::UnexpectedEof.into()));
         }
         for message in control.drain() {
             if let RecvAncillaryMessage::ScmRights(received) = message {
                 fds.extend(received);
             }
+        }
+        // Each byte could bring more, until the daemon had no descriptor left for anyone.
+        if fds.len() > MAX_ATTACHED_FD_ENTRIES {
+            return Err(Error::NotVhostUser);
         }
         rest = &mut rest[count..];
     }

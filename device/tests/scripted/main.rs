@@ -9,6 +9,7 @@ mod hotplug;
 mod input;
 mod life_cycle;
 mod limits;
+mod messages;
 mod queues;
 mod rig;
 mod shrinking_memory;
