@@ -1,5 +1,6 @@
 //! Where a command's result goes: standard output, or a file that is never left half written.
 
+use std::fmt::Display;
 use std::fs::{self, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -19,10 +20,15 @@ pub(crate) fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
     }
 }
 
+/// Writes a message to standard error. If that is closed, there is nobody to tell.
+pub(crate) fn note(message: impl Display) {
+    let _ = writeln!(io::stderr(), "vhost-kms: {message}");
+}
+
 /// Tells the user of things that did not keep the command from working.
-pub(crate) fn warn(warnings: &[impl std::fmt::Display]) {
+pub(crate) fn warn(warnings: &[impl Display]) {
     for warning in warnings {
-        let _ = writeln!(io::stderr(), "vhost-kms: warning: {warning}");
+        note(format_args!("warning: {warning}"));
     }
 }
 

@@ -12,7 +12,7 @@ use crate::control::{Client, ControlFlag};
 use crate::failure::{Context, Failure, Result};
 use crate::values::{self, Seconds};
 use crate::watch::{Picture, Video, VideoFormat};
-use crate::{progress, signals};
+use crate::{output, progress, signals};
 
 /// Record a monitor, or the whole desktop, until Ctrl-C or the daemon's end. Needs ffmpeg
 #[derive(Debug, clap::Args)]
@@ -40,8 +40,9 @@ pub(crate) struct Record {
 
 enum News {
     Frame(FrameUpdate),
-    /// The duration is over, or a signal came.
+    /// The duration is over.
     End,
+    Signal,
     /// The daemon refused, or has gone.
     Broken(Failure),
 }
@@ -69,26 +70,50 @@ impl Record {
             self.duration,
         );
         let (mut frames, mut latest) = (1, Duration::ZERO);
-        while let Ok(News::Frame(update)) = news.recv() {
+        let was_signalled = loop {
+            let update = match news.recv() {
+                Ok(News::Frame(update)) => update,
+                end => break matches!(end, Ok(News::Signal)),
+            };
             latest = update.time.into();
             if !update.patches.is_empty() {
                 picture.apply(&update)?;
                 video.add(&picture, latest)?;
                 frames += 1;
             }
-        }
+        };
         // Our clock started later than the daemon's, by the time that the first frame took to come.
         let limit = self.duration.map_or(Duration::MAX, Into::into);
         let length = start.elapsed().max(latest).min(limit);
         drop(news);
+        // A signal overtakes the frames that wait for a slow encoder, but the video must end on the last.
+        if was_signalled && let Ok(last) = self.present_frame() {
+            picture.apply(&last)?;
+        }
         progress.set_message(format!("finishing {shown}"));
         video.finish(&picture, length)?;
         drop(progress);
-        eprintln!(
-            "vhost-kms: wrote {shown}: {}, {frames} frames",
-            Seconds::from(length)
-        );
+        let length = Seconds::from(length);
+        output::note(format_args!("wrote {shown}: {length}, {frames} frames"));
         Ok(())
+    }
+
+    fn request(&self) -> WatchFrames {
+        let subject = Subject {
+            connector: self.connector.clone(),
+            region: None,
+            cursor: Some(!self.no_cursor),
+        };
+        WatchFrames {
+            subject: Some(subject),
+            max_fps: Some(self.max_fps),
+            duration: self.duration,
+        }
+    }
+
+    fn present_frame(&self) -> Result<FrameUpdate> {
+        let mut client = self.control.connect_within(Duration::ZERO)?;
+        client.call(&self.request())
     }
 
     /// Starts the threads that wait for frames and for signals.
@@ -99,19 +124,15 @@ impl Record {
         // A shell's `&` has this one ignored, yet `kill -INT $!` is how scripts end a recording.
         signals.add_signal(SIGINT).context("cannot catch signals")?;
         let on_signal = sender.clone();
-        thread::spawn(move || signals.forever().next().map(|_| on_signal.send(News::End)));
+        thread::spawn(move || {
+            signals
+                .forever()
+                .next()
+                .map(|_| on_signal.send(News::Signal))
+        });
 
         let client = self.control.connect()?;
-        let subject = Subject {
-            connector: self.connector.clone(),
-            region: None,
-            cursor: Some(!self.no_cursor),
-        };
-        let request = WatchFrames {
-            subject: Some(subject),
-            max_fps: Some(self.max_fps),
-            duration: self.duration,
-        };
+        let request = self.request();
         thread::spawn(move || {
             let end = forward_frames(client, &request, &sender);
             sender.send(end.map_or_else(News::Broken, |()| News::End))

@@ -37,7 +37,7 @@ impl Screenshot {
         let image = self.control.connect()?.call(&request)?;
         output::save(&self.output, &image.png.0)?;
         if !image.lit {
-            eprintln!("vhost-kms: the guest shows nothing there, so the picture is black");
+            output::note("the guest shows nothing there, so the picture is black");
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use serde_json::{Value, json};
+use vhost_kms_harness::vmm::{Flavour, Vmm};
 use vhost_kms_harness::{Daemon, Process, artifact, repository, wait_for, wait_until};
 
 use super::{run, text, try_run};
@@ -101,6 +102,32 @@ fn signal_or_the_end_of_the_daemon_leaves_a_complete_file() {
         assert!(recorder.wait().success());
         assert_eq!(frame_times(&video).len(), 3);
     }
+}
+
+#[test]
+fn recorder_that_has_fallen_behind_still_ends_on_the_last_picture() {
+    let daemon = Daemon::start(&["--monitor", "640x480"]);
+    let mut vmm = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
+    let video = daemon.path("behind.webm");
+    let mut recorder = Process::spawn(&mut daemon.command(&["record", "-o", text(&video)]));
+    wait_until("the recording to start", || video.exists());
+
+    recorder.signal(libc::SIGSTOP);
+    for colour in [0xff_0000, 0x00_ff00, 0x00_00ff] {
+        vmm.show(0, 640, 480, &vec![colour; 640 * 480]);
+    }
+    recorder.signal(libc::SIGINT);
+    recorder.signal(libc::SIGCONT);
+    assert!(recorder.wait().success());
+
+    let a_pixel_a_frame = "-v error -fps_mode passthrough -s 1x1 -pix_fmt rgb24 -f rawvideo -";
+    let mut ffmpeg = Command::new("ffmpeg");
+    ffmpeg
+        .arg("-i")
+        .arg(&video)
+        .args(a_pixel_a_frame.split(' '));
+    let pixels = ffmpeg.output().unwrap().stdout;
+    assert!(matches!(pixels[..], [.., ..20, ..20, 235..]), "{pixels:?}");
 }
 
 #[test]
