@@ -5,7 +5,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use kms_engine::{ConnectorId, ConnectorInfo, Engine, Monitor};
+use kms_engine::{ConnectorId, ConnectorInfo, Engine, MAX_CONNECTORS, Monitor};
 use vhost_kms_device::Driver;
 
 use crate::daemon::Daemon;
@@ -24,6 +24,11 @@ impl Dock {
         hub: Option<String>,
         descriptions: &[MonitorDescription],
     ) -> Result<Change> {
+        if descriptions.len() > MAX_CONNECTORS {
+            return Err(Failure::wrong_usage(format!(
+                "a dock has at most {MAX_CONNECTORS} monitors"
+            )));
+        }
         let (engine, mut taken) = (&daemon.engine, self.taken());
         let connectors = engine.snapshot().connectors;
         let first_hub = connectors
@@ -59,10 +64,8 @@ impl Dock {
                 places.len()
             )));
         };
-        for (&id, monitor) in places.iter().zip(monitors) {
-            engine.plug(id, monitor).map_err(Failure::wrong_usage)?;
-            taken.push(id);
-        }
+        plug_all(engine, places, monitors)?;
+        taken.extend(places);
         Ok(Change {
             connectors: places.to_vec(),
             warnings,
@@ -105,4 +108,17 @@ fn build_all(
         all_warnings.extend(warnings);
     }
     Ok((monitors, all_warnings))
+}
+
+/// Only the engine can tell that a position is off the desktop, so a refusal undoes the plugs before it.
+fn plug_all(engine: &Engine, places: &[ConnectorId], monitors: Vec<Monitor>) -> Result<()> {
+    for (done, (&id, monitor)) in places.iter().zip(monitors).enumerate() {
+        if let Err(refusal) = engine.plug(id, monitor) {
+            for &id in &places[..done] {
+                engine.unplug(id).map_err(Failure::new)?;
+            }
+            return Err(Failure::wrong_usage(refusal));
+        }
+    }
+    Ok(())
 }

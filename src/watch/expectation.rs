@@ -1,15 +1,12 @@
 //! The picture that `wait --matches` waits for.
 
-use std::fs;
-use std::io::Cursor;
 use std::path::Path;
 
-use kms_engine::{MAX_DESKTOP_SIDE, Rect};
+use kms_engine::Rect;
 
 use super::picture::{Picture, RGB};
-use crate::failure::{Context, Failure, Result};
+use crate::failure::Result;
 
-const PNG_SIGNATURE: &[u8] = b"\x89PNG";
 const DIFFERENCE_RED: u32 = 0xff_0000;
 
 /// A picture, and how closely a frame has to resemble it.
@@ -27,14 +24,7 @@ pub(crate) struct Expectation {
 impl Expectation {
     /// Expects the pixels of a PNG file, exactly.
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        let what = format!("cannot read {}", path.display());
-        let file = fs::read(path).context(&what)?;
-        if !file.starts_with(PNG_SIGNATURE) {
-            return Err(Failure::new(format!(
-                "{what}: it is no PNG; `vhost-kms screenshot` makes one"
-            )));
-        }
-        Ok(Self::exactly(decode_png(&file).context(what)?))
+        Picture::load_png(path).map(Self::exactly)
     }
 
     fn exactly(picture: Picture) -> Self {
@@ -150,29 +140,6 @@ fn distance((actual, expected): (u32, u32)) -> u8 {
         .zip(expected.to_le_bytes())
         .take(3);
     channels.map(|(a, b)| a.abs_diff(b)).max().unwrap_or(0)
-}
-
-fn decode_png(file: &[u8]) -> Result<Picture, Box<dyn std::error::Error>> {
-    let mut decoder = png::Decoder::new(Cursor::new(file));
-    decoder.set_transformations(png::Transformations::normalize_to_color8());
-    let mut reader = decoder.read_info()?;
-    let (width, height) = reader.info().size();
-    let size = reader
-        .output_buffer_size()
-        .filter(|_| width.max(height) <= MAX_DESKTOP_SIDE);
-    let mut samples = vec![0; size.ok_or("it is larger than any desktop")?];
-    let info = reader.next_frame(&mut samples)?;
-    let pixels: Vec<u32> = samples[..info.buffer_size()]
-        .chunks_exact(info.color_type.samples())
-        .map(|pixel| match *pixel {
-            [red, green, blue, alpha] => [alpha, red, green, blue],
-            [red, green, blue] => [0xff, red, green, blue],
-            [grey, alpha] => [alpha, grey, grey, grey],
-            _ => [0xff, pixel[0], pixel[0], pixel[0]],
-        })
-        .map(u32::from_be_bytes)
-        .collect();
-    Ok(Picture::from_pixels(info.width, info.height, pixels))
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ mod condition;
 mod expectation;
 mod mirror;
 mod picture;
+mod png_file;
 mod video;
 
 pub(crate) use condition::{Condition, timed_out};

@@ -2,9 +2,8 @@
 
 use kms_engine::{Canvas, Rect};
 
-use crate::control::interfaces::display::encode_png;
 use crate::control::interfaces::watch::FrameUpdate;
-use crate::failure::{Context, Failure, Result};
+use crate::failure::{Failure, Result};
 
 /// The bits of an XRGB8888 pixel that mean something.
 pub(super) const RGB: u32 = 0xff_ffff;
@@ -26,7 +25,7 @@ impl Picture {
         }
     }
 
-    pub(super) fn from_pixels(width: u32, height: u32, pixels: Vec<u32>) -> Self {
+    pub(crate) fn from_pixels(width: u32, height: u32, pixels: Vec<u32>) -> Self {
         assert_eq!(pixels.len(), width as usize * height as usize);
         Self {
             width,
@@ -91,10 +90,6 @@ impl Picture {
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn to_png(&self) -> Result<Vec<u8>> {
-        encode_png(self.width, self.height, &self.pixels).context("cannot encode a PNG")
     }
 
     /// This picture in the top left corner of a black one, shrunk if it does not fit.

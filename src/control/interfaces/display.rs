@@ -7,8 +7,9 @@ use super::{Entry, Interface};
 use crate::connector;
 use crate::control::{Base64, Call, Method};
 use crate::daemon::Daemon;
-use crate::failure::{Context, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::status::Status;
+use crate::watch::Picture;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Display",
@@ -72,7 +73,7 @@ impl Method for Screenshot {
         });
         // The guest gets its buffers back before the slow part.
         drop(frame);
-        let png = encode_png(width, height, &pixels).context("cannot encode the PNG")?;
+        let png = Picture::from_pixels(width, height, pixels).to_png()?;
         Ok(Image {
             width,
             height,
@@ -80,31 +81,4 @@ impl Method for Screenshot {
             png: Base64(png),
         })
     }
-}
-
-/// Encodes rows of XRGB8888.
-pub(crate) fn encode_png(
-    width: u32,
-    height: u32,
-    pixels: &[u32],
-) -> Result<Vec<u8>, png::EncodingError> {
-    use std::io::Write;
-
-    let mut file = Vec::new();
-    let mut encoder = png::Encoder::new(&mut file, width, height);
-    encoder.set_color(png::ColorType::Rgb);
-    encoder.set_compression(png::Compression::Fast);
-    let mut writer = encoder.write_header()?;
-    let mut rows = writer.stream_writer()?;
-    let mut rgb = vec![[0; 3]; width as usize];
-    for row in pixels.chunks_exact(width as usize) {
-        for (rgb, pixel) in rgb.iter_mut().zip(row) {
-            let [_, red, green, blue] = pixel.to_be_bytes();
-            *rgb = [red, green, blue];
-        }
-        rows.write_all(rgb.as_flattened())?;
-    }
-    rows.finish()?;
-    writer.finish()?;
-    Ok(file)
 }

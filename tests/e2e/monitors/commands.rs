@@ -118,6 +118,9 @@ fn mistakes_are_explained_and_change_nothing() {
         ("fault late-flip 1", 1, "is off"),
         ("fault dock 4k 4k 4k 4k", 1, "--connectors"),
         ("fault dock 4k huge", 2, "WIDTHxHEIGHT"),
+        ("fault dock 4k 4k,position=40000,0", 2, "off the desktop"),
+        (&format!("fault dock{}", " 4k".repeat(17)), 2, "at most 16"),
+        ("wait --matches /dev/zero", 1, "it is no PNG"),
         ("fault dock --hub desk", 2, "has dock"),
     ] {
         assert_fails(&try_run(&daemon, line), status, &[phrase]);
