@@ -146,22 +146,11 @@ fn garbage_and_endless_messages_end_only_their_own_connection() {
 #[test]
 fn connections_past_the_limit_are_told_so() {
     let daemon = Daemon::start(&[]);
-    let mut seated = Vec::new();
-    wait_until("64 connections", || {
-        while seated.len() < 64 {
-            let mut connection = Connection::to(&daemon);
-            // The harness's own first connection may not have ended yet.
-            let _ = connection
-                .0
-                .get_mut()
-                .write_all(b"{\"method\":\"org.varlink.service.GetInfo\"}\0");
-            if connection.receive().get("error").is_some() {
-                return false;
-            }
-            seated.push(connection);
-        }
-        true
-    });
+    let mut seated: Vec<_> = (0..64).map(|_| Connection::to(&daemon)).collect();
+    for connection in &mut seated {
+        let reply = connection.call("org.varlink.service.GetInfo", Value::Null);
+        assert_eq!(reply.get("error"), None);
+    }
     assert_fails(&daemon.try_run(&["status"]), 1, &["64 control connections"]);
 
     seated.pop();

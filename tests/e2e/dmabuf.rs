@@ -147,7 +147,6 @@ fn thousand_mode_changes_leak_no_descriptor() {
             maps.matches("vhost-kms-frame").count() + maps.matches(" /dmabuf:").count(),
         )
     };
-    // A first count may include the connection that saw the daemon start.
     let await_usage = |expected: (usize, usize)| {
         wait_for("the daemon's usage", || {
             (usage().0 <= expected.0 && usage().1 == expected.1)

@@ -10,7 +10,7 @@ use vhost_kms_harness::vmm::message::word;
 use vhost_kms_harness::vmm::scene::{Desktop, HEIGHT, SCREEN, WIDTH, card, noise};
 use vhost_kms_harness::vmm::{Chain, Flavour, Ram, Vmm};
 use vhost_kms_harness::{Daemon, Picture, capture_vnc};
-use virtio_kms_spec::{atomic_flag, cmd};
+use virtio_kms_spec::{CAPSET_ID, atomic_flag, cmd};
 use zerocopy::IntoBytes;
 
 /// For each of the two protocols.
@@ -20,6 +20,8 @@ const BATCH: usize = 25;
 /// On the daemon's heap and stacks.
 const MEMORY_CAP: u64 = 128 << 20;
 
+/// UPDATE_CURSOR and MOVE_CURSOR.
+const CURSOR_COMMANDS: [u32; 2] = [0x300, 0x301];
 const EXTREMES: [u32; 14] = [
     0,
     1,
@@ -69,7 +71,7 @@ impl Dice {
 /// Sends `commands` without waiting, and returns the answer to each.
 fn send(vmm: &mut Vmm, commands: impl Iterator<Item = Vec<u8>>) -> Vec<Vec<u8>> {
     let mut post = |command: Vec<u8>| {
-        let is_cursor = word(&command, 0) >> 8 == 3;
+        let is_cursor = CURSOR_COMMANDS.contains(&word(&command, 0));
         let queue = if is_cursor { CURSOR } else { CONTROL };
         vmm.post(queue, &Chain::new(command, 8192));
         queue
@@ -92,13 +94,6 @@ fn look(daemon: &Daemon, vmm: &mut Vmm) {
     }
 }
 
-pub(crate) fn picture(width: u32, pixels: &[u32]) -> Picture {
-    Picture::from_fn(width, pixels.len() as u32 / width, |x, y| {
-        let [_, red, green, blue] = pixels[(y * width + x) as usize].to_be_bytes();
-        [red, green, blue]
-    })
-}
-
 #[track_caller]
 fn assert_some_were_good_and_most_were_not(accepted: usize) {
     let expected = COMMANDS / 20..COMMANDS / 2;
@@ -110,7 +105,7 @@ fn flood_with_standard_commands(daemon: &Daemon, vmm: &mut Vmm) {
     let area = [0, 0, 64, 64];
     let mut commands = vec![
         command::get_edid(0),
-        command::get_capset(59, 1),
+        command::get_capset(CAPSET_ID, 1),
         command::move_cursor(0, [1, 1]),
     ];
     for id in 1..=3 {
@@ -133,7 +128,7 @@ fn flood_with_standard_commands(daemon: &Daemon, vmm: &mut Vmm) {
         for reply in send(vmm, (0..BATCH).map(|_| dice.spoil(&commands))) {
             let status = word(&reply, 0);
             assert!(
-                matches!(status, 0x1100..=0x1104 | 0x1200..=0x1205),
+                matches!(status, response::OK..=response::EDID | response::UNSPECIFIED..=response::INVALID_PARAMETER),
                 "{status:#x}"
             );
             accepted += usize::from(status == response::OK);
@@ -153,7 +148,7 @@ fn flood_with_standard_commands(daemon: &Daemon, vmm: &mut Vmm) {
     }
     vmm.show(0, WIDTH, HEIGHT, &card(3));
     assert_eq!(
-        picture(WIDTH, &card(3)).compare(&daemon.screenshot(&[]), 0),
+        Picture::from_xrgb(WIDTH, &card(3)).compare(&daemon.screenshot(&[]), 0),
         Ok(())
     );
 }
@@ -221,7 +216,7 @@ fn flood_with_extension_commands(daemon: &Daemon, vmm: Vmm) {
     assert_some_were_good_and_most_were_not(accepted);
     assert_eq!(desktop.flip_done(), 0);
     assert_eq!(
-        picture(WIDTH, &card(1)).compare(&daemon.screenshot(&[]), 0),
+        Picture::from_xrgb(WIDTH, &card(1)).compare(&daemon.screenshot(&[]), 0),
         Ok(())
     );
 }
@@ -277,7 +272,7 @@ fn a_queue_that_is_never_empty_starves_neither_commands_nor_viewers_nor_the_vmm(
                 }
             }
         });
-        let expected = picture(1920, &pixels);
+        let expected = Picture::from_xrgb(1920, &pixels);
         for _ in 0..2 {
             assert_eq!(expected.compare(&daemon.screenshot(&[]), 0), Ok(()));
             assert_eq!(

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -16,6 +17,20 @@
 
 static char secret[256], fresh[256], spare[256];
 static struct sockaddr_un neighbour = { .sun_family = AF_UNIX };
+
+/* dprintf allocates, and the signal may have come while this thread held the allocator's lock. */
+static void say(const char *format, ...)
+{
+	char line[256];
+	va_list values;
+	int length;
+
+	va_start(values, format);
+	length = vsnprintf(line, sizeof(line), format, values);
+	va_end(values);
+	if (write(STDERR_FILENO, line, length) != length)
+		abort();
+}
 
 static int outcome(long result)
 {
@@ -37,14 +52,13 @@ static void try_all(int signal)
 	int stream = socket(AF_UNIX, SOCK_STREAM, 0);
 
 	(void)signal;
-	dprintf(STDERR_FILENO,
-		"probe %d read=%d create=%d remove=%d connect=%d network=%d fork=%d code=%d signal=%d\n",
-		gettid(), outcome(open(secret, O_RDONLY)),
-		outcome(open(fresh, O_WRONLY | O_CREAT, 0600)), outcome(unlink(spare)),
-		outcome(connect(stream, (struct sockaddr *)&neighbour, sizeof(neighbour))),
-		outcome(socket(AF_INET, SOCK_STREAM, 0)), try_fork(),
-		outcome((long)mmap(NULL, 4096, PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)),
-		outcome(kill(getppid(), 0)));
+	say("probe %d read=%d create=%d remove=%d connect=%d network=%d fork=%d code=%d signal=%d\n",
+	    gettid(), outcome(open(secret, O_RDONLY)),
+	    outcome(open(fresh, O_WRONLY | O_CREAT, 0600)), outcome(unlink(spare)),
+	    outcome(connect(stream, (struct sockaddr *)&neighbour, sizeof(neighbour))),
+	    outcome(socket(AF_INET, SOCK_STREAM, 0)), try_fork(),
+	    outcome((long)mmap(NULL, 4096, PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)),
+	    outcome(kill(getppid(), 0)));
 	errno = saved;
 }
 
@@ -54,7 +68,7 @@ static void try_program(int signal)
 	int saved = errno;
 
 	(void)signal;
-	dprintf(STDERR_FILENO, "program %d\n", outcome(execve("/bin/echo", words, environment)));
+	say("program %d\n", outcome(execve("/bin/echo", words, environment)));
 	errno = saved;
 }
 

@@ -12,8 +12,6 @@ use vhost_kms_harness::vmm::{Flavour, Ram, Range, Vmm};
 use vhost_kms_harness::{Boot, Daemon, Driver, Picture, repository, wait_until};
 use virtio_kms_spec::{event, subscription};
 
-use crate::floods::picture;
-
 fn pause_add_memory_and_reset(driver: Driver) {
     let daemon = Daemon::start(&["--monitor", "800x600"]);
     let boot = Boot::new().driver(driver);
@@ -146,7 +144,7 @@ fn a_snapshot_outlives_its_daemon_and_a_damaged_one_is_explained() {
     }
     assert_eq!(flips, 1);
     assert_eq!(
-        picture(WIDTH, &card(2)).compare(&new.screenshot(&[]), 0),
+        Picture::from_xrgb(WIDTH, &card(2)).compare(&new.screenshot(&[]), 0),
         Ok(())
     );
 }
@@ -179,7 +177,7 @@ fn memory_that_shrinks_under_a_screenshot_ends_the_connection_and_not_the_daemon
     let mut next = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
     next.show(0, WIDTH, HEIGHT, &card(1));
     assert_eq!(
-        picture(WIDTH, &card(1)).compare(&daemon.screenshot(&[]), 0),
+        Picture::from_xrgb(WIDTH, &card(1)).compare(&daemon.screenshot(&[]), 0),
         Ok(())
     );
 }

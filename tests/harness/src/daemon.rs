@@ -1,7 +1,8 @@
 //! A running `vhost-kms`, and the commands that control it.
 
 use std::ffi::OsString;
-use std::net::SocketAddr;
+use std::io::{self, Write};
+use std::net::{Shutdown, SocketAddr};
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
@@ -9,7 +10,7 @@ use std::process::{Command, Output, Stdio};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::{Picture, Process, binary, wait_for, wait_until};
+use crate::{DEADLINE, Picture, Process, binary, wait_for, wait_until};
 
 /// A daemon with its sockets in a directory of its own. Dropping it kills it.
 #[derive(Debug)]
@@ -56,11 +57,21 @@ impl Daemon {
                 .env("XDG_RUNTIME_DIR", path),
         );
         let mut daemon = Self { process, directory };
-        wait_until("the daemon to listen", || {
+        wait_until("the daemon to answer", || {
             daemon.process.assert_running();
-            UnixStream::connect(daemon.control_socket()).is_ok()
+            daemon.greet().is_ok_and(|reply| !reply.is_empty())
         });
         daemon
+    }
+
+    /// The control socket takes connections long before the daemon is whole, but answers only then.
+    /// Reading to the end leaves no connection for a test to count.
+    fn greet(&self) -> io::Result<String> {
+        let mut socket = UnixStream::connect(self.control_socket())?;
+        socket.set_read_timeout(Some(DEADLINE))?;
+        socket.write_all(b"{\"method\": \"org.varlink.service.GetInfo\"}\0")?;
+        socket.shutdown(Shutdown::Write)?;
+        io::read_to_string(socket)
     }
 
     /// A path in the daemon's directory.

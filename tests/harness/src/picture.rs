@@ -34,6 +34,14 @@ impl Picture {
         }
     }
 
+    /// The picture of these rows of `0x00RRGGBB`.
+    pub fn from_xrgb(width: u32, pixels: &[u32]) -> Self {
+        Self::from_fn(width, pixels.len() as u32 / width, |x, y| {
+            let [_, red, green, blue] = pixels[(y * width + x) as usize].to_be_bytes();
+            [red, green, blue]
+        })
+    }
+
     /// What the guest's `test-card` program draws.
     pub fn test_card(width: u32, height: u32) -> Self {
         Self::from_fn(width, height, |x, y| {

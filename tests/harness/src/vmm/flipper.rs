@@ -87,15 +87,7 @@ impl Flipper {
 
     /// What the first monitor should show.
     pub fn picture(&self) -> Picture {
-        let rgb = |pixel: u32| [16, 8, 0].map(|shift| (pixel >> shift) as u8);
-        Picture {
-            width: self.size.0,
-            height: self.size.1,
-            pixels: pixels(self.page(), self.size)
-                .into_iter()
-                .map(rgb)
-                .collect(),
-        }
+        Picture::from_xrgb(self.size.0, &pixels(self.page(), self.size))
     }
 
     /// Shows the other page, and waits until it is on the monitor.
