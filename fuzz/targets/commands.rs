@@ -178,7 +178,7 @@ fn extension(mut desktop: Desktop, scene: usize) -> Vec<u8> {
         2 => {
             let mut video = packed(2, u32::from_le_bytes(*b"NV12"), SIDE, SIDE);
             video.pitches = [SIDE, SIDE, 0, 0].map(Into::into);
-            video.offsets[1] = (SIDE * SIDE).into();
+            video.offsets[1].set((SIDE * SIDE).into());
             script.create_fb(video);
             update
                 .place(overlay, crtc, 2, [600, 440, SIDE, SIDE])

@@ -8,7 +8,9 @@ use kms_engine::edid::{Edid, EdidSpec};
 use serde_json::{Value, json};
 use vhost_kms_fuzz::{Display, Hands};
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| _ = call(input));
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| {
+    call(input);
+});
 
 fn call(input: &[u8]) -> Vec<Value> {
     let (display, hands) = (Display::default(), Arc::<Hands>::default());

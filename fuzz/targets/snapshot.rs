@@ -7,7 +7,9 @@ use std::fs;
 use vhost_kms_device::fuzzing::{contents, snapshot};
 use vhost_kms_harness::repository;
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| _ = snapshot(input));
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| {
+    snapshot(input);
+});
 
 /// The samples that the device's tests keep.
 fn seeds() -> Vec<Vec<u8>> {
