@@ -127,7 +127,10 @@ fn recorder_that_has_fallen_behind_still_ends_on_the_last_picture() {
         .arg(&video)
         .args(a_pixel_a_frame.split(' '));
     let pixels = ffmpeg.output().unwrap().stdout;
-    assert!(matches!(pixels[..], [.., ..20, ..20, 235..]), "{pixels:?}");
+    assert!(
+        matches!(pixels[..], [.., 0..20, 0..20, 235..=255]),
+        "{pixels:?}"
+    );
 }
 
 #[test]
