@@ -20,7 +20,7 @@ pub(super) fn draw(pixels: &mut [u32], stride: usize, area: Area, text: &str) {
     fill(area, BACKGROUND);
     let length = text.chars().count() * GLYPH_SIDE;
     let room = (area.width() / length).min(area.height() / GLYPH_SIDE);
-    let scale = (room / 2).clamp(1, MAX_SCALE).min(room);
+    let scale = (room * 2 / 3).clamp(1, MAX_SCALE).min(room);
     let left = area.columns().start + (area.width() - length * scale) / 2;
     let top = area.rows().start + (area.height() - GLYPH_SIDE * scale) / 2;
     for (position, character) in text.chars().enumerate() {
