@@ -56,7 +56,7 @@ fn exercise_kernel(series: &str) {
     connectors::a_hubs_connector_comes_and_goes_even_while_in_use(&daemon, &mut guest);
     connectors::a_bad_link_shows_until_the_next_modeset(&daemon, &mut guest);
     timing::flips_and_vblanks_follow_the_monitor(&daemon, &mut guest);
-    // Last, since the 9p share that holds the C library does not survive it.
+    // Last, since it takes the host's programs away.
     recovery::picture_survives_suspend(&daemon, &mut guest, series);
     guest.assert_kernel_is_quiet();
 }

@@ -39,6 +39,9 @@ fn sleep_and_wake(daemon: &Daemon, guest: &mut Guest) {
 
 /// The client does nothing on waking, so the picture is the driver's own work.
 pub(super) fn picture_survives_suspend(daemon: &Daemon, guest: &mut Guest, series: &str) {
+    // A 9p share does not survive a suspend, and a process that has a library from one cannot exit.
+    // The image's own libraries lie underneath.
+    guest.run("umount -l /usr /etc");
     while_showing(guest, "planes show", |guest| {
         sleep_and_wake(daemon, guest);
         assert_shows_overlays(daemon, &format!("after-suspend-{series}"));
