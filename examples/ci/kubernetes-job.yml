@@ -67,8 +67,8 @@ spec:
               mode=${modes[$JOB_COMPLETION_INDEX]}
               export VHOST_KMS_CONTROL=control
 
-              "$EXAMPLES/small-guest" >guest
-              mapfile -t qemu <guest
+              "$EXAMPLES/small-guest" >arguments
+              mapfile -t qemu <arguments
               "${qemu[@]}" -vga none \
                 -object memory-backend-memfd,id=ram,size=512M,share=on -machine memory-backend=ram \
                 -chardev socket,id=gpu,path=gpu -device vhost-user-gpu-pci,chardev=gpu,max_outputs=4 \
