@@ -24,7 +24,7 @@ const LOOKAHEAD_ROWS: usize = 8;
 pub(super) struct Stored<'a> {
     bytes: Bytes<'a>,
     offset: usize,
-    /// How many bytes further on to prefetch; zero for not at all.
+    /// How many bytes further on to prefetch.
     lookahead: isize,
 }
 
@@ -33,11 +33,9 @@ impl<'a> Stored<'a> {
     #[inline]
     pub(super) fn new(rows: &Rows<'a>, (x, y): (u32, u32), width: usize, pitch: isize) -> Self {
         let streams = pitch > 0 && 4 * width >= rows.pitch / 4 * 3;
-        let lookahead = match (streams, rows.bytes.is_scattered()) {
-            // The processor follows a stream by itself, and hints would only slow it.
-            (true, false) => 0,
-            (true, true) => LOOKAHEAD_BYTES,
-            (false, _) => pitch * LOOKAHEAD_PIXELS.div_ceil(width).min(LOOKAHEAD_ROWS) as isize,
+        let lookahead = match streams {
+            true => LOOKAHEAD_BYTES,
+            false => pitch * LOOKAHEAD_PIXELS.div_ceil(width).min(LOOKAHEAD_ROWS) as isize,
         };
         Self {
             bytes: rows.bytes,
@@ -56,13 +54,9 @@ impl<'a> Stored<'a> {
 
     #[inline]
     fn input(self, blend: Blend) -> Input<'a> {
-        let upcoming = match self.lookahead {
-            0 => Run::EMPTY,
-            distance => self.bytes.upcoming(self.moved(distance).offset),
-        };
         Input {
             run: self.bytes.run(self.offset),
-            upcoming,
+            upcoming: self.bytes.upcoming(self.moved(self.lookahead).offset),
             blend,
         }
     }

@@ -48,11 +48,6 @@ impl<'a> Bytes<'a> {
         }
     }
 
-    /// Whether it has more than one run.
-    pub(crate) fn is_scattered(self) -> bool {
-        self.0.runs.len() > 1
-    }
-
     /// The run at `offset`, to prefetch; an empty one past the end.
     #[inline]
     pub(crate) fn upcoming(self, offset: usize) -> Run<'a> {

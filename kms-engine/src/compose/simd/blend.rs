@@ -8,6 +8,9 @@ use crate::BlendMode;
 use crate::compose::pixel::{Blend, Narrow, OPAQUE, Pixel};
 use crate::memory::{CACHE_LINE, Run};
 
+/// How many bytes ahead of its stores a kernel asks for the lines that it will write.
+const STORE_LOOKAHEAD: usize = 2048;
+
 /// One layer's pixels for a kernel.
 #[derive(Clone, Copy)]
 pub(in crate::compose) struct Input<'a> {
@@ -18,6 +21,15 @@ pub(in crate::compose) struct Input<'a> {
 }
 
 impl Input<'_> {
+    /// Its first `pixels` only. Inputs of one length share their bounds checks.
+    #[inline(always)]
+    fn cut(self, pixels: usize) -> Self {
+        Self {
+            run: self.run.part(0, 4 * pixels),
+            ..self
+        }
+    }
+
     #[inline(always)]
     fn prefetch(&self, offset: usize, len: usize) {
         if offset < self.upcoming.len() {
@@ -66,8 +78,7 @@ impl<S: Lanes> Channels<S> {
     /// Each pixel's alpha, in both of its lanes.
     #[inline(always)]
     fn alpha(self) -> S::u16s {
-        let alpha = self.green_alpha.bitcast::<S::u32s>() >> 16;
-        (alpha | alpha << 16).bitcast()
+        self.simd.repeat_high(self.green_alpha)
     }
 
     #[inline(always)]
@@ -117,45 +128,83 @@ fn add_bytes<S: Lanes>(a: S::u16s, b: S::u16s) -> S::u16s {
     a.to_bytes().saturating_add(b.to_bytes()).bitcast()
 }
 
+/// What all the layers of a pass have in common, so that its loop need not ask each of them.
+#[derive(Clone, Copy)]
+enum Kind {
+    /// Premultiplied, with no plane alpha.
+    Plain,
+    Premultiplied,
+    Any,
+}
+
+/// The usual numbers of layers each get a loop of their own, with no branch in it.
 #[inline(always)]
 pub(super) fn blend<S: Lanes>(simd: S, base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
+    let is_premultiplied = |layer: &Input<'_>| layer.blend.mode == BlendMode::Premultiplied;
+    let (base, len) = (base.cut(out.len()), out.len());
+    match *layers {
+        [] => copy_opaque(simd, base, out),
+        _ if !layers.iter().all(is_premultiplied) => fuse(simd, Kind::Any, base, layers, out),
+        [a] => fuse_few(simd, base, &[a.cut(len)], out),
+        [a, b] => fuse_few(simd, base, &[a.cut(len), b.cut(len)], out),
+        [a, b, c] => fuse_few(simd, base, &[a.cut(len), b.cut(len), c.cut(len)], out),
+        _ => fuse_few(simd, base, layers, out),
+    }
+}
+
+#[inline(always)]
+fn fuse_few<S: Lanes>(simd: S, base: Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
+    match layers.iter().all(|layer| layer.blend == Blend::OVER) {
+        true => fuse(simd, Kind::Plain, base, layers, out),
+        false => fuse(simd, Kind::Premultiplied, base, layers, out),
+    }
+}
+
+#[inline(always)]
+fn fuse<S: Lanes>(simd: S, kind: Kind, base: Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
     let starts = aligned_blocks(out, 2 * S::PIXELS).expect("the row has its least length");
-    let (base, all_plain) = (*base, layers.iter().all(|layer| layer.blend == Blend::OVER));
     for start in starts {
         let (mut first, mut second) = Channels::load_pair(simd, &base, start);
         for layer in layers {
-            let mut above = Channels::load_pair(simd, layer, start);
-            if !all_plain && layer.blend != Blend::OVER {
-                let alpha = S::u16s::splat(simd, Narrow::level(layer.blend.plane_alpha) as u16);
-                above = match layer.blend.mode {
-                    BlendMode::Premultiplied => (above.0.times(alpha), above.1.times(alpha)),
-                    BlendMode::Coverage => (above.0.covering(alpha), above.1.covering(alpha)),
-                    BlendMode::None => {
-                        (above.0.opaque().times(alpha), above.1.opaque().times(alpha))
-                    }
-                };
-            }
-            (first, second) = (above.0.over(first), above.1.over(second));
+            let (a, b) = Channels::load_pair(simd, layer, start);
+            let alpha = S::u16s::splat(simd, Narrow::level(layer.blend.plane_alpha) as u16);
+            let (a, b) = match (kind, layer.blend.mode) {
+                (Kind::Plain, _) => (a, b),
+                (Kind::Premultiplied, _) | (_, BlendMode::Premultiplied) => {
+                    (a.times(alpha), b.times(alpha))
+                }
+                (_, BlendMode::Coverage) => (a.covering(alpha), b.covering(alpha)),
+                (_, BlendMode::None) => (a.opaque().times(alpha), b.opaque().times(alpha)),
+            };
+            (first, second) = (a.over(first), b.over(second));
         }
         let out = &mut out[start..][..2 * S::PIXELS];
+        prefetch_beyond(out);
         simd.store(first.opaque().join(), out, 0);
         simd.store(second.opaque().join(), out, S::PIXELS);
     }
 }
 
 #[inline(always)]
-pub(super) fn copy_opaque<S: Lanes>(simd: S, input: &Input<'_>, out: &mut [Narrow]) {
+fn copy_opaque<S: Lanes>(simd: S, input: Input<'_>, out: &mut [Narrow]) {
     let starts = aligned_blocks(out, MAX_LANES).expect("the row has its least length");
-    let input = *input;
     for start in starts {
         let (line, out) = (
             input.run.part(4 * start, CACHE_LINE),
             &mut out[start..][..MAX_LANES],
         );
         input.prefetch(4 * start, CACHE_LINE);
+        prefetch_beyond(out);
         for vector in 0..MAX_LANES / S::PIXELS {
             let pixels: S::u32s = simd.load(line, 4 * vector * S::PIXELS).bitcast();
             simd.store((pixels | OPAQUE).bitcast(), out, vector * S::PIXELS);
         }
+    }
+}
+
+#[inline(always)]
+fn prefetch_beyond(block: &[Narrow]) {
+    for line in 0..size_of_val(block).div_ceil(CACHE_LINE) {
+        Run::of(block).prefetch(STORE_LOOKAHEAD + line * CACHE_LINE);
     }
 }

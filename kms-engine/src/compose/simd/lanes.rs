@@ -26,6 +26,13 @@ pub(super) trait Lanes: Simd {
         ((low + 0x4000) >> 15).narrow((high + 0x4000) >> 15)
     }
 
+    /// The upper lane of each pixel, in both of its lanes. No lane is above 255.
+    #[inline(always)]
+    fn repeat_high(self, lanes: Self::u16s) -> Self::u16s {
+        let high = lanes.bitcast::<Self::u32s>() >> 16;
+        (high | high << 16).bitcast()
+    }
+
     /// Within each block of 16 bytes, the lanes of `a` and then those of `b`, clamped to bytes.
     /// Wide vectors shuffle fastest within blocks; this default serves vectors of one block.
     #[inline(always)]
@@ -144,6 +151,14 @@ mod x86 {
                 by_intrinsic!($level, $raw, $mul_round, fn mul_round(i16s) -> i16s);
 
                 by_intrinsic!($level, $raw, $pack, fn pack(i16s) -> u8s);
+
+                #[inline(always)]
+                fn repeat_high(self, lanes: Self::u16s) -> Self::u16s {
+                    // Moving whole lanes would compile to two shuffles, and this to one.
+                    let pixel = Self::u32s::from_fn(self, |pixel| pixel as u32 % 4);
+                    lanes.swizzle_dyn_within_blocks((pixel * 0x0404_0404 + 0x0302_0102).to_bytes())
+                }
+
                 $($more)*
             }
         };

@@ -63,10 +63,7 @@ kernels! {
 
     /// Puts `layers` over `base`, from the bottom up. The result is opaque.
     fn blend(base: &Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
-        match layers {
-            [] => blend::copy_opaque(simd, base, out),
-            _ => blend::blend(simd, base, layers, out),
-        }
+        blend::blend(simd, base, layers, out)
     }
 
     fn blend_deep(row: &[Deep], blend: Blend, beneath: &mut [Deep]) {
