@@ -39,16 +39,11 @@ fn small_guest() -> PathBuf {
     image.trim_end().into()
 }
 
-/// Checks for what the small guest draws: red rising to the right, and green rising downwards.
-#[track_caller]
-fn assert_is_guests_picture(picture: &Picture, width: u32, height: u32) {
-    assert_eq!((picture.width, picture.height), (width, height));
-    let corners = [(0, 0), (width - 1, 0), (0, height - 1)];
-    let bright = corners.map(|(x, y)| {
-        let [red, green, _] = picture.pixel(x, y);
-        (red > 200, green > 200)
-    });
-    assert_eq!(bright, [(false, false), (true, false), (false, true)]);
+/// What the small guest draws: red rising to the right, and green rising downwards.
+fn guests_picture(width: u32, height: u32) -> Picture {
+    Picture::from_fn(width, height, |x, y| {
+        [(x * 256 / width) as u8, (y * 256 / height) as u8, 128]
+    })
 }
 
 /// A directory outside the checkout that has what the image of `examples/ci/Containerfile` has.
@@ -102,7 +97,7 @@ impl Installation {
         shell.envs([("DRIVER", driver), ("RESULTS", "results")]);
         run(shell.args(["-ec", script]));
         let screenshot = Picture::load(&self.path("results/expected.png"));
-        assert_is_guests_picture(&screenshot, 1366, 768);
+        guests_picture(1366, 768).compare(&screenshot, 0).unwrap();
         screenshot
     }
 }

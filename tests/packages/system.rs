@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use vhost_kms_harness::{Boot, Daemon, Guest, Picture, artifact, repository};
 
-use crate::{assert_is_guests_picture, deb, run, small_guest};
+use crate::{deb, guests_picture, run, small_guest};
 
 /// For a compiler on an emulated CPU, and for an emulator on one.
 const SLOW_STEP: Duration = Duration::from_secs(3600);
@@ -131,6 +131,7 @@ fn the_first_connection_starts_the_service(host: &mut Guest) {
 }
 
 fn the_example_domain_shows_its_guest(host: &mut Guest) {
+    guests_picture(800, 600).save(&host.exchange().join("expected.png"));
     let status = run_slowly(
         host,
         &format!(
@@ -140,14 +141,12 @@ fn the_example_domain_shows_its_guest(host: &mut Guest) {
              grep -q 'libvirt-.*(enforce)' /proc/$(cat /run/libvirt/qemu/example.pid)/attr/current
              vhost-kms wait 1 --active --timeout 50m
              vhost-kms plug 2 800x600 --wait --timeout 10m
-             vhost-kms wait 2 --mode 800x600 --timeout 10m
+             vhost-kms wait 2 --matches /exchange/expected.png --timeout 10m
              vhost-kms screenshot 2 -o /exchange/libvirt.png
              vhost-kms status --json"
         ),
     );
-    let screenshot = Picture::load(&host.exchange().join("libvirt.png"));
-    screenshot.save(&artifact("libvirt.png"));
-    assert_is_guests_picture(&screenshot, 800, 600);
+    Picture::load(&host.exchange().join("libvirt.png")).save(&artifact("libvirt.png"));
     let status: Value = serde_json::from_str(&status).unwrap();
     assert_eq!(status["sinks"][0]["address"], json!("127.0.0.1:5900"));
     assert_eq!(vnc_security_types(host), "01 01");
