@@ -12,8 +12,11 @@ pub use display::{Display, Hands};
 /// Parts one step of an input from the next. Unlike a length, it survives insertions.
 const SEPARATOR: [u8; 2] = [0xfe, 0xed];
 
-/// Writes the target's valid inputs into the corpus that `FUZZ_CORPUS` names.
-pub fn sow(seeds: impl FnOnce() -> Vec<Vec<u8>>) {
+/// Ignores SIGPIPE, as Rust's `main` does and libFuzzer's does not, and writes the target's valid
+/// inputs into the corpus that `FUZZ_CORPUS` names.
+pub fn start(seeds: impl FnOnce() -> Vec<Vec<u8>>) {
+    // SAFETY: no handler is installed.
+    unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) };
     if let Some(corpus) = env::var_os("FUZZ_CORPUS") {
         for (index, seed) in seeds().iter().enumerate() {
             let path = Path::new(&corpus).join(format!("seed-{index}"));

@@ -15,7 +15,7 @@ use vhost_kms_harness::vmm::{Chain, Flavour, Range, Vmm};
 use virtio_kms_spec::{self as spec, CreateFb, atomic_flag, cmd, object, resp};
 use zerocopy::IntoBytes;
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| fuzzing::commands(input));
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| fuzzing::commands(input));
 
 /// The steps of [`fuzzing::commands`].
 const ON_CONTROL: u8 = 0;

@@ -8,7 +8,7 @@ use kms_engine::edid::{Edid, EdidSpec};
 use serde_json::{Value, json};
 use vhost_kms_fuzz::{Display, Hands};
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| {
     call(input);
 });
 

@@ -15,7 +15,7 @@ use vhost_kms_dmabuf::client::{Client, Event};
 use vhost_kms_fuzz::{Display, Hands, script, steps};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| play(input));
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| play(input));
 
 const SERVER: u8 = 0;
 const CLIENT: u8 = 1;

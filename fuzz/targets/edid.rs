@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use kms_engine::edid::{Edid, EdidSpec, EdidWarning};
 use kms_engine::{Engine, Monitor, Profile};
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |file: &[u8]| read(file));
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |file: &[u8]| read(file));
 
 /// Its connectors limit modes in different ways.
 static ENGINE: LazyLock<Engine> =

@@ -14,7 +14,7 @@ use vhost_kms_fuzz::{Display, Hands, script, steps};
 use vhost_kms_harness::Certificate;
 use vhost_kms_vnc::{Address, Config, Endpoint, Password, Server, Tls};
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| play(input));
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| play(input));
 
 const SEND: u8 = 0;
 const SEND_IN_WEBSOCKET: u8 = 1;

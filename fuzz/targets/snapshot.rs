@@ -7,7 +7,7 @@ use std::fs;
 use vhost_kms_device::fuzzing::{contents, snapshot};
 use vhost_kms_harness::repository;
 
-libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::sow(seeds), |input: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| {
     snapshot(input);
 });
 
