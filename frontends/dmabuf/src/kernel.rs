@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::ptr::{self, NonNull};
 
 use rustix::event::{PollFd, PollFlags};
-use rustix::fs::{MemfdFlags, SealFlags};
+use rustix::fs::{FsWord, MemfdFlags, SealFlags};
 use rustix::mm::{MapFlags, ProtFlags};
 use zerocopy::{Immutable, IntoBytes};
 
@@ -15,6 +15,7 @@ const UDMABUF_FLAGS_CLOEXEC: u32 = 1;
 const DMA_HEAP_IOCTL_ALLOC: libc::Ioctl = libc::_IOWR::<HeapAllocation>(b'H' as u32, 0);
 const DMA_BUF_IOCTL_SYNC: libc::Ioctl = libc::_IOW::<u64>(b'b' as u32, 0);
 const DMA_BUF_SYNC_END: u64 = 1 << 2;
+const DMA_BUF_MAGIC: FsWord = 0x444d_4142;
 
 /// `struct udmabuf_create_item`: whole pages of a memfd.
 #[derive(IntoBytes, Immutable)]
@@ -129,6 +130,10 @@ pub(crate) fn synchronized<R>(
     let result = work();
     sync(access as u64 | DMA_BUF_SYNC_END)?;
     Ok(result)
+}
+
+pub(crate) fn is_dmabuf(descriptor: &OwnedFd) -> io::Result<bool> {
+    Ok(rustix::fs::fstatfs(descriptor)?.f_type == DMA_BUF_MAGIC)
 }
 
 /// Whether every device has finished with a dma-buf, so that [`synchronized`] will not wait.

@@ -38,6 +38,11 @@ impl Buffer {
         } = description;
         let kind = BufferKind::decode(kind)
             .ok_or_else(|| violation(format!("a buffer is of the unknown kind {kind}")))?;
+        if kernel::is_dmabuf(&descriptor)? != kind.is_dmabuf() {
+            return Err(violation(format!(
+                "a buffer's descriptor is not of its kind, {kind}"
+            )));
+        }
         // Seeking is how a dma-buf tells its size.
         let fits = [width, height]
             .iter()
@@ -130,5 +135,31 @@ impl Buffer {
 impl AsFd for Buffer {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.descriptor.as_fd()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use zerocopy::FromZeros;
+
+    use super::*;
+
+    #[test]
+    fn a_memfd_that_is_called_a_dmabuf_is_refused_on_arrival() {
+        let arrives_as = |kind: BufferKind| {
+            let description = wire::Buffer {
+                kind: kind as u32,
+                size: 4,
+                width: 1,
+                height: 1,
+                stride: 4,
+                ..FromZeros::new_zeroed()
+            };
+            Buffer::new(description, kernel::sealed_memfd(4).unwrap())
+        };
+        let honest = arrives_as(BufferKind::Memfd).unwrap();
+        assert_eq!(honest.read(honest.rect()).unwrap(), [0]);
+        let error = arrives_as(BufferKind::Udmabuf).unwrap_err().to_string();
+        assert_eq!(error, "a buffer's descriptor is not of its kind, udmabuf");
     }
 }
