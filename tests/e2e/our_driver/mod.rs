@@ -53,6 +53,7 @@ fn exercise_kernel(series: &str) {
     planes::modetest_lists_the_profile(&daemon, &mut guest);
     planes::overlays_and_writeback_match_the_screenshot(&daemon, &mut guest, series);
     planes::shared_buffers_flip_after_their_fences(&daemon, &mut guest, series);
+    planes::an_unmapped_buffer_keeps_its_pixels(&mut guest);
     connectors::a_hubs_connector_comes_and_goes_even_while_in_use(&daemon, &mut guest);
     connectors::a_bad_link_shows_until_the_next_modeset(&daemon, &mut guest);
     timing::flips_and_vblanks_follow_the_monitor(&daemon, &mut guest);

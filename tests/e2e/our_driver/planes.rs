@@ -149,3 +149,7 @@ fn a_commit_beyond_a_tight_profile_fails_its_test_and_status_says_why() {
     assert!(daemon.run(&["status"]).contains(reason));
     guest.assert_kernel_is_quiet();
 }
+
+pub(super) fn an_unmapped_buffer_keeps_its_pixels(guest: &mut Guest) {
+    guest.run("reclaim");
+}
