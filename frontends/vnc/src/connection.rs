@@ -33,6 +33,10 @@ pub(crate) enum Fault {
     TooSlow,
     #[error("it spoke TLS first, and the server has no certificate")]
     NoCertificate,
+    #[error(
+        "it is a browser that was silent for so long that it got VNC's greeting: reload the page"
+    )]
+    LateBrowser,
     #[error("it left more than {MAX_UNREAD_REPLY_BYTES} bytes of answers unread")]
     NotReading,
     #[error("the limit of {MAX_CLIENTS} clients is reached")]
@@ -84,7 +88,7 @@ impl Connection {
         services: &Services,
         now: Instant,
     ) -> Self {
-        let patience = if services.site.was_visited_lately(peer, now) {
+        let patience = if services.site.expects_browser(peer, now) {
             BROWSER_LISTENING_TIME
         } else {
             LISTENING_TIME
@@ -229,6 +233,10 @@ impl Connection {
                     Stage::Panel(Box::new(Panel::start(self.target, link, services)?))
                 }
             },
+            Stage::Handshake(handshake) if !handshake.has_version() && is_browser(link) => {
+                services.site.note_failed_visit(peer, now);
+                return Err(Fault::LateBrowser);
+            }
             Stage::Handshake(handshake) => {
                 let is_full = census.sessions >= MAX_CLIENTS;
                 match handshake.step(link, peer, &mut services.access, is_full, now)? {
@@ -272,4 +280,10 @@ impl Connection {
         };
         Ok(true)
     }
+}
+
+/// Whether the input begins as a browser's first words do.
+fn is_browser(link: &Link) -> bool {
+    !link.is_websocket()
+        && (link.inbox.starts_with(b"GET ") || link.inbox.starts_with(&[TLS_HANDSHAKE_RECORD]))
 }

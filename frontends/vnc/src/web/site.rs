@@ -18,6 +18,8 @@ const MAX_DEPTH: usize = 6;
 
 /// How long after a request its host is taken to be loading the page still.
 const VISIT_TIME: Duration = Duration::from_secs(2);
+/// How long a person may take to reload a page that failed.
+const RELOAD_TIME: Duration = Duration::from_secs(30);
 const MAX_VISITORS: usize = 16;
 
 const JAVASCRIPT: &str = "text/javascript";
@@ -45,6 +47,7 @@ impl File {
 
 pub(crate) struct Site {
     files: HashMap<String, File>,
+    /// Hosts from which a browser is expected, and until when.
     visitors: VecDeque<(Option<IpAddr>, Instant)>,
 }
 
@@ -97,14 +100,22 @@ impl Site {
     }
 
     pub(super) fn note_visit(&mut self, peer: Peer, now: Instant) {
-        self.visitors.retain(|&(host, _)| host != peer.host());
-        self.visitors.truncate(MAX_VISITORS - 1);
-        self.visitors.push_front((peer.host(), now));
+        self.expect_browser(peer, now + VISIT_TIME);
     }
 
-    pub(crate) fn was_visited_lately(&self, peer: Peer, now: Instant) -> bool {
+    pub(crate) fn note_failed_visit(&mut self, peer: Peer, now: Instant) {
+        self.expect_browser(peer, now + RELOAD_TIME);
+    }
+
+    fn expect_browser(&mut self, peer: Peer, until: Instant) {
+        self.visitors.retain(|&(host, _)| host != peer.host());
+        self.visitors.truncate(MAX_VISITORS - 1);
+        self.visitors.push_front((peer.host(), until));
+    }
+
+    pub(crate) fn expects_browser(&self, peer: Peer, now: Instant) -> bool {
         self.visitors
             .iter()
-            .any(|&(host, at)| host == peer.host() && now < at + VISIT_TIME)
+            .any(|&(host, until)| host == peer.host() && now < until)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
+use std::net::TcpStream;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use tungstenite::{Message, WebSocket};
@@ -104,6 +106,27 @@ fn the_page_and_packaged_novnc_are_served_and_no_other_file() {
         "//",
     ] {
         assert!(get(&rig, path, "").starts_with("HTTP/1.1 404"), "{path}");
+    }
+}
+
+#[test]
+fn a_browser_that_spoke_too_late_is_waited_for_when_it_reloads() {
+    for first_words in [
+        &b"GET / HTTP/1.1\r\n\r\n"[..],
+        b"\x16\x03\x01\x02\x00 a TLS hello",
+    ] {
+        let rig = Rig::new();
+        let await_greeting = || {
+            let start = Instant::now();
+            let mut socket = TcpStream::connect(rig.address()).unwrap();
+            socket.read_exact(&mut [0; 12]).unwrap();
+            (Wire::new(socket), start.elapsed())
+        };
+        let (mut late, _) = await_greeting();
+        late.send(first_words);
+        assert_eq!(late.rest(), b"");
+        let (_, patience) = await_greeting();
+        assert!(patience >= Duration::from_secs(2), "{patience:?}");
     }
 }
 
