@@ -25,6 +25,7 @@ mod vm_life;
 mod vnc_daemon;
 mod vnc_input;
 mod vnc_viewers;
+mod weston;
 mod x_server;
 
 use std::process::Output;

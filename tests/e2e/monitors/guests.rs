@@ -7,19 +7,18 @@ use vhost_kms_harness::{
 };
 
 use super::{events, record, run, text, try_run};
-use crate::assert_fails;
+use crate::{assert_fails, weston};
 
 const FOLLOW_HOTPLUG: &str = "follow-hotplug >/dev/ttyS0 2>&1 &";
 
 /// Weston hears of hotplug from udev.
-const WESTON: &str = "
+const PREPARE_WESTON: &str = "
     set -e
     ln -s /usr/bin/udevadm /run/systemd-udevd
     /run/systemd-udevd --daemon
     /usr/bin/udevadm control --ping
     printf '[core]\\nrequire-input=false\\nuse-pixman=true\\n' >/run/weston.ini
-    printf '[shell]\\nbackground-color=0xff204080\\nstartup-animation=none\\n' >>/run/weston.ini
-    weston --tty=2 --backend=drm-backend.so --config=/run/weston.ini >/run/weston.log 2>&1 &";
+    printf '[shell]\\nbackground-color=0xff204080\\nstartup-animation=none\\n' >>/run/weston.ini";
 
 /// A guest in which nothing but the test's own programs lights a monitor.
 struct Bench {
@@ -209,7 +208,8 @@ impl Bench {
     }
 
     fn weston_lights_a_new_monitor(&mut self, name: &str) {
-        self.guest.run(WESTON);
+        self.guest.run(PREPARE_WESTON);
+        weston::start(&mut self.guest);
         for (connector, mode) in [("1", None), ("2", Some("1366x768"))] {
             if let Some(mode) = mode {
                 self.run(&format!("plug {connector} {mode} --wait"));

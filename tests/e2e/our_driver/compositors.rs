@@ -5,6 +5,7 @@ use std::fs;
 use vhost_kms_harness::{Boot, Daemon, Guest, Picture, artifact, wait_for};
 
 use super::boot;
+use crate::weston;
 
 const WESTON_INI: &str = "
 [core]
@@ -71,7 +72,7 @@ fn weston_and_sway_light_two_monitors() {
     fs::write(guest.exchange().join("sway.conf"), SWAY_CONFIG).unwrap();
     guest.run("cp /exchange/* /run/; chmod a+r /run/sway.conf");
 
-    guest.run("weston --backend=drm-backend.so --tty=2 --config=/run/weston.ini >/run/weston.log 2>&1 & echo $! >/run/weston.pid");
+    weston::start(&mut guest);
     await_desktops(
         &daemon,
         &mut guest,
