@@ -94,8 +94,10 @@ fn one_copy(bytes: &[u8]) -> &[u8] {
 }
 
 /// A read past the end of a monitor's memory gives a constant byte, or wraps to the first block.
+/// The checksum is no content: correcting it would leave such a block constant.
 fn is_extension(block: &Block) -> bool {
-    !block.starts_with(&HEADER) && block.iter().any(|&byte| byte != block[0])
+    let [first, content @ .., _checksum] = block;
+    !block.starts_with(&HEADER) && content.iter().any(|byte| byte != first)
 }
 
 /// HDMI 2.1 sinks announce one extension to old sources, and the true count within it.

@@ -62,6 +62,7 @@ fn missing_extension_is_no_longer_announced() {
         &[][..],
         &[0; 128],
         &[0xff; 128],
+        &[&[0; 127][..], &[0x5e]].concat(),
         base,
         &sound.bytes()[128..200],
     ] {
