@@ -95,16 +95,14 @@ fn the_dkms_package_builds_and_its_driver_binds_after_a_reboot() {
     guest.assert_kernel_is_quiet();
 }
 
-#[test]
-fn systemd_starts_the_daemon_and_libvirt_runs_guests_on_it() {
-    let system = System::new();
+/// The system with the example instance, as docs/qemu.md sets it up.
+fn start_host(system: &System) -> Guest {
     let mut host = system.boot().start();
     install(&mut host, "vhost-kms");
     run_slowly(&mut host, "systemctl start dbus libvirtd.socket");
     for name in ["vmlinuz", "initramfs"] {
         send(&host, &small_guest().join(name));
     }
-    // The commands of docs/qemu.md.
     run_slowly(
         &mut host,
         "cp /usr/share/doc/vhost-kms/examples/example.toml /etc/vhost-kms/
@@ -112,10 +110,23 @@ fn systemd_starts_the_daemon_and_libvirt_runs_guests_on_it() {
          usermod --append --groups vhost-kms libvirt-qemu
          cp /exchange/vmlinuz /exchange/initramfs /var/lib/libvirt/boot/",
     );
+    host
+}
+
+#[test]
+fn systemd_starts_the_daemon_and_libvirt_runs_the_example_on_it() {
+    let system = System::new();
+    let mut host = start_host(&system);
     the_first_connection_starts_the_service(&mut host);
     the_example_domain_shows_its_guest(&mut host);
-    the_descriptor_serves_only_2d_domains_and_only_when_put_first(&mut host);
+}
+
+#[test]
+fn a_credential_and_the_descriptor_work_as_documented() {
+    let system = System::new();
+    let mut host = start_host(&system);
     a_credential_gives_the_service_a_password(&mut host);
+    the_descriptor_serves_only_2d_domains_and_only_when_put_first(&mut host);
 }
 
 fn the_first_connection_starts_the_service(host: &mut Guest) {
@@ -180,6 +191,7 @@ END"#,
             "<domain type='qemu'><name>managed</name><memory unit='MiB'>128</memory>
                <memoryBacking><source type='memfd'/><access mode='shared'/></memoryBacking>
                <os><type arch='x86_64' machine='q35'>hvm</type></os>
+               <seclabel type='none' model='apparmor'/>
                <devices><video><driver name='vhostuser'/>
                  <model type='virtio' heads='4'>{acceleration}</model>
                </video></devices></domain>"
