@@ -76,20 +76,26 @@ impl<'a> Mixer<'a> {
             .take(MAX_FUSED - 1)
             .take_while(|patch| patch.columns == *columns);
         let (fused, rest) = patches.split_at(alike.count());
-        let layers = base
-            .into_iter()
-            .chain(fused.iter().map(|patch| patch.layer));
-        layers
-            .clone()
-            .for_each(|layer| self.readers[layer].prepare(columns, y));
+        // This runs for each row, and a chain of the base and the patches is not inlined.
+        if let Some(base) = base {
+            self.readers[base].prepare(columns, y);
+        }
+        for patch in fused {
+            self.readers[patch.layer].prepare(columns, y);
+        }
 
         let mut feeds = Feeds::new();
-        if base.is_none() {
-            let beneath = self.beneath.take(out.len());
-            beneath.copy_from_slice(out);
-            feeds.push_row(beneath, Blend::REPLACE);
+        match base {
+            Some(base) => self.readers[base].feed(columns.start, y, &mut feeds),
+            None => {
+                let beneath = self.beneath.take(out.len());
+                beneath.copy_from_slice(out);
+                feeds.push_row(beneath, Blend::REPLACE);
+            }
         }
-        layers.for_each(|layer| self.readers[layer].feed(columns.start, y, &mut feeds));
+        for patch in fused {
+            self.readers[patch.layer].feed(columns.start, y, &mut feeds);
+        }
         feeds.blend(self.kernels, out);
         rest
     }
