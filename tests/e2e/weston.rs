@@ -2,8 +2,19 @@
 
 use vhost_kms_harness::Guest;
 
-/// Starts it with `/run/weston.ini`. Its log and its process id go beside that file.
+const CONFIG: &str = "
+[core]
+require-input=false
+use-pixman=true
+[shell]
+background-color=0xff204080
+panel-color=0xff803020
+startup-animation=none
+";
+
+/// Its log and its process id go to `/run/weston.log` and `/run/weston.pid`.
 pub(crate) fn start(guest: &mut Guest) {
+    guest.run(&format!("echo '{CONFIG}' >/run/weston.ini"));
     // Weston 10 must be given a console, and Weston 14 refuses the option.
     guest.run(
         "console=$(weston --help 2>&1 | grep -q -e --tty= && echo --tty=2)

@@ -12,13 +12,11 @@ use crate::{assert_fails, weston};
 const FOLLOW_HOTPLUG: &str = "follow-hotplug >/dev/ttyS0 2>&1 &";
 
 /// Weston hears of hotplug from udev.
-const PREPARE_WESTON: &str = "
+const START_UDEV: &str = "
     set -e
     ln -s /usr/bin/udevadm /run/systemd-udevd
     /run/systemd-udevd --daemon
-    /usr/bin/udevadm control --ping
-    printf '[core]\\nrequire-input=false\\nuse-pixman=true\\n' >/run/weston.ini
-    printf '[shell]\\nbackground-color=0xff204080\\nstartup-animation=none\\n' >>/run/weston.ini";
+    /usr/bin/udevadm control --ping";
 
 /// A guest in which nothing but the test's own programs lights a monitor.
 struct Bench {
@@ -208,7 +206,7 @@ impl Bench {
     }
 
     fn weston_lights_a_new_monitor(&mut self, name: &str) {
-        self.guest.run(PREPARE_WESTON);
+        self.guest.run(START_UDEV);
         weston::start(&mut self.guest);
         for (connector, mode) in [("1", None), ("2", Some("1366x768"))] {
             if let Some(mode) = mode {

@@ -7,16 +7,6 @@ use vhost_kms_harness::{Boot, Daemon, Guest, Picture, artifact, wait_for};
 use super::boot;
 use crate::weston;
 
-const WESTON_INI: &str = "
-[core]
-require-input=false
-use-pixman=true
-[shell]
-background-color=0xff204080
-panel-color=0xff803020
-startup-animation=none
-";
-
 const SWAY_CONFIG: &str = "
 xwayland disable
 output * bg #208040 solid_color
@@ -68,7 +58,6 @@ fn stop(guest: &mut Guest, name: &str) {
 #[test]
 fn weston_and_sway_light_two_monitors() {
     let (daemon, mut guest) = boot(Boot::new().memory_mib(1024), &["--monitor", "1024x768"]);
-    fs::write(guest.exchange().join("weston.ini"), WESTON_INI).unwrap();
     fs::write(guest.exchange().join("sway.conf"), SWAY_CONFIG).unwrap();
     guest.run("cp /exchange/* /run/; chmod a+r /run/sway.conf");
 
