@@ -114,8 +114,11 @@ pub(crate) fn deliver_updates(
     still_ready
 }
 
-fn join(shares: Vec<Encoded>) -> Body {
-    let mut body = Body::default();
+fn join(mut shares: Vec<Encoded>) -> Body {
+    let mut body = Body {
+        opens_stream: crate::encode::open_stream(&mut shares),
+        ..Body::default()
+    };
     for share in shares {
         body.chunks.push(Arc::new(share.bytes));
         body.rectangles += share.rectangles;

@@ -74,7 +74,7 @@ pub(crate) struct Piece {
 pub(crate) struct Order {
     pub settings: Settings,
     pub pieces: Vec<Piece>,
-    /// Whether these are the client's first ZRLE rectangles.
+    /// Whether the client's zlib stream for this encoding still lacks its header.
     pub opens_stream: bool,
 }
 
@@ -113,6 +113,44 @@ pub(crate) struct Encoded {
     pub lossy: Vec<Area>,
     /// Present if its window holds the end of the stream that these rectangles wrote to.
     pub compressor: Option<Compressor>,
+    /// [`Order::opens_stream`], in the first share of an order.
+    opens_stream: bool,
+    first_stream_data: Option<StreamData>,
+}
+
+/// Where one rectangle's data for the client's lasting zlib stream is in [`Encoded::bytes`].
+struct StreamData {
+    method: Method,
+    /// The field that holds the length of the data, which follows it.
+    length_field: Range<usize>,
+    length: usize,
+}
+
+/// Puts the zlib header before the first stream data in an order's shares, if the order asks for
+/// it, and tells whether it did. The threads that encode the shares cannot do this: with Tight,
+/// none knows whether an earlier share uses the stream.
+pub(crate) fn open_stream(shares: &mut [Encoded]) -> bool {
+    if !shares.iter().any(|share| share.opens_stream) {
+        return false;
+    }
+    let first = shares
+        .iter_mut()
+        .find_map(|share| Some((share.first_stream_data.take()?, &mut share.bytes)));
+    let Some((data, bytes)) = first else {
+        return false;
+    };
+    let field = length_field(data.method, data.length + zlib::HEADER.len());
+    bytes.splice(data.length_field, field.chain(zlib::HEADER));
+    true
+}
+
+/// How `method` writes the length of zlib data.
+fn length_field(method: Method, length: usize) -> impl Iterator<Item = u8> {
+    let (bytes, count) = match method {
+        Method::Tight => tight::compact_length(length),
+        _ => ((length as u32).to_be_bytes(), 4),
+    };
+    bytes.into_iter().take(count)
 }
 
 /// One thread's buffers.
@@ -139,6 +177,7 @@ struct Encoder<'a> {
 impl Encoder<'_> {
     fn encode(mut self, pieces: &[Piece]) -> Encoded {
         let level = self.settings.zlib_level;
+        self.out.opens_stream = self.opens_stream;
         self.out.compressor.take_if(|old| old.level() != level);
         for piece in pieces {
             match self.settings.method {
@@ -167,6 +206,26 @@ impl Encoder<'_> {
         let photographic: usize = self.scratch.photographic.iter().map(Range::len).sum();
         packing.bytes == 3
             && photographic >= MIN_PHOTOGRAPH_BYTES.max(self.scratch.bytes.len() * 7 / 8)
+    }
+
+    /// Puts the length of all that follows `start` there, and returns the place of that field.
+    fn insert_length(&mut self, start: usize) -> Range<usize> {
+        let before = self.out.bytes.len();
+        let field = length_field(self.settings.method, before - start);
+        self.out.bytes.splice(start..start, field);
+        start..start + self.out.bytes.len() - before
+    }
+
+    /// Appends what `deflate` writes, after its length, as data of the client's lasting stream.
+    fn write_to_stream(&mut self, deflate: fn(&mut Self)) {
+        let start = self.out.bytes.len();
+        deflate(self);
+        let data = StreamData {
+            method: self.settings.method,
+            length: self.out.bytes.len() - start,
+            length_field: self.insert_length(start),
+        };
+        self.out.first_stream_data.get_or_insert(data);
     }
 
     fn deflate_photograph(&mut self) {

@@ -1,9 +1,11 @@
 //! Tight: each rectangle is a fill, a palette image, plain pixels or a JPEG.
 //!
-//! The gradient filter is never used, because noVNC 1.3 cannot decode it.
+//! Two rules come from noVNC 1.3. It cannot decode the gradient filter, which is therefore never
+//! used. And once a zlib stream that it has used is reset, it keeps no history between that stream's
+//! rectangles. So stream 0 is never reset, and stream 1 is reset for every rectangle.
 
 use super::palette::count_runs;
-use super::{Encoder, jpeg, zlib};
+use super::{Encoder, Method, jpeg, length_field, zlib};
 use crate::picture::Area;
 use crate::rfb::encoding;
 
@@ -21,8 +23,9 @@ const COLUMN: usize = 64;
 const SAMPLED_ROWS: usize = 4;
 const PHOTO_COLOURS_PER_ROW: usize = 24;
 
-const RESET_STREAM: u8 = 0x01;
-/// Stream 1, restarted, which leaves stream 0 and its history alone.
+/// Control bytes. This one is plain pixels on stream 0.
+const PLAIN: u8 = 0x00;
+/// Plain pixels on stream 1, after a reset of that stream. Stream 0 keeps its history.
 const PHOTOGRAPH_STREAM: u8 = 0x12;
 const HAS_FILTER: u8 = 0x40;
 const FILL: u8 = 0x80;
@@ -82,7 +85,7 @@ impl Encoder<'_> {
         }
         self.begin_rectangle(area, encoding::TIGHT);
         let (palette, out) = (&self.scratch.palette, &mut self.out.bytes);
-        let (colours, control_at) = (palette.colours(), out.len());
+        let colours = palette.colours();
         if colours.len() == 1 {
             out.push(FILL);
             packing.write(colours, out);
@@ -96,14 +99,12 @@ impl Encoder<'_> {
         } else {
             self.scratch.bytes.extend_from_slice(palette.indices());
         }
-        self.filtered_data(control_at);
+        self.filtered_data();
         true
     }
 
     fn full_colour_rectangle(&mut self, area: Area) {
         self.begin_rectangle(area, encoding::TIGHT);
-        let control_at = self.out.bytes.len();
-        self.out.bytes.push(0);
         self.scratch.bytes.clear();
         let packing = self.settings.format.tight();
         packing.write_area(self.picture, area, &mut self.scratch.bytes);
@@ -112,12 +113,14 @@ impl Encoder<'_> {
             self.scratch.photographic.push(0..self.scratch.bytes.len());
         }
         if !self.scratch_is_photograph(packing) {
-            return self.filtered_data(control_at);
+            self.out.bytes.push(PLAIN);
+            return self.filtered_data();
         }
-        self.out.bytes[control_at] = PHOTOGRAPH_STREAM;
+        self.out.bytes.push(PHOTOGRAPH_STREAM);
+        let start = self.out.bytes.len();
         self.out.bytes.extend(zlib::HEADER);
         self.deflate_photograph();
-        self.insert_length(control_at + 1);
+        self.insert_length(start);
     }
 
     /// Whether, on a few sampled rows, most pixels differ from their neighbours.
@@ -127,24 +130,13 @@ impl Encoder<'_> {
         rows.all(|row| !row.is_empty() && 2 * count_runs(row) > area.width())
     }
 
-    /// Puts the length of all that follows `start` there.
-    fn insert_length(&mut self, start: usize) {
-        let length = compact_length(self.out.bytes.len() - start);
-        self.out.bytes.splice(start..start, length);
-    }
-
-    /// Appends the scratch bytes on stream 0, which restarts whenever its compressor is new.
-    fn filtered_data(&mut self, control_at: usize) {
+    /// Appends the scratch bytes on stream 0.
+    fn filtered_data(&mut self) {
         if self.scratch.bytes.len() < MIN_COMPRESSED_BYTES {
-            return self.out.bytes.extend_from_slice(&self.scratch.bytes);
+            self.out.bytes.extend_from_slice(&self.scratch.bytes);
+        } else {
+            self.write_to_stream(Self::deflate_scratch);
         }
-        let start = self.out.bytes.len();
-        if self.out.compressor.is_none() {
-            self.out.bytes[control_at] |= RESET_STREAM;
-            self.out.bytes.extend(zlib::HEADER);
-        }
-        self.deflate_scratch();
-        self.insert_length(start);
     }
 
     fn jpeg_rectangle(&mut self, area: Area, quality: jpeg::Quality) -> bool {
@@ -154,9 +146,8 @@ impl Encoder<'_> {
         }
         self.begin_rectangle(area, encoding::TIGHT);
         self.out.bytes.push(JPEG);
-        self.out
-            .bytes
-            .extend(compact_length(self.scratch.bytes.len()));
+        let length = length_field(Method::Tight, self.scratch.bytes.len());
+        self.out.bytes.extend(length);
         self.out.bytes.extend_from_slice(&self.scratch.bytes);
         self.out.lossy.push(area);
         true
@@ -164,12 +155,14 @@ impl Encoder<'_> {
 }
 
 /// Up to 22 bits: seven in each of two bytes whose top bit says that more follow, then eight.
-fn compact_length(length: usize) -> impl Iterator<Item = u8> {
+/// Returns the bytes, and how many of them count.
+pub(super) fn compact_length(length: usize) -> ([u8; 4], usize) {
     let more = |bits: usize| u8::from(length >> bits != 0);
     let bytes = [
         length as u8 & 0x7f | more(7) << 7,
         (length >> 7) as u8 & 0x7f | more(14) << 7,
         (length >> 14) as u8,
+        0,
     ];
-    bytes.into_iter().take(usize::from(1 + more(7) + more(14)))
+    (bytes, usize::from(1 + more(7) + more(14)))
 }

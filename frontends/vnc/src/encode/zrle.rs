@@ -1,7 +1,7 @@
 //! ZRLE: 64x64 tiles as palettes and runs, in one zlib stream.
 
+use super::Encoder;
 use super::palette::{count_runs, for_each_run, gather};
-use super::{Encoder, zlib};
 use crate::picture::Area;
 use crate::rfb::{Packing, encoding};
 
@@ -26,19 +26,13 @@ impl Encoder<'_> {
             }
         }
         self.begin_rectangle(area, encoding::ZRLE);
-        let length_at = self.out.bytes.len();
-        self.out.bytes.extend([0; 4]);
-        if std::mem::take(&mut self.opens_stream) {
-            self.out.bytes.extend(zlib::HEADER);
-        }
         if self.scratch_is_photograph(packing) {
-            self.deflate_photograph();
+            self.write_to_stream(Self::deflate_photograph);
+            // The compressor's window no longer holds the end of the stream.
             self.out.compressor = None;
         } else {
-            self.deflate_scratch();
+            self.write_to_stream(Self::deflate_scratch);
         }
-        let length = (self.out.bytes.len() - length_at - 4) as u32;
-        self.out.bytes[length_at..][..4].copy_from_slice(&length.to_be_bytes());
     }
 
     fn palette_tile(&mut self, tile: Area, packing: Packing) {

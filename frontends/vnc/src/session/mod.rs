@@ -12,7 +12,7 @@ use std::time::Instant;
 use kms_engine::Target;
 
 use crate::Leds;
-use crate::encode::{Compressor, Ticket};
+use crate::encode::{Compressor, Method, Ticket};
 use crate::input::Holder;
 use crate::monitors;
 use crate::net::Link;
@@ -58,7 +58,8 @@ pub(crate) struct Session {
     congestion: Congestion,
     pending: Option<Pending>,
     compressor: Option<Compressor>,
-    zrle_stream_is_open: bool,
+    /// The encodings whose zlib stream has had its header.
+    open_streams: Vec<Method>,
     /// The echo of a SyncNext fence, which goes out with the message after it.
     deferred_echo: Option<Fence>,
     clipboard_bytes_to_skip: usize,
@@ -96,7 +97,7 @@ impl Session {
             congestion: Congestion::new(),
             pending: None,
             compressor: None,
-            zrle_stream_is_open: false,
+            open_streams: Vec::new(),
             deferred_echo: None,
             clipboard_bytes_to_skip: 0,
             waits_for_guest: false,
@@ -133,9 +134,7 @@ impl Session {
         let mut consumed = 0;
         self.waits_for_guest = false;
         loop {
-            let skipped = self
-                .clipboard_bytes_to_skip
-                .min(link.inbox.len() - consumed);
+            let skipped = self.clipboard_bytes_to_skip.min(link.inbox.len() - consumed);
             self.clipboard_bytes_to_skip -= skipped;
             consumed += skipped;
             let Some((message, length)) = ClientMessage::parse(&link.inbox[consumed..])? else {

@@ -22,6 +22,8 @@ pub(crate) struct Body {
     pub chunks: Vec<Chunk>,
     pub rectangles: usize,
     pub lossy: Vec<Area>,
+    /// Whether the rectangles hold the header of their encoding's zlib stream.
+    pub opens_stream: bool,
     /// For one recipient to go on with; the others start anew.
     pub compressor: Option<Compressor>,
 }
@@ -81,7 +83,8 @@ impl Session {
                 zlib_level,
             },
             pieces: Vec::new(),
-            opens_stream: method == Method::Zrle && !self.zrle_stream_is_open,
+            opens_stream: matches!(method, Method::Zrle | Method::Tight)
+                && !self.open_streams.contains(&method),
         };
         let moves = self
             .arrears()
@@ -179,7 +182,9 @@ impl Session {
             link.send_bulk(chunk.clone());
         }
         self.compressor = body.compressor.take();
-        self.zrle_stream_is_open |= self.abilities.method == Method::Zrle && body.rectangles > 0;
+        if body.opens_stream {
+            self.open_streams.push(self.abilities.method);
+        }
         for &area in &body.lossy {
             self.arrears().sent_as_jpeg(area, now);
         }

@@ -96,6 +96,22 @@ fn photographs_between_pages_of_text_keep_the_zlib_streams_in_step() {
 }
 
 #[test]
+fn a_tight_stream_begins_in_whichever_update_and_thread_first_needs_it() {
+    let (rig, plain) = (Rig::new(), solid(1024, 1024, 0));
+    rig.show(0, &plain);
+    let mut early = rig.connect(&[TIGHT]);
+    early.await_picture(&plain, 0);
+    // The top half is fills, which use no stream.
+    for height in [1, 9, 70] {
+        let picture = pasted(&solid(1024, 1024, height), &page(900, 400, 0), 0, 600);
+        let picture = pasted(&picture, &patchwork(60, height.into(), 3), 0, 520);
+        rig.show(0, &picture);
+        early.await_picture(&picture, 0);
+        rig.connect(&[TIGHT]).await_picture(&picture, 0);
+    }
+}
+
+#[test]
 fn the_first_known_encoding_in_the_list_is_used() {
     let rig = Rig::new();
     rig.show(0, &solid(64, 64, 1));

@@ -24,6 +24,9 @@ pub(super) struct Decoder {
     pixels: Vec<Colour>,
     zrle: Inflate,
     tight: [Inflate; 4],
+    /// Whether each Tight stream has been reset after use. noVNC 1.3 then keeps no history between
+    /// that stream's rectangles, and this client is as strict.
+    lost_history: [bool; 4],
 }
 
 fn new_stream() -> Inflate {
@@ -94,6 +97,7 @@ impl Decoder {
             pixels: Vec::new(),
             zrle: new_stream(),
             tight: [(); 4].map(|()| new_stream()),
+            lost_history: [false; 4],
         };
         decoder.resize(width, height);
         decoder
@@ -254,6 +258,7 @@ impl Decoder {
     fn tight(&mut self, wire: &mut Wire, width: usize, height: usize) -> Vec<Colour> {
         let control = usize::from(wire.u8());
         for stream in (0..4).filter(|stream| control >> stream & 1 != 0) {
+            self.lost_history[stream] |= self.tight[stream].total_out() > 0;
             self.tight[stream] = new_stream();
         }
         let size = if self.format.has_three_byte_tpixel() {
@@ -298,6 +303,10 @@ impl Decoder {
         if size < 12 {
             return wire.bytes(size);
         }
+        assert!(
+            !self.lost_history[stream] || self.tight[stream].total_out() == 0,
+            "noVNC 1.3 cannot continue stream {stream} after its reset"
+        );
         let length = compact_length(wire);
         inflate(&mut self.tight[stream], &wire.bytes(length), size)
     }
