@@ -19,9 +19,7 @@ pub(crate) const MAX_LOGIN_DELAY: Duration = Duration::from_secs(16);
 pub(crate) const MAX_THROTTLED_HOSTS: usize = 1024;
 
 pub(crate) const MAX_ENCODINGS: usize = 1024;
-pub(crate) const MAX_CLIPBOARD_BYTES: usize = 1 << 20;
 pub(crate) const MAX_HTTP_REQUEST_BYTES: usize = 16 << 10;
-pub(crate) const MAX_WEBSOCKET_MESSAGE_BYTES: usize = 2 << 20;
 pub(crate) const MAX_PANEL_COMMAND_BYTES: usize = 1024;
 /// Small answers that may pile up for a client that asks but does not read.
 pub(crate) const MAX_UNREAD_REPLY_BYTES: usize = 256 << 10;

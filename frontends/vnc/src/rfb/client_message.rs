@@ -1,20 +1,32 @@
 //! Messages from a client, parsed once at the edge.
 
 use super::{Abilities, Layout, PixelFormat, ProtocolError, Screen};
-use crate::limits::{MAX_CLIPBOARD_BYTES, MAX_ENCODINGS};
+use crate::limits::MAX_ENCODINGS;
 use crate::picture::Area;
 
 const SET_PIXEL_FORMAT: u8 = 0;
+const FIX_COLOUR_MAP_ENTRIES: u8 = 1;
 const SET_ENCODINGS: u8 = 2;
 const UPDATE_REQUEST: u8 = 3;
 const KEY: u8 = 4;
 const POINTER: u8 = 5;
 const CUT_TEXT: u8 = 6;
+const ULTRA_SET_SCALE: u8 = 8;
+const ULTRA_SET_SERVER_INPUT: u8 = 9;
+const ULTRA_SET_SINGLE_WINDOW: u8 = 10;
+const ULTRA_TEXT_CHAT: u8 = 11;
+const PALM_SET_SCALE: u8 = 15;
 const CONTINUOUS_UPDATES: u8 = 150;
 const FENCE: u8 = 248;
+const XVP: u8 = 250;
 const SET_DESKTOP_SIZE: u8 = 251;
 const QEMU: u8 = 255;
 const QEMU_KEY: u8 = 0;
+const QEMU_AUDIO: u8 = 1;
+const QEMU_AUDIO_SET_FORMAT: u16 = 2;
+
+/// From this value on, a text chat's length is a command (open, close, finished) with no text.
+const FIRST_CHAT_COMMAND: u32 = 0xffff_fffd;
 
 const MAX_FENCE_PAYLOAD: usize = 64;
 
@@ -54,9 +66,10 @@ pub(crate) enum ClientMessage {
         x: u16,
         y: u16,
     },
-    /// The text follows the message, and is skipped rather than buffered.
-    CutText {
-        length: usize,
+    /// Clipboard text, or a request for a feature that the server lacks. `payload` more bytes
+    /// follow, which the caller skips as they arrive, so their number needs no limit.
+    Ignored {
+        payload: usize,
     },
     ContinuousUpdates(Option<Area>),
     Fence(Fence),
@@ -109,21 +122,47 @@ impl Reader<'_> {
                 x: self.u16()?,
                 y: self.u16()?,
             },
-            CUT_TEXT => match self.padding(3)?.u32()? as usize {
-                length @ ..=MAX_CLIPBOARD_BYTES => ClientMessage::CutText { length },
-                length => Err(ProtocolError::ClipboardTooLarge(length))?,
-            },
             CONTINUOUS_UPDATES => {
                 let enable = self.u8()? != 0;
                 ClientMessage::ContinuousUpdates(enable.then_some(self.area()?))
             }
             FENCE => ClientMessage::Fence(self.padding(3)?.fence()?),
             SET_DESKTOP_SIZE => ClientMessage::SetDesktopSize(self.padding(1)?.layout()?),
-            QEMU if self.u8()? == QEMU_KEY => ClientMessage::Key(KeyEvent {
+            QEMU => self.qemu_message()?,
+            other => ClientMessage::Ignored {
+                payload: self.ignored_payload(other)?,
+            },
+        })
+    }
+
+    fn qemu_message(&mut self) -> Result<ClientMessage, Stop> {
+        Ok(match self.u8()? {
+            QEMU_KEY => ClientMessage::Key(KeyEvent {
                 down: self.u16()? != 0,
                 keysym: self.u32()?,
                 scancode: Some(self.u32()?),
             }),
+            QEMU_AUDIO => match self.u16()? {
+                QEMU_AUDIO_SET_FORMAT => ClientMessage::Ignored { payload: 6 },
+                _ => ClientMessage::Ignored { payload: 0 },
+            },
+            _ => Err(ProtocolError::MessageType(QEMU))?,
+        })
+    }
+
+    /// How many bytes are left of a message that has no effect. RFB messages carry no length, so
+    /// only those of a known type can be skipped.
+    fn ignored_payload(&mut self, kind: u8) -> Result<usize, Stop> {
+        Ok(match kind {
+            // The extended clipboard negates the length.
+            CUT_TEXT => (self.padding(3)?.u32()? as i32).unsigned_abs() as usize,
+            FIX_COLOUR_MAP_ENTRIES => 6 * usize::from(self.padding(3)?.u16()?),
+            ULTRA_SET_SCALE | ULTRA_SET_SERVER_INPUT | PALM_SET_SCALE | XVP => 3,
+            ULTRA_SET_SINGLE_WINDOW => 5,
+            ULTRA_TEXT_CHAT => match self.padding(3)?.u32()? {
+                FIRST_CHAT_COMMAND.. => 0,
+                length => length as usize,
+            },
             unknown => Err(ProtocolError::MessageType(unknown))?,
         })
     }
@@ -151,12 +190,26 @@ impl Reader<'_> {
         let frame = Area::sized(self.u16()?, self.u16()?);
         let count = self.u8()?;
         self.padding(1)?;
-        let screen = |_| {
-            let (id, area, _flags) = (self.u32()?, self.area()?, self.u32()?);
-            Ok(Screen { id, area })
-        };
+        let screen = |_| self.screen(count == 1);
         let screens = (0..count).map(screen).collect::<Result<_, Stop>>()?;
         Ok(Layout { frame, screens })
+    }
+
+    /// Some versions of libvncclient set only the size of their one screen, and leave its id,
+    /// position and flags uninitialised. A single screen has no use for a position and RFB defines
+    /// no flags, so if either is set, the id is not trusted.
+    fn screen(&mut self, is_single: bool) -> Result<Screen, Stop> {
+        let (id, x, y) = (self.u32()?, self.u16()?, self.u16()?);
+        let (width, height, flags) = (self.u16()?, self.u16()?, self.u32()?);
+        Ok(if is_single && (x, y, flags) != (0, 0, 0) {
+            Screen {
+                id: Screen::NO_ID,
+                area: Area::sized(width, height),
+            }
+        } else {
+            let area = Area::new(x, y, width, height);
+            Screen { id, area }
+        })
     }
 
     fn area(&mut self) -> Result<Area, Stop> {

@@ -13,7 +13,7 @@ pub(crate) use server_message::{
     write_rectangle_header,
 };
 
-use crate::limits::{MAX_CLIPBOARD_BYTES, MAX_ENCODINGS};
+use crate::limits::MAX_ENCODINGS;
 use crate::picture::Area;
 
 /// One monitor's place in a frame.
@@ -21,6 +21,11 @@ use crate::picture::Area;
 pub(crate) struct Screen {
     pub id: u32,
     pub area: Area,
+}
+
+impl Screen {
+    /// Names no monitor: the server numbers its screens from 1.
+    const NO_ID: u32 = 0;
 }
 
 /// A frame's size and the screens in it.
@@ -45,8 +50,6 @@ pub(crate) enum ProtocolError {
     MessageType(u8),
     #[error("it listed {0} encodings; the limit is {MAX_ENCODINGS}")]
     TooManyEncodings(usize),
-    #[error("it sent {0} bytes of clipboard text; the limit is {MAX_CLIPBOARD_BYTES}")]
-    ClipboardTooLarge(usize),
     #[error("its fence carries {0} bytes; RFB allows 64")]
     FenceTooLong(usize),
 }

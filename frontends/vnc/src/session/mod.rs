@@ -62,7 +62,8 @@ pub(crate) struct Session {
     open_streams: Vec<Method>,
     /// The echo of a SyncNext fence, which goes out with the message after it.
     deferred_echo: Option<Fence>,
-    clipboard_bytes_to_skip: usize,
+    /// What is still to come of an ignored message.
+    bytes_to_skip: usize,
     /// The next message is input, and the guest is too far behind to be given more.
     waits_for_guest: bool,
 }
@@ -99,7 +100,7 @@ impl Session {
             compressor: None,
             open_streams: Vec::new(),
             deferred_echo: None,
-            clipboard_bytes_to_skip: 0,
+            bytes_to_skip: 0,
             waits_for_guest: false,
         }
     }
@@ -134,8 +135,8 @@ impl Session {
         let mut consumed = 0;
         self.waits_for_guest = false;
         loop {
-            let skipped = self.clipboard_bytes_to_skip.min(link.inbox.len() - consumed);
-            self.clipboard_bytes_to_skip -= skipped;
+            let skipped = self.bytes_to_skip.min(link.inbox.len() - consumed);
+            self.bytes_to_skip -= skipped;
             consumed += skipped;
             let Some((message, length)) = ClientMessage::parse(&link.inbox[consumed..])? else {
                 break;
@@ -172,7 +173,7 @@ impl Session {
             ClientMessage::ContinuousUpdates(area) => self.set_continuous(area, link),
             ClientMessage::Fence(fence) => self.fence(fence, link, now),
             ClientMessage::SetDesktopSize(layout) => self.resize(&layout, link, services),
-            ClientMessage::CutText { length } => self.clipboard_bytes_to_skip = length,
+            ClientMessage::Ignored { payload } => self.bytes_to_skip = payload,
             ClientMessage::Key(_) | ClientMessage::Pointer { .. } if services.access.view_only => {}
             ClientMessage::Key(event) => {
                 services

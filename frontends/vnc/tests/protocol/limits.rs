@@ -19,7 +19,6 @@ fn a_malformed_message_ends_that_connection_alone() {
         vec![99],
         vec![255, 7],
         vec![2, 0, 0xff, 0xff],
-        vec![6, 0, 0, 0, 0xff, 0xff, 0xff, 0xff],
         vec![248, 0, 0, 0, 0x80, 0, 0, 0, 65],
         format(Format {
             bits: 24,

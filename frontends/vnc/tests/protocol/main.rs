@@ -12,5 +12,6 @@ mod monitors;
 mod pictures;
 mod pointer;
 mod rig;
+mod tolerance;
 mod updates;
 mod web;
