@@ -11,7 +11,7 @@ use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
 use serde::Serialize;
 
 use super::wire::{self, Reply, Request};
-use crate::failure::{Context, Failure, Result};
+use crate::control::failure::{Context, Failure, Result};
 
 /// The caller's end of a method whose replies are `R`.
 #[derive(Debug)]

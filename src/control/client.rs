@@ -10,8 +10,8 @@ use serde_json::Value;
 
 use super::Method;
 use super::wire::{self, Reply, Request};
-use crate::failure::{Context, Failure, Result};
-use crate::instance;
+use crate::control::failure::{Context, Failure, Result};
+use crate::control::instance;
 
 /// How long a command waits for a daemon, since a script may have only just started it.
 const START_GRACE: Duration = Duration::from_secs(1);

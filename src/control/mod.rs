@@ -3,12 +3,24 @@
 //! A method is a type that holds its parameters and implements [`Method`]. The daemon serves it and
 //! the command line calls it through that one definition. Methods are grouped in [`interfaces`].
 
+pub(crate) mod allocator;
 mod call;
 mod client;
+pub(crate) mod connector;
+pub(crate) mod dock;
+pub(crate) mod failure;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+pub(crate) mod hotplug;
+pub(crate) mod instance;
 pub(crate) mod interfaces;
+pub(crate) mod journal;
+pub(crate) mod monitor;
 mod server;
+pub(crate) mod socket;
+pub(crate) mod status;
+pub(crate) mod values;
+pub(crate) mod watch;
 mod wire;
 
 use serde::de::DeserializeOwned;
@@ -18,8 +30,8 @@ pub(crate) use call::{Bell, Call};
 pub(crate) use client::{Client, ControlFlag};
 pub(crate) use server::Server;
 
+use crate::control::failure::Result;
 use crate::daemon::Daemon;
-use crate::failure::Result;
 
 /// The parameters of a method.
 pub(crate) trait Method: Serialize + DeserializeOwned {

@@ -11,8 +11,8 @@ use serde_json::Value;
 
 use super::wire::{self, Reply, Request};
 use super::{Call, Method, interfaces};
+use crate::control::failure::{Context, Failure, Result};
 use crate::daemon::Daemon;
-use crate::failure::{Context, Failure, Result};
 
 /// How many programs may be connected at once.
 const MAX_CONNECTIONS: usize = 64;
@@ -104,7 +104,7 @@ fn admit(stream: UnixStream, connections: &Connections, daemon: &Weak<Daemon>) -
     open.push(Arc::downgrade(&stream));
     spawn(move || {
         converse(&stream, &daemon);
-        crate::allocator::trim_soon();
+        crate::control::allocator::trim_soon();
     })
 }
 

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufWriter, ErrorKind, Read, Write};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::failure::{Failure, FailureKind};
+use crate::control::failure::{Failure, FailureKind};
 
 /// The errors of `io.vhostkms`, each with a `message`.
 const FAILURES: [(FailureKind, &str); 3] = [

@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Interface};
-use crate::connector;
+use crate::control::connector;
+use crate::control::failure::{Failure, Result};
+use crate::control::hotplug::{Change, Outcome};
+use crate::control::monitor::MonitorDescription;
+use crate::control::values::Seconds;
 use crate::control::{Call, Method};
 use crate::daemon::Daemon;
-use crate::failure::{Failure, Result};
-use crate::hotplug::{Change, Outcome};
-use crate::monitor::MonitorDescription;
-use crate::values::Seconds;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Monitors",

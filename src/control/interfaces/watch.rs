@@ -6,13 +6,13 @@ use kms_engine::{CursorMode, Rect};
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Interface};
-use crate::connector;
+use crate::control::connector;
+use crate::control::failure::{Failure, Result};
+use crate::control::journal::Event;
+use crate::control::values::Seconds;
+use crate::control::watch::{Condition, Mirror};
 use crate::control::{Base64, Call, Method};
 use crate::daemon::Daemon;
-use crate::failure::{Failure, Result};
-use crate::journal::Event;
-use crate::values::Seconds;
-use crate::watch::{Condition, Mirror};
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Watch",

@@ -1,0 +1,157 @@
+//! `record`: a video of what a monitor shows.
+
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::SIGINT;
+
+use crate::cli::output;
+use crate::cli::progress;
+use crate::cli::signals;
+use crate::cli::watch::{Picture, Video, VideoFormat};
+use crate::control::failure::{Context, Failure, Result};
+use crate::control::interfaces::watch::{FrameUpdate, Subject, WatchFrames};
+use crate::control::values::{self, Seconds};
+use crate::control::{Client, ControlFlag};
+
+/// Record a monitor, or the whole desktop, until Ctrl-C or the daemon's end. Needs ffmpeg
+#[derive(Debug, clap::Args)]
+pub(crate) struct Record {
+    /// A connector's name, or its number from 1 [default: the whole desktop]
+    connector: Option<String>,
+    /// The file to write: NAME.webm or NAME.mp4
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// Stop after this long
+    #[arg(long, value_name = "SECONDS")]
+    duration: Option<Seconds>,
+    /// The video's size; a larger picture is shrunk [default: that of the first frame]
+    #[arg(long, value_name = "WxH", value_parser = values::size)]
+    size: Option<[u32; 2]>,
+    /// The most frames to take in a second
+    #[arg(long, value_name = "N", default_value = "60", value_parser = clap::value_parser!(u32).range(1..=500))]
+    max_fps: u32,
+    /// Leave the cursor out
+    #[arg(long)]
+    no_cursor: bool,
+    #[command(flatten)]
+    control: ControlFlag,
+}
+
+enum News {
+    Frame(FrameUpdate),
+    /// The duration is over.
+    End,
+    Signal,
+    /// The daemon refused, or has gone.
+    Broken(Failure),
+}
+
+impl Record {
+    pub(crate) fn run(self) -> Result<()> {
+        let format = VideoFormat::of(&self.output)?;
+        let news = self.subscribe()?;
+        let mut picture = Picture::default();
+        match news.recv() {
+            Ok(News::Frame(first)) => picture.apply(&first)?,
+            Ok(News::Broken(failure)) => return Err(failure),
+            _ => return Err(Failure::new("stopped before the first frame")),
+        }
+        let start = Instant::now();
+        let size = self
+            .size
+            .unwrap_or([picture.rect().width, picture.rect().height]);
+        let mut video = Video::create(&self.output, format, size)?;
+        let shown = self.output.display();
+        video.add(&picture, Duration::ZERO)?;
+
+        let progress = progress::spinner(
+            format_args!("recording to {shown}; Ctrl-C stops"),
+            self.duration,
+        );
+        let (mut frames, mut latest) = (1, Duration::ZERO);
+        let was_signalled = loop {
+            let update = match news.recv() {
+                Ok(News::Frame(update)) => update,
+                end => break matches!(end, Ok(News::Signal)),
+            };
+            latest = update.time.into();
+            if !update.patches.is_empty() {
+                picture.apply(&update)?;
+                video.add(&picture, latest)?;
+                frames += 1;
+            }
+        };
+        // Our clock started later than the daemon's, by the time that the first frame took to come.
+        let limit = self.duration.map_or(Duration::MAX, Into::into);
+        let length = start.elapsed().max(latest).min(limit);
+        drop(news);
+        // A signal overtakes the frames that wait for a slow encoder, but the video must end on the last.
+        if was_signalled && let Ok(last) = self.present_frame() {
+            picture.apply(&last)?;
+        }
+        progress.set_message(format!("finishing {shown}"));
+        video.finish(&picture, length)?;
+        drop(progress);
+        let length = Seconds::from(length);
+        output::note(format_args!("wrote {shown}: {length}, {frames} frames"));
+        Ok(())
+    }
+
+    fn request(&self) -> WatchFrames {
+        let subject = Subject {
+            connector: self.connector.clone(),
+            region: None,
+            cursor: Some(!self.no_cursor),
+        };
+        WatchFrames {
+            subject: Some(subject),
+            max_fps: Some(self.max_fps),
+            duration: self.duration,
+        }
+    }
+
+    fn present_frame(&self) -> Result<FrameUpdate> {
+        let mut client = self.control.connect_within(Duration::ZERO)?;
+        client.call(&self.request())
+    }
+
+    /// Starts the threads that wait for frames and for signals.
+    fn subscribe(&self) -> Result<Receiver<News>> {
+        // With no room in the channel, a slow encoder makes the daemon skip frames.
+        let (sender, news) = mpsc::sync_channel(0);
+        let mut signals = signals::termination()?;
+        // A shell's `&` has this one ignored, yet `kill -INT $!` is how scripts end a recording.
+        signals.add_signal(SIGINT).context("cannot catch signals")?;
+        let on_signal = sender.clone();
+        thread::spawn(move || {
+            signals
+                .forever()
+                .next()
+                .map(|_| on_signal.send(News::Signal))
+        });
+
+        let client = self.control.connect()?;
+        let request = self.request();
+        thread::spawn(move || {
+            let end = forward_frames(client, &request, &sender);
+            sender.send(end.map_or_else(News::Broken, |()| News::End))
+        });
+        Ok(news)
+    }
+}
+
+fn forward_frames(
+    mut client: Client,
+    request: &WatchFrames,
+    sender: &SyncSender<News>,
+) -> Result<()> {
+    for update in client.stream(request)? {
+        if sender.send(News::Frame(update?)).is_err() {
+            break;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,82 @@
+//! The flags that the commands which start a daemon share.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use kms_engine::{MAX_CONNECTORS, Profile};
+use tracing::Level;
+
+use crate::cli::config::Config;
+use crate::cli::vnc_flags::VncFlags;
+use crate::control::monitor::MonitorDescription;
+use crate::daemon::log::LogFormat;
+use crate::daemon::window::WindowPolicy;
+
+/// The flags of `serve`, `run` and `demo`.
+#[derive(Debug, clap::Args)]
+pub(crate) struct DaemonFlags {
+    /// Plug a monitor into the next connector: a mode such as 1366x768@60 or 4k, an EDID file, or
+    /// `none`. Options of `plug` follow after commas: 4k,hdr,position=0,1080. Repeatable
+    /// [default: 1920x1080@60]
+    #[arg(long = "monitor", value_name = "MONITOR")]
+    pub(crate) monitors: Vec<MonitorDescription>,
+    /// How many connectors exist [default: 4]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_CONNECTORS as i64))]
+    pub(crate) connectors: Option<u8>,
+    /// The adapter to be; the tight ones exercise a compositor's fallback paths
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = PossibleValuesParser::new(Profile::built_in_names()))]
+    pub(crate) profile: Option<String>,
+    /// A TOML file with hardware, monitors and any of these flags. Flags override it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// What that file has beside flags.
+    #[arg(skip)]
+    pub(crate) file: Config,
+    /// Serve frames as file descriptors on this socket, for `view` and other local programs
+    #[arg(long, value_name = "PATH")]
+    pub(crate) dmabuf: Option<PathBuf>,
+    /// The control socket [default: one under your runtime directory, which commands find]
+    #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
+    pub(crate) control: Option<PathBuf>,
+    /// Leave the daemon free to open files and start programs, as a backtrace
+    /// with names needs
+    #[arg(long)]
+    pub(crate) no_sandbox: bool,
+    /// How much to log to standard error: error, warn, info or debug
+    #[arg(
+        long,
+        value_name = "LEVEL",
+        env = "VHOST_KMS_LOG",
+        default_value = "info"
+    )]
+    pub(crate) log_level: Level,
+    /// The form of the log
+    #[arg(long, value_name = "FORMAT", value_enum, default_value_t)]
+    pub(crate) log_format: LogFormat,
+    #[command(flatten)]
+    pub(crate) vnc: VncFlags,
+}
+
+/// The flags of `serve` and `run`, which have a VMM.
+#[derive(Debug, Default, clap::Args)]
+#[command(next_help_heading = "The VMM")]
+pub(crate) struct VmmFlags {
+    /// Where the VMM's display device connects
+    #[arg(long, value_name = "PATH")]
+    pub(crate) socket_path: Option<PathBuf>,
+    /// Where its keyboard connects
+    #[arg(long, value_name = "PATH")]
+    pub(crate) keyboard_socket: Option<PathBuf>,
+    /// Where its tablet connects
+    #[arg(long, value_name = "PATH")]
+    pub(crate) tablet_socket: Option<PathBuf>,
+    /// A QMP socket of QEMU's, to tell a guest with the stock driver of hotplug
+    #[arg(long, value_name = "PATH")]
+    pub(crate) qmp: Option<PathBuf>,
+    /// Whether to show the monitors in QEMU's own window
+    #[arg(long, value_name = "WHEN", value_enum, default_value_t)]
+    pub(crate) qemu_window: WindowPolicy,
+    /// The most host memory that the guest's resources may take, in MiB
+    #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..))]
+    pub(crate) memory_budget: Option<u32>,
+}

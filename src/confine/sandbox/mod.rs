@@ -1,0 +1,69 @@
+//! What is left to the daemon once it hears guests and viewers: its memory, its threads and the
+//! descriptors that it holds or is sent. What it needs from outside it asks of the [`keeper`].
+//!
+//! seccomp and Landlock each deny files and programs, so a kernel that lacks one still has the other.
+//!
+//! [`keeper`]: crate::confine::keeper
+
+mod calls;
+mod files;
+mod seccomp;
+mod threads;
+
+use std::io;
+
+use rustix::process::Pid;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use threads::keep_reachable;
+
+/// What confines the daemon, as `status` gives it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Sandbox {
+    pub(crate) seccomp: bool,
+    pub(crate) landlock: bool,
+    /// Why either is false.
+    pub(crate) gaps: Vec<String>,
+}
+
+impl Sandbox {
+    pub(crate) fn turned_off() -> Self {
+        let gaps = vec!["turned off by --no-sandbox".into()];
+        Self {
+            gaps,
+            ..Self::default()
+        }
+    }
+
+    /// Confines every thread for good. A child that already runs is not affected, and `vmm` is the
+    /// one process that may still be signalled.
+    pub(crate) fn seal(vmm: Option<Pid>) -> Self {
+        let mut sandbox = Self::default();
+        // The filter would refuse Landlock's calls, so it comes second.
+        sandbox.landlock = sandbox.has("Landlock", files::deny_all());
+        sandbox.seccomp = sandbox.has("seccomp", seccomp::allow_only(calls::of_daemon(vmm)));
+        sandbox
+    }
+
+    fn has(&mut self, layer: &str, outcome: io::Result<()>) -> bool {
+        outcome
+            .map_err(|error| self.gaps.push(format!("no {layer}: {error}")))
+            .is_ok()
+    }
+
+    pub(crate) fn announce(&self) {
+        let (event, seccomp, landlock) = ("sandbox", self.seccomp, self.landlock);
+        if self.gaps.is_empty() {
+            tracing::info!(event, seccomp, landlock, "sandbox: seccomp and Landlock");
+        }
+        for gap in &self.gaps {
+            tracing::warn!(event, seccomp, landlock, "sandbox: {gap}");
+        }
+    }
+}
+
+/// Leaves the keeper the calls of its few jobs.
+pub(crate) fn seal_keeper() {
+    // A kernel without seccomp refuses the daemon too, which reports it.
+    let _ = seccomp::allow_for_keeper(calls::of_keeper());
+}

@@ -1,0 +1,226 @@
+//! After a monitor has changed: whether the guest can hear of it, and waiting until it has.
+
+use std::time::{Duration, Instant};
+
+use kms_engine::{ConnectorId, ConnectorInfo};
+use serde::{Deserialize, Serialize};
+use vhost_kms_device::{Driver, HotplugRoute};
+
+use crate::control::Call;
+use crate::control::failure::{Failure, FailureKind, Result};
+use crate::control::values::Seconds;
+use crate::daemon::Daemon;
+
+/// The most of an EDID that standard virtio-gpu carries.
+const STOCK_EDID_BYTES: usize = 1024;
+/// A driver that has just started reads every connector unasked, and is given this long to do so.
+const FIRST_READ_GRACE: Duration = Duration::from_secs(1);
+
+/// The reply of every method that changes monitors.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Outcome {
+    pub(crate) connectors: Vec<String>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// A change that has been made in the engine.
+#[derive(Debug, Default)]
+pub(crate) struct Change {
+    pub(crate) connectors: Vec<ConnectorId>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Change {
+    pub(crate) fn of(connector: ConnectorId) -> Self {
+        Self {
+            connectors: vec![connector],
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Adds a warning for each way in which the guest gets less than the monitors offer.
+    pub(crate) fn check_monitors(mut self, daemon: &Daemon) -> Self {
+        let is_stock = daemon.driver() == Some(Driver::VirtioGpu);
+        for connector in self
+            .connectors
+            .iter()
+            .filter_map(|&id| daemon.engine.connector(id))
+        {
+            self.warnings.extend(shortfall(&connector, is_stock));
+        }
+        self
+    }
+
+    /// Ends a call. With `wait`, that is once the guest has read the change.
+    pub(crate) fn deliver(
+        self,
+        daemon: &Daemon,
+        call: &mut Call<'_, Outcome>,
+        wait: Option<Seconds>,
+    ) -> Result<Outcome> {
+        let infos = self
+            .connectors
+            .iter()
+            .filter_map(|&id| daemon.engine.connector(id));
+        let infos: Vec<_> = infos.collect();
+        let connectors = infos.iter().map(|info| info.name.clone()).collect();
+        let mut outcome = Outcome {
+            connectors,
+            warnings: self.warnings,
+        };
+        let Some(timeout) = wait else {
+            let obstacle = obstacle(daemon, &infos);
+            outcome
+                .warnings
+                .extend(obstacle.map(|why| format!("the guest is not told: {why}")));
+            return Ok(outcome);
+        };
+        if call.wants_more() {
+            call.reply(&outcome)?;
+            outcome.warnings.clear();
+        }
+        await_reading(daemon, call, &infos, timeout).map(|()| outcome)
+    }
+}
+
+fn shortfall(connector: &ConnectorInfo, is_stock: bool) -> Vec<String> {
+    let (Some(edid), name) = (&connector.edid, &connector.name) else {
+        return Vec::new();
+    };
+    let mut warnings = Vec::new();
+    if let Some(wanted) = edid
+        .preferred()
+        .filter(|mode| !connector.modes.contains(mode))
+    {
+        let best = connector
+            .modes
+            .first()
+            .map_or("none".into(), ToString::to_string);
+        warnings.push(format!(
+            "this hardware cannot drive {wanted} on {name}; its best is {best}"
+        ));
+    }
+    if is_stock && edid.bytes().len() > STOCK_EDID_BYTES {
+        warnings.push(format!(
+            "the stock driver gets only {STOCK_EDID_BYTES} bytes of the EDID"
+        ));
+    }
+    warnings
+}
+
+/// Why a driver that is running cannot hear of a change to these connectors.
+fn obstacle(daemon: &Daemon, connectors: &[ConnectorInfo]) -> Option<String> {
+    let guest = daemon.gpu.as_ref()?.status();
+    let port = connectors.iter().find(|connector| !connector.is_fixed());
+    if let Some(why) = daemon.hidden_by_vmm(connectors) {
+        return Some(why);
+    }
+    match (guest.driver?, guest.hotplug, port) {
+        (Driver::VirtioGpu, _, Some(port)) => Some(format!(
+            "{} is a hub's port, which the stock driver cannot see",
+            port.name
+        )),
+        (_, None, _) => Some(
+            "this VMM passes no hotplug to the stock driver. Use `vhost-kms run`, or start QEMU \
+             with `-display dbus,p2p=yes -qmp unix:PATH,server=on,wait=off` and the daemon with \
+             `--qmp PATH`"
+                .into(),
+        ),
+        (_, Some(HotplugRoute::Doorbell), _) => daemon
+            .doorbell
+            .as_ref()?
+            .check()
+            .err()
+            .map(|error| error.to_string()),
+        _ => None,
+    }
+}
+
+fn await_reading(
+    daemon: &Daemon,
+    call: &Call<'_, Outcome>,
+    connectors: &[ConnectorInfo],
+    timeout: Seconds,
+) -> Result<()> {
+    let Some(gpu) = &daemon.gpu else {
+        return Ok(());
+    };
+    let unread = || {
+        connectors
+            .iter()
+            .find(|connector| !gpu.has_read(connector.id))
+    };
+    let start = Instant::now();
+    let is_read_within = |limit: Duration| {
+        let all_read = || unread().is_none().then_some(());
+        let found = daemon
+            .journal
+            .wait_for(call, start.checked_add(limit), all_read);
+        found.map(|found| found.is_some())
+    };
+
+    if is_read_within(FIRST_READ_GRACE.min(timeout.into()))? {
+        return Ok(());
+    }
+    if let Some(why) = obstacle(daemon, connectors) {
+        return Err(Failure::new(format!(
+            "the change is made, but the guest is not told: {why}"
+        )));
+    }
+    is_read_within(timeout.into())?;
+    let Some(ConnectorInfo { name, .. }) = unread() else {
+        return Ok(());
+    };
+    let why = daemon
+        .guest_trouble()
+        .unwrap_or_else(|| "its driver has not asked".into());
+    Err(Failure::of_kind(
+        FailureKind::TimedOut,
+        format!("the change is made, but after {timeout} the guest has not read {name}: {why}"),
+    ))
+}
+
+impl Daemon {
+    pub(crate) fn driver(&self) -> Option<Driver> {
+        self.gpu.as_ref()?.status().driver
+    }
+
+    /// What keeps the guest from doing anything with the display, if something does.
+    pub(crate) fn guest_trouble(&self) -> Option<String> {
+        let guest = self.gpu.as_ref()?.status();
+        let trouble = match (guest.connected, guest.driver, guest.last_error) {
+            (false, _, Some(error)) => &format!("no VMM is connected (last error: {error})"),
+            (false, _, None) => "no VMM is connected",
+            (true, None, _) => "the guest has loaded no display driver",
+            _ if !guest.running => "the guest is paused",
+            _ => return None,
+        };
+        Some(trouble.into())
+    }
+
+    /// The fix, if QEMU's `max_outputs` keeps one of these connectors from the stock driver.
+    pub(crate) fn hidden_by_vmm(&self, connectors: &[ConnectorInfo]) -> Option<String> {
+        let gpu = self.gpu.as_ref()?;
+        let guest = gpu.status();
+        let visible = guest
+            .visible_scanouts
+            .filter(|_| guest.driver == Some(Driver::VirtioGpu))?;
+        let hidden = connectors.iter().find(|connector| {
+            connector.is_fixed() && self.connector_index(connector.id) >= visible as usize
+        })?;
+        Some(format!(
+            "{} is beyond QEMU's max_outputs={visible}: give its device max_outputs={}",
+            hidden.name,
+            gpu.scanouts()
+        ))
+    }
+
+    /// A connector's place among all, from 0, which its default serial number follows.
+    pub(crate) fn connector_index(&self, id: ConnectorId) -> usize {
+        let connectors = self.engine.snapshot().connectors;
+        connectors
+            .iter()
+            .take_while(|connector| connector.id != id)
+            .count()
+    }
+}

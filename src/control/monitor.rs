@@ -1,0 +1,341 @@
+//! A monitor as the user describes it: on `plug`, in `--monitor`, in the configuration file and in
+//! the control API.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use clap::{Args, FromArgMatches};
+use kms_engine::Monitor;
+use kms_engine::edid::{Edid, EdidSpec, EdidSpecError, EdidWarning, MAX_EDID_FILE_SIZE};
+use kms_engine::timing::{ModeSpec, ModeSpecError};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::control::Base64;
+use crate::control::failure::{Context, Failure, Result};
+use crate::control::values;
+
+const DEFAULT_MODE: &str = "1920x1080@60";
+
+/// Either a mode with options, from which an EDID is generated, or an EDID.
+#[derive(Clone, Debug, Default, PartialEq, Args, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct MonitorDescription {
+    /// The preferred mode: WIDTHxHEIGHT[@HZ], or a name such as 1080p or 4k [default: 1080p]
+    pub(crate) mode: Option<String>,
+    /// Use this EDID: binary, hex, a report of edid-decode or xrandr, or a .reg file; - for standard input
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) edid: Option<PathBuf>,
+    /// The contents of such a file.
+    #[arg(skip)]
+    pub(crate) edid_base64: Option<Base64>,
+    /// Give the guest the EDID's exact bytes, without repairs
+    #[arg(long)]
+    #[serde(deserialize_with = "null_as_false")]
+    pub(crate) raw: bool,
+    /// Which EDID to take from a file that holds several, from 1
+    #[arg(long, value_name = "N")]
+    pub(crate) pick: Option<usize>,
+    /// The top left corner on the desktop [default: right of the other monitors]
+    #[arg(long, value_name = "X,Y", value_parser = values::position, allow_hyphen_values = true)]
+    pub(crate) position: Option<[u32; 2]>,
+    /// The model's name, up to 13 ASCII characters
+    #[arg(long, help_heading = GENERATED)]
+    pub(crate) name: Option<String>,
+    /// The serial number, up to 13 ASCII characters [default: 1000 + the connector's number]
+    #[arg(long, help_heading = GENERATED)]
+    pub(crate) serial: Option<String>,
+    /// The size of the picture in millimetres
+    #[arg(long, value_name = "WxH", value_parser = values::size, help_heading = GENERATED)]
+    pub(crate) size_mm: Option<[u32; 2]>,
+    /// The size of the picture as pixels per inch [default: 96]
+    #[arg(long, help_heading = GENERATED)]
+    pub(crate) dpi: Option<f64>,
+    /// Offer HDR10 and HLG
+    #[arg(long, help_heading = GENERATED)]
+    #[serde(deserialize_with = "null_as_false")]
+    pub(crate) hdr: bool,
+    /// Offer variable refresh between these rates in Hz
+    #[arg(long, value_name = "MIN-MAX", value_parser = values::range, help_heading = GENERATED)]
+    pub(crate) vrr: Option<[u32; 2]>,
+    /// Be one tile of a display, counting from 0: 2x1:1,0 is the right half
+    #[arg(long, value_name = "COLUMNSxROWS:COLUMN,ROW", help_heading = GENERATED)]
+    pub(crate) tile: Option<String>,
+}
+
+const GENERATED: &str = "Options of a generated EDID";
+
+/// Varlink clients may send null for any field that is optional.
+fn null_as_false<'de, D: Deserializer<'de>>(value: D) -> Result<bool, D::Error> {
+    Option::deserialize(value).map(Option::unwrap_or_default)
+}
+
+impl MonitorDescription {
+    /// Replaces the name of an EDID file by its contents, so that the daemon need not open it.
+    pub(crate) fn load(self) -> Result<Self> {
+        self.load_from(Path::new(""))
+    }
+
+    /// As [`load`](Self::load), with a relative name starting from `folder`.
+    pub(crate) fn load_from(mut self, folder: &Path) -> Result<Self> {
+        if self.edid.is_none() {
+            self.edid = self.mode.take_if(|mode| names_file(mode)).map(Into::into);
+        }
+        if let Some(path) = self.edid.take() {
+            self.edid_base64 = Some(Base64(read_edid_file(&folder.join(path))?));
+        }
+        Ok(self)
+    }
+
+    /// The monitor for the connector with this index, from 0, and what the user should know of it.
+    /// An EDID file must have been [loaded](Self::load).
+    pub(crate) fn build(&self, index: usize) -> Result<(Monitor, Vec<String>)> {
+        let edid = self.to_edid(index)?;
+        let warnings = edid.warnings().iter().map(|warning| self.advise(warning));
+        let warnings = warnings.collect();
+        let monitor = match self.position {
+            Some([x, y]) => Monitor::new(edid).at(x, y),
+            None => Monitor::new(edid),
+        };
+        Ok((monitor, warnings))
+    }
+
+    /// Whether this stands for a connector that stays empty.
+    pub(crate) fn is_none(&self) -> bool {
+        self.mode
+            .as_ref()
+            .is_some_and(|mode| mode.eq_ignore_ascii_case("none"))
+    }
+
+    /// The position, if nothing else is given.
+    pub(crate) fn bare_position(&self) -> Option<[u32; 2]> {
+        let rest = Self {
+            position: None,
+            ..self.clone()
+        };
+        self.position.filter(|_| rest == Self::default())
+    }
+
+    /// The EDID alone.
+    pub(crate) fn to_edid(&self, index: usize) -> Result<Edid> {
+        self.check_combination().map_err(Failure::wrong_usage)?;
+        let Some(Base64(file)) = &self.edid_base64 else {
+            let mode = self.mode.as_deref().unwrap_or(DEFAULT_MODE).parse();
+            let spec = EdidSpec::new(mode.map_err(Failure::wrong_usage)?).for_connector(index);
+            let spec = self.add_options(spec).map_err(Failure::wrong_usage)?;
+            return Ok(Edid::generate(&spec));
+        };
+        let edid = match self.pick {
+            None => Edid::parse(file).map_err(Failure::new)?,
+            Some(number) => pick(Edid::parse_all(file).map_err(Failure::new)?, number)?,
+        };
+        Ok(if self.raw { edid.unrepaired() } else { edid })
+    }
+
+    fn check_combination(&self) -> Result<(), String> {
+        let first_given = |options: &[(&'static str, bool)]| {
+            options
+                .iter()
+                .find(|(_, given)| *given)
+                .map(|&(name, _)| name)
+        };
+        let for_generated = first_given(&[
+            ("mode", self.mode.is_some()),
+            ("name", self.name.is_some()),
+            ("serial", self.serial.is_some()),
+            ("size", self.size_mm.is_some()),
+            ("dpi", self.dpi.is_some()),
+            ("hdr", self.hdr),
+            ("vrr", self.vrr.is_some()),
+            ("tile", self.tile.is_some()),
+        ]);
+        let for_file = first_given(&[("raw", self.raw), ("pick", self.pick.is_some())]);
+        match (self.edid_base64.is_some(), for_generated, for_file) {
+            _ if self.edid.is_some() => {
+                Err("the daemon opens no files: send the file's contents as edid_base64".into())
+            }
+            (true, Some(option), _) => Err(format!(
+                "an EDID file is used as it is: leave out either the file or the {option} option"
+            )),
+            (false, _, Some(option)) => Err(format!("the {option} option needs an EDID file")),
+            _ if self.size_mm.is_some() && self.dpi.is_some() => {
+                Err("give either a size in millimetres or a DPI, not both".into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn add_options(&self, mut spec: EdidSpec) -> Result<EdidSpec, EdidSpecError> {
+        if let Some(name) = &self.name {
+            spec = spec.name(name)?;
+        }
+        if let Some(serial) = &self.serial {
+            spec = spec.serial(serial)?;
+        }
+        if let Some([width, height]) = self.size_mm {
+            spec = spec.size_mm(width, height)?;
+        }
+        if let Some(dpi) = self.dpi {
+            spec = spec.dpi(dpi)?;
+        }
+        if let Some([min_hz, max_hz]) = self.vrr {
+            spec = spec.vrr(min_hz, max_hz)?;
+        }
+        if let Some(tile) = &self.tile {
+            spec = spec.tile(tile.parse()?);
+        }
+        Ok(if self.hdr { spec.hdr() } else { spec })
+    }
+
+    fn advise(&self, warning: &EdidWarning) -> String {
+        let advice = match warning {
+            EdidWarning::SeveralMonitors(_) => "choose another with --pick N",
+            EdidWarning::BrokenDump { .. } => "it is left out, and --pick does not count it",
+            EdidWarning::NoModes => "the guest gets the standard ones up to 1024x768",
+            _ if self.raw => "the guest gets these exact bytes",
+            _ => "the guest gets a repaired copy (--raw gives it the exact bytes)",
+        };
+        format!("{warning}; {advice}")
+    }
+}
+
+/// `MODE_OR_FILE[,OPTION[=VALUE]]...`, with the options of `plug`.
+impl FromStr for MonitorDescription {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let command = Self::augment_args(clap::Command::new("monitor"));
+        let options: Vec<_> = command
+            .get_arguments()
+            .filter_map(clap::Arg::get_long)
+            .collect();
+        let mut words = split_options(text, &options);
+        if !words[0].is_empty() {
+            let first = words.remove(0);
+            words.extend(["--".into(), first]);
+        } else {
+            words.remove(0);
+        }
+        let matches = command
+            .clone()
+            .no_binary_name(true)
+            .try_get_matches_from(words);
+        matches
+            .and_then(|matches| Self::from_arg_matches(&matches))
+            .map_err(|error| {
+                let message = error.to_string();
+                let reason = message
+                    .lines()
+                    .next()
+                    .unwrap_or_default()
+                    .trim_start_matches("error: ");
+                format!(
+                    "{}; the options are {}",
+                    reason.replace("--", ""),
+                    options.join(", ")
+                )
+            })
+    }
+}
+
+/// What stands before the first option, then each option as a flag. Values and file names have
+/// commas too, so only a comma before an option splits.
+fn split_options(text: &str, options: &[&str]) -> Vec<String> {
+    let mut words = vec![String::new()];
+    for (index, piece) in text.split(',').enumerate() {
+        let (name, value) = piece.split_at(piece.find('=').unwrap_or(piece.len()));
+        let name = name.trim().replace('_', "-");
+        let is_unknown_option = index > 0 && !value.is_empty() && !piece.contains('/');
+        if options.contains(&name.as_str()) || is_unknown_option {
+            words.push(format!("--{name}{value}"));
+        } else if let Some(word) = words.last_mut() {
+            word.extend((index > 0).then_some(','));
+            word.push_str(piece);
+        }
+    }
+    words
+}
+
+/// Whether a word that stands where a mode could is meant as a file.
+fn names_file(word: &str) -> bool {
+    let path = Path::new(word);
+    let is_suffix = |suffix: &str| suffix.starts_with(|first: char| first.is_ascii_alphabetic());
+    let has_suffix = path
+        .extension()
+        .and_then(|suffix| suffix.to_str())
+        .is_some_and(is_suffix);
+    matches!(word.parse::<ModeSpec>(), Err(ModeSpecError::Syntax(_)))
+        && (word == "-" || word.contains('/') || has_suffix || path.exists())
+}
+
+/// Reads a file that holds an EDID, or says what the file is instead.
+pub(crate) fn read_edid_file(path: &Path) -> Result<Vec<u8>> {
+    let read = || -> io::Result<Vec<u8>> {
+        let source: Box<dyn Read> = match path.to_str() {
+            Some("-") => Box::new(io::stdin()),
+            _ => Box::new(File::open(path)?),
+        };
+        let mut file = Vec::new();
+        source
+            .take(MAX_EDID_FILE_SIZE as u64 + 1)
+            .read_to_end(&mut file)?;
+        Ok(file)
+    };
+    let file = read().context(format_args!("cannot read {}", path.display()))?;
+    Edid::parse(&file).context(path.display())?;
+    Ok(file)
+}
+
+fn pick(edids: Vec<Edid>, number: usize) -> Result<Edid> {
+    let chosen = number.checked_sub(1).and_then(|index| edids.get(index));
+    chosen.cloned().ok_or_else(|| {
+        let choice = |(number, edid): (usize, &Edid)| {
+            format!("{number} ({})", edid.name().unwrap_or(edid.vendor()))
+        };
+        let choices: Vec<_> = (1..).zip(&edids).map(choice).collect();
+        Failure::wrong_usage(format!(
+            "the file has no EDID {number}: pick {}",
+            choices.join(" or ")
+        ))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn options_follow_the_mode_and_may_hold_commas() {
+        let parsed = "4k@59,94,hdr,position=0,1080,tile=2x1:1,0,size_mm=600x340".parse();
+        let expected = MonitorDescription {
+            mode: Some("4k@59,94".into()),
+            hdr: true,
+            position: Some([0, 1080]),
+            tile: Some("2x1:1,0".into()),
+            size_mm: Some([600, 340]),
+            ..MonitorDescription::default()
+        };
+        assert_eq!(parsed, Ok(expected));
+    }
+
+    #[test]
+    fn unknown_option_is_refused_with_the_known_ones() {
+        let error = "4k,dip=200".parse::<MonitorDescription>().unwrap_err();
+        assert!(
+            error.contains("'dip'") && error.contains("dpi, hdr"),
+            "{error}"
+        );
+    }
+
+    #[test]
+    fn only_what_is_no_mode_is_taken_for_a_file() {
+        assert!(["dell.bin", "dumps/4k", "-"].into_iter().all(names_file));
+        assert!(
+            !["4k", "1920x1080@59.94", "1920x@59.94", "0x0"]
+                .into_iter()
+                .any(names_file)
+        );
+    }
+}

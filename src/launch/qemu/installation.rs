@@ -1,0 +1,34 @@
+//! Asking a QEMU program what it can do.
+
+use std::ffi::OsStr;
+
+use crate::control::failure::Result;
+use crate::launch::{answer, ask};
+
+#[derive(Debug)]
+pub(crate) struct Installation {
+    pub(super) version: String,
+    pub(super) has_gpu: bool,
+    pub(super) has_dbus_display: bool,
+}
+
+impl Installation {
+    pub(crate) fn probe(program: &OsStr, version: &str) -> Result<Self> {
+        // Each loads all of QEMU's modules, so they run side by side.
+        let devices = ask(program, &["-device", "help"])?;
+        let displays = ask(program, &["-display", "help"])?;
+        Ok(Self {
+            version: version.into(),
+            has_gpu: answer(devices)?.contains("\"vhost-user-gpu-pci\""),
+            has_dbus_display: answer(displays)?.lines().any(|line| line == "dbus"),
+        })
+    }
+
+    pub(super) fn major_version(&self) -> u32 {
+        self.version
+            .split('.')
+            .next()
+            .and_then(|major| major.parse().ok())
+            .unwrap_or(0)
+    }
+}
