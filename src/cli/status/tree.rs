@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::confine::sandbox::Sandbox;
 use crate::control::status::*;
-use std::collections::BTreeMap;
 
 /// Properties that the tree shows by its shape or in its labels.
 const SHOWN_OTHERWISE: [&str; 6] = ["CRTC_", "SRC_", "FB_ID", "MODE_ID", "ACTIVE", "link-status"];

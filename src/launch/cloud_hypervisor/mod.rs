@@ -139,7 +139,7 @@ fn refuse_conflicts(arguments: &Arguments) -> Result<()> {
 fn add_devices(arguments: &mut Arguments, type_parameter: &str, wiring: &Wiring) -> Result<()> {
     for device in devices(wiring) {
         let Device { id, kind, .. } = device;
-        let socket = quote(vmm::path_text(device.socket)?);
+        let socket = quote(launch::path_text(device.socket)?);
         let [first, second] = device.queue_sizes;
         arguments.add(
             DEVICE_OPTION,

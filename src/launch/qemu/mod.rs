@@ -168,7 +168,7 @@ fn refuse_conflicts(options: &Options) -> Result<()> {
 
 /// A path as a value in one of QEMU's comma-separated lists.
 fn escape(path: &Path) -> Result<String> {
-    Ok(vmm::path_text(path)?.replace(',', ",,"))
+    Ok(launch::path_text(path)?.replace(',', ",,"))
 }
 
 #[cfg(test)]
