@@ -120,4 +120,6 @@ pub use snapshot::{
 pub use store::{MAX_BLOBS, MAX_FRAMEBUFFERS};
 pub use text::{TextError, decode_text};
 pub use vblank::{ScanoutPosition, VblankStamp};
-pub use view::{Cursor, CursorMode, Direct, Frame, MAX_CURSOR_SIDE, NotDirect, View};
+pub use view::{
+    Cursor, CursorMode, Direct, Frame, LayoutSubscription, MAX_CURSOR_SIDE, NotDirect, View,
+};

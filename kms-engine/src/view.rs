@@ -30,6 +30,8 @@ pub(crate) struct Watcher {
     damage: Region,
     cursor_damage: Region,
     waker: Arc<dyn Fn() + Send + Sync>,
+    /// A [`LayoutSubscription`] collects no damage, and is woken at every change of the layout.
+    layout_only: bool,
     /// Whether there is news since the last frame.
     dirty: bool,
     /// The vblank of each CRTC's picture that is yet to be taken; `None` before the first frame.
@@ -57,6 +59,9 @@ impl Watcher {
     }
 
     pub(crate) fn damage(&mut self, crtc: CrtcId, change: &Change, outbox: &mut Outbox) {
+        if self.layout_only {
+            return;
+        }
         let mut touched = false;
         for Screen { rect, .. } in self
             .layout
@@ -80,7 +85,7 @@ impl Watcher {
     }
 
     fn wake(&mut self, outbox: &mut Outbox) {
-        if !std::mem::replace(&mut self.dirty, true) {
+        if !std::mem::replace(&mut self.dirty, !self.layout_only) {
             let waker = self.waker.clone();
             outbox.call(move || waker());
         }
@@ -93,17 +98,42 @@ impl Engine {
     /// `waker` is called when it turns dirty again, so at most once for each
     /// [`frame`](View::frame). See [`subscribe`](Self::subscribe) for what it may do.
     pub fn view(&self, target: Target, waker: impl Fn() + Send + Sync + 'static) -> View {
+        self.add_watcher(target, Arc::new(waker), false)
+    }
+
+    /// Calls `waker` whenever [`layout`](Self::layout) changes for `target`, and for no damage.
+    ///
+    /// See [`subscribe`](Self::subscribe) for what `waker` may do.
+    #[must_use = "dropping the subscription ends it"]
+    pub fn subscribe_to_layout(
+        &self,
+        target: Target,
+        waker: impl Fn() + Send + Sync + 'static,
+    ) -> LayoutSubscription {
+        LayoutSubscription {
+            _view: self.add_watcher(target, Arc::new(waker), true),
+        }
+    }
+
+    fn add_watcher(
+        &self,
+        target: Target,
+        waker: Arc<dyn Fn() + Send + Sync>,
+        layout_only: bool,
+    ) -> View {
         let controller = &mut *self.lock();
         let mut watcher = Watcher {
             target,
             layout: Layout::default(),
             damage: Region::new(),
             cursor_damage: Region::new(),
-            waker: Arc::new(waker),
+            waker,
+            layout_only,
             dirty: true,
             untaken: None,
         };
         watcher.lay_out(controller.layout(target), &mut controller.outbox);
+        watcher.dirty = !layout_only;
         let key = controller.ticket();
         controller.watchers.insert(key, watcher);
         View {
@@ -116,6 +146,11 @@ impl Engine {
     pub fn frame(&self, target: Target) -> Frame {
         self.view(target, || {}).frame()
     }
+}
+
+/// Keeps the waker of [`Engine::subscribe_to_layout`] subscribed.
+pub struct LayoutSubscription {
+    _view: View,
 }
 
 /// A sink's window on the engine.
@@ -282,10 +317,24 @@ impl Frame {
     /// Paints `region` of the frame at the same place on the canvas. What no lit screen covers is
     /// black.
     pub fn compose(&self, region: &Region, canvas: &mut Canvas<'_>, cursor: CursorMode) {
+        self.compose_from((0, 0), region, canvas, cursor);
+    }
+
+    /// Like [`compose`](Self::compose), for a canvas that holds only a part of the frame: its top
+    /// left pixel is the frame's pixel `corner`. `region` is in the frame's coordinates.
+    pub fn compose_from(
+        &self,
+        corner: (u16, u16),
+        region: &Region,
+        canvas: &mut Canvas<'_>,
+        cursor: CursorMode,
+    ) {
         let start = Instant::now();
-        let mut left = region
-            .clipped(self.rect())
-            .clipped(Rect::sized(canvas.width, canvas.height));
+        let (x, y) = (i32::from(corner.0), i32::from(corner.1));
+        let mut left =
+            region
+                .clipped(self.rect())
+                .clipped(Rect::new(x, y, canvas.width, canvas.height));
         self.shared
             .composed_pixels
             .fetch_add(left.area(), Ordering::Relaxed);
@@ -299,11 +348,11 @@ impl Frame {
                 bare.as_ref().unwrap_or(&picture.scene),
                 &part,
                 canvas,
-                (rect.x, rect.y),
+                (rect.x - x, rect.y - y),
             );
             left = left.difference(&(*rect).into());
         }
-        for rect in left.rects() {
+        for rect in left.rects().map(|rect| rect.translated(-x, -y)) {
             for y in rect.y as usize..rect.bottom() as usize {
                 canvas.pixels[y * canvas.stride + rect.x as usize..][..rect.width as usize]
                     .fill(BLACK);
