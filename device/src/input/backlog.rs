@@ -41,6 +41,8 @@ struct State {
     events: VecDeque<Event>,
     /// The keys that are down once the guest has caught up.
     held: BTreeSet<u16>,
+    /// What `held` was when `events` was last empty; `None` once the guest has taken one of them.
+    held_before: Option<BTreeSet<u16>>,
 }
 
 impl Backlog {
@@ -89,6 +91,7 @@ impl Backlog {
         }
         if state.events.is_empty() {
             self.waker.wake();
+            state.held_before = Some(state.held.clone());
         }
         state.events.extend(events);
         state.events.push_back(Event::new(EV_SYN, SYN_REPORT, 0));
@@ -101,9 +104,22 @@ impl Backlog {
         let delivered = state.events.front().is_some_and(deliver);
         if delivered {
             state.events.pop_front();
+            state.held_before = None;
             self.shrunk.notify_all();
         }
         delivered
+    }
+
+    /// Drops all events, unless the guest has begun to take them. True if any were dropped.
+    pub(super) fn withdraw(&self) -> bool {
+        let mut state = lock(&self.state);
+        let Some(held) = state.held_before.take() else {
+            return false;
+        };
+        state.held = held;
+        state.events.clear();
+        self.shrunk.notify_all();
+        true
     }
 
     pub(super) fn len(&self) -> usize {
@@ -146,7 +162,7 @@ impl Backlog {
         *lock(&self.state) = State {
             has_driver: true,
             events: events.iter().copied().chain(releases).collect(),
-            held: BTreeSet::new(),
+            ..State::default()
         };
     }
 

@@ -74,6 +74,12 @@ impl Tablet {
         self.backlog.len()
     }
 
+    /// Takes back the whole backlog, if the guest has taken nothing since it was last empty. True if
+    /// events were taken back.
+    pub fn withdraw(&self) -> bool {
+        self.backlog.withdraw()
+    }
+
     /// Waits until the backlog is at most `events`; false if `timeout` passed first. A reset of the
     /// guest empties the backlog too.
     pub fn wait_for_backlog(&self, events: usize, timeout: Duration) -> bool {
