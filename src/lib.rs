@@ -4,8 +4,8 @@
 //!
 //! | module | may import |
 //! | --- | --- |
-//! | `cli` | all of the others |
-//! | `launch` | `daemon` and those below it |
+//! | `cli` | `launch`, `daemon` and `control` |
+//! | `launch` | `daemon` and `control` |
 //! | `daemon` | `control` and `confine` |
 //! | `control` | the workspace's crates |
 //! | `confine` | nothing of ours |

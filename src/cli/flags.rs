@@ -8,9 +8,13 @@ use tracing::Level;
 
 use crate::cli::config::Config;
 use crate::cli::vnc_flags::VncFlags;
+use crate::control::failure::Result;
 use crate::control::monitor::MonitorDescription;
 use crate::daemon::log::LogFormat;
+use crate::daemon::settings::{Settings, VmmSettings};
+use crate::daemon::setup::Setup;
 use crate::daemon::window::WindowPolicy;
+use crate::launch::qemu;
 
 /// The flags of `serve`, `run` and `demo`.
 #[derive(Debug, clap::Args)]
@@ -29,7 +33,7 @@ pub(crate) struct DaemonFlags {
     /// A TOML file with hardware, monitors and any of these flags. Flags override it
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
-    /// What that file has beside flags.
+    /// The file's settings that no flag can carry.
     #[arg(skip)]
     pub(crate) file: Config,
     /// Serve frames as file descriptors on this socket, for `view` and other local programs
@@ -57,8 +61,31 @@ pub(crate) struct DaemonFlags {
     pub(crate) vnc: VncFlags,
 }
 
+impl DaemonFlags {
+    /// Call this before any thread is started.
+    pub(crate) fn set_up(self) -> Result<Setup> {
+        let named = self.profile.as_deref().and_then(Profile::built_in);
+        let settings = Settings {
+            profile: named.or(self.file.hardware).unwrap_or_default(),
+            connectors: self.connectors.map(usize::from),
+            monitors: if self.monitors.is_empty() {
+                self.file.monitors
+            } else {
+                self.monitors
+            },
+            dmabuf_socket: self.dmabuf,
+            control_socket: self.control,
+            is_sandboxed: !self.no_sandbox,
+            log_level: self.log_level,
+            log_format: self.log_format,
+            qemu_has_window: qemu::has_window,
+        };
+        Setup::new(settings, |engine| self.vnc.read(engine))
+    }
+}
+
 /// The flags of `serve` and `run`, which have a VMM.
-#[derive(Debug, Default, clap::Args)]
+#[derive(Debug, clap::Args)]
 #[command(next_help_heading = "The VMM")]
 pub(crate) struct VmmFlags {
     /// Where the VMM's display device connects
@@ -79,4 +106,17 @@ pub(crate) struct VmmFlags {
     /// The most host memory that the guest's resources may take, in MiB
     #[arg(long, value_name = "MIB", value_parser = clap::value_parser!(u32).range(1..))]
     pub(crate) memory_budget: Option<u32>,
+}
+
+impl From<VmmFlags> for VmmSettings {
+    fn from(flags: VmmFlags) -> Self {
+        Self {
+            gpu_socket: flags.socket_path,
+            keyboard_socket: flags.keyboard_socket,
+            tablet_socket: flags.tablet_socket,
+            qmp_socket: flags.qmp,
+            window: flags.qemu_window,
+            memory_budget: flags.memory_budget.map(|mib| u64::from(mib) << 20),
+        }
+    }
 }

@@ -22,19 +22,19 @@ pub(crate) struct Call<'a, R> {
     replies: PhantomData<fn(R)>,
 }
 
-/// Wakes a call that sleeps on it. A ring before the sleep is not lost.
+/// Wakes a call that sleeps on it. A wake-up before the sleep is not lost.
 #[derive(Clone, Debug)]
-pub(crate) struct Bell(Arc<OwnedFd>);
+pub(crate) struct Waker(Arc<OwnedFd>);
 
-impl Bell {
+impl Waker {
     pub(crate) fn new() -> Result<Self> {
         let counter = eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK);
         Ok(Self(Arc::new(counter.context("cannot create an eventfd")?)))
     }
 
     /// Never blocks, so the engine's and the device's callbacks may call it.
-    pub(crate) fn ring(&self) {
-        // This fails only when the counter is full, and then the bell has rung already.
+    pub(crate) fn wake(&self) {
+        // An eventfd write fails only if its counter would overflow, and then it is readable already.
         let _ = rustix::io::write(&self.0, &1_u64.to_ne_bytes());
     }
 }
@@ -66,15 +66,15 @@ impl<'a, R: Serialize> Call<'a, R> {
         Ok(())
     }
 
-    /// Sleeps until the bell rings (true) or the deadline passes (false). Fails if the caller leaves.
-    pub(crate) fn sleep(&self, bell: &Bell, deadline: Option<Instant>) -> Result<bool> {
+    /// Sleeps until it is woken (true) or the deadline passes (false). Fails if the caller leaves.
+    pub(crate) fn sleep(&self, waker: &Waker, deadline: Option<Instant>) -> Result<bool> {
         if cfg!(fuzzing) {
             return Err(Failure::new("a fuzzer does not wait"));
         }
         // With no flags the stream reports only a hang-up, and not a request that waits behind this.
         let mut sources = [
             PollFd::new(self.stream, PollFlags::empty()),
-            PollFd::new(&bell.0, PollFlags::IN),
+            PollFd::new(&waker.0, PollFlags::IN),
         ];
         rustix::io::retry_on_intr(|| {
             let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
@@ -87,7 +87,7 @@ impl<'a, R: Serialize> Call<'a, R> {
         if !sources[0].revents().is_empty() {
             return Err(Failure::new("the caller has gone"));
         }
-        Ok(rustix::io::read(&bell.0, &mut [0; 8]).is_ok())
+        Ok(rustix::io::read(&waker.0, &mut [0; 8]).is_ok())
     }
 
     pub(super) fn send(&self, reply: &Reply<impl Serialize>) -> io::Result<()> {

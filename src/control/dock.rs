@@ -8,10 +8,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use kms_engine::{ConnectorId, ConnectorInfo, Engine, MAX_CONNECTORS, Monitor};
 use vhost_kms_device::Driver;
 
+use crate::control::Daemon;
 use crate::control::failure::{Failure, Result};
 use crate::control::hotplug::Change;
 use crate::control::monitor::MonitorDescription;
-use crate::daemon::Daemon;
 
 /// Remembers the fixed connectors that a dock has taken.
 #[derive(Debug, Default)]

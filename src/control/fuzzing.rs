@@ -1,8 +1,9 @@
 //! The entry point for a fuzzer. It exists only under `cfg(fuzzing)`, and panics on a finding.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
+use std::time::Instant;
 
 use kms_engine::{Engine, Target};
 use serde_json::Value;
@@ -10,16 +11,46 @@ use vhost_kms_vnc::{Config, InputSink, Server};
 
 use super::Base64;
 use super::server::{dispatch, next_request};
-use crate::daemon::Daemon;
+use super::status::Sink;
+use super::{Daemon, Process};
 
 /// Pictures of a larger desktop would only be slow.
 const MAX_DESKTOP_PIXELS: u64 = 1 << 20;
 
+/// A process with no VMM, no socket and no privileged helper.
+struct Detached;
+
+impl Process for Detached {
+    fn sinks(&self, _: &Daemon) -> Vec<Sink> {
+        Vec::new()
+    }
+
+    fn is_helper_running(&self) -> bool {
+        false
+    }
+
+    fn dropped_log_lines(&self) -> u64 {
+        0
+    }
+
+    fn check_hotplug_interrupt(&self, _: Instant) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// Serves the calls in `input` until one is malformed, and returns the replies. No call waits.
-pub fn control(engine: &Engine, hands: Arc<dyn InputSink>, mut input: &[u8]) -> Vec<Value> {
+pub fn control(engine: &Engine, input_sink: Arc<dyn InputSink>, mut input: &[u8]) -> Vec<Value> {
     let mut config = Config::default();
-    config.input = Some(hands);
-    let daemon = Daemon::detached(engine, Server::bind(engine, config).unwrap());
+    config.input = Some(input_sink);
+    let daemon = Daemon {
+        engine: engine.clone(),
+        gpu: None,
+        vnc: Server::bind(engine, config).unwrap(),
+        journal: Default::default(),
+        dock: Default::default(),
+        sandbox: Default::default(),
+        process: Box::new(Detached),
+    };
     let _feed = daemon.journal.follow_engine(engine);
     let (mut ours, theirs) = UnixStream::pair().unwrap();
     for end in [&ours, &theirs] {

@@ -1,5 +1,6 @@
 //! After a monitor has changed: whether the guest can hear of it, and waiting until it has.
 
+use std::io;
 use std::time::{Duration, Instant};
 
 use kms_engine::{ConnectorId, ConnectorInfo};
@@ -7,14 +8,18 @@ use serde::{Deserialize, Serialize};
 use vhost_kms_device::{Driver, HotplugRoute};
 
 use crate::control::Call;
+use crate::control::Daemon;
 use crate::control::failure::{Failure, FailureKind, Result};
 use crate::control::values::Seconds;
-use crate::daemon::Daemon;
 
 /// The most of an EDID that standard virtio-gpu carries.
 const STOCK_EDID_BYTES: usize = 1024;
 /// A driver that has just started reads every connector unasked, and is given this long to do so.
 const FIRST_READ_GRACE: Duration = Duration::from_secs(1);
+/// How long QEMU is given to show that it can interrupt the guest. A caller's timeout shortens this,
+/// down to the second value.
+const MAX_CHECK_TIME: Duration = Duration::from_secs(5);
+const MIN_CHECK_TIME: Duration = Duration::from_millis(250);
 
 /// The reply of every method that changes monitors.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -69,7 +74,7 @@ impl Change {
             warnings: self.warnings,
         };
         let Some(timeout) = wait else {
-            let obstacle = obstacle(daemon, &infos);
+            let obstacle = check_route(daemon, &infos, MAX_CHECK_TIME).err();
             outcome
                 .warnings
                 .extend(obstacle.map(|why| format!("the guest is not told: {why}")));
@@ -108,31 +113,30 @@ fn shortfall(connector: &ConnectorInfo, is_stock: bool) -> Vec<String> {
     warnings
 }
 
-/// Why a driver that is running cannot hear of a change to these connectors.
-fn obstacle(daemon: &Daemon, connectors: &[ConnectorInfo]) -> Option<String> {
-    let guest = daemon.gpu.as_ref()?.status();
+/// Says why a running driver cannot hear of a change to these connectors, if so.
+/// [`io::ErrorKind::TimedOut`] means that QEMU did not answer within `limit`, but still may.
+fn check_route(daemon: &Daemon, connectors: &[ConnectorInfo], limit: Duration) -> io::Result<()> {
+    let Some(guest) = daemon.gpu.as_ref().map(|gpu| gpu.status()) else {
+        return Ok(());
+    };
     let port = connectors.iter().find(|connector| !connector.is_fixed());
     if let Some(why) = daemon.hidden_by_vmm(connectors) {
-        return Some(why);
+        return Err(io::Error::other(why));
     }
-    match (guest.driver?, guest.hotplug, port) {
-        (Driver::VirtioGpu, _, Some(port)) => Some(format!(
+    match (guest.driver, guest.hotplug, port) {
+        (Some(Driver::VirtioGpu), _, Some(port)) => Err(io::Error::other(format!(
             "{} is a hub's port, which the stock driver cannot see",
             port.name
-        )),
-        (_, None, _) => Some(
+        ))),
+        (Some(_), None, _) => Err(io::Error::other(
             "this VMM passes no hotplug to the stock driver. Use `vhost-kms run`, or start QEMU \
              with `-display dbus,p2p=yes -qmp unix:PATH,server=on,wait=off` and the daemon with \
-             `--qmp PATH`"
-                .into(),
-        ),
-        (_, Some(HotplugRoute::Doorbell), _) => daemon
-            .doorbell
-            .as_ref()?
-            .check()
-            .err()
-            .map(|error| error.to_string()),
-        _ => None,
+             `--qmp PATH`",
+        )),
+        (Some(_), Some(HotplugRoute::Doorbell), _) => daemon
+            .process
+            .check_hotplug_interrupt(Instant::now() + limit),
+        _ => Ok(()),
     }
 }
 
@@ -162,17 +166,27 @@ fn await_reading(
     if is_read_within(FIRST_READ_GRACE.min(timeout.into()))? {
         return Ok(());
     }
-    if let Some(why) = obstacle(daemon, connectors) {
-        return Err(Failure::new(format!(
-            "the change is made, but the guest is not told: {why}"
-        )));
-    }
+    let left = Duration::from(timeout).saturating_sub(start.elapsed());
+    let silence = match check_route(
+        daemon,
+        connectors,
+        left.clamp(MIN_CHECK_TIME, MAX_CHECK_TIME),
+    ) {
+        Ok(()) => None,
+        Err(why) if why.kind() == io::ErrorKind::TimedOut => Some(why.to_string()),
+        Err(why) => {
+            return Err(Failure::new(format!(
+                "the change is made, but the guest is not told: {why}"
+            )));
+        }
+    };
     is_read_within(timeout.into())?;
     let Some(ConnectorInfo { name, .. }) = unread() else {
         return Ok(());
     };
     let why = daemon
         .guest_trouble()
+        .or(silence)
         .unwrap_or_else(|| "its driver has not asked".into());
     Err(Failure::of_kind(
         FailureKind::TimedOut,

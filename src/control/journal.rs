@@ -12,7 +12,7 @@ use vhost_kms_vnc::{ClientEvent, ClientListener};
 use crate::control::allocator;
 use crate::control::failure::Result;
 use crate::control::status;
-use crate::control::{Bell, Call};
+use crate::control::{Call, Waker};
 
 /// How many events are kept. A reader that falls further behind is told how many it lost.
 const MAX_KEPT_EVENTS: usize = 4096;
@@ -74,7 +74,7 @@ pub(crate) struct Journal(Arc<Mutex<Pages>>);
 struct Pages {
     events: VecDeque<Event>,
     next_sequence: u64,
-    bells: Vec<Weak<Bell>>,
+    wakers: Vec<Weak<Waker>>,
 }
 
 impl Journal {
@@ -120,10 +120,10 @@ impl Journal {
             pages.events.push_back(event);
         }
         pages
-            .bells
+            .wakers
             .iter()
             .filter_map(Weak::upgrade)
-            .for_each(|bell| bell.ring());
+            .for_each(|waker| waker.wake());
     }
 
     /// The sequence number that the next event will have.
@@ -153,10 +153,10 @@ impl Journal {
         deadline: Option<Instant>,
         mut look: impl FnMut() -> Option<T>,
     ) -> Result<Option<T>> {
-        let bell = Arc::new(Bell::new()?);
+        let waker = Arc::new(Waker::new()?);
         let mut pages = self.pages();
-        pages.bells.retain(|bell| bell.strong_count() > 0);
-        pages.bells.push(Arc::downgrade(&bell));
+        pages.wakers.retain(|waker| waker.strong_count() > 0);
+        pages.wakers.push(Arc::downgrade(&waker));
         drop(pages);
         loop {
             let is_late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
@@ -164,7 +164,7 @@ impl Journal {
             if found.is_some() || is_late {
                 return Ok(found);
             }
-            call.sleep(&bell, deadline)?;
+            call.sleep(&waker, deadline)?;
         }
     }
 

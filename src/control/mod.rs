@@ -7,6 +7,7 @@ pub(crate) mod allocator;
 mod call;
 mod client;
 pub(crate) mod connector;
+mod daemon;
 pub(crate) mod dock;
 pub(crate) mod failure;
 #[cfg(fuzzing)]
@@ -26,12 +27,12 @@ mod wire;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use call::{Bell, Call};
+pub(crate) use call::{Call, Waker};
 pub(crate) use client::{Client, ControlFlag};
+pub(crate) use daemon::{Daemon, Process};
 pub(crate) use server::Server;
 
 use crate::control::failure::Result;
-use crate::daemon::Daemon;
 
 /// The parameters of a method.
 pub(crate) trait Method: Serialize + DeserializeOwned {

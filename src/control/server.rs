@@ -11,8 +11,8 @@ use serde_json::Value;
 
 use super::wire::{self, Reply, Request};
 use super::{Call, Method, interfaces};
+use crate::control::Daemon;
 use crate::control::failure::{Context, Failure, Result};
-use crate::daemon::Daemon;
 
 /// How many programs may be connected at once.
 const MAX_CONNECTIONS: usize = 64;

@@ -1,48 +1,50 @@
-//! From the flags and the user's files to an engine with its monitors plugged in.
+//! From the settings to an engine with its monitors plugged in.
 
-use kms_engine::{Engine, MAX_CONNECTORS, Profile};
+use std::sync::Arc;
 
-use crate::cli::flags::DaemonFlags;
-use crate::confine::keeper::Keeper;
+use kms_engine::{Engine, MAX_CONNECTORS};
+
+use super::hotplug_interrupt::DisplayLink;
+use super::log;
+use super::settings::Settings;
+use crate::confine::helper::PrivilegedHelper;
 use crate::confine::sandbox;
 use crate::control::allocator;
 use crate::control::failure::{Context, Failure, Result};
 use crate::control::monitor::MonitorDescription;
-use crate::daemon::log;
 
 /// A daemon that is yet to start. Making one leaves no file behind.
 pub(crate) struct Setup {
     pub(crate) engine: Engine,
-    pub(crate) flags: DaemonFlags,
-    pub(crate) vnc: vhost_kms_vnc::Config,
-    pub(crate) keeper: Keeper,
+    pub(super) settings: Settings,
+    pub(super) vnc: vhost_kms_vnc::Config,
+    pub(super) helper: Arc<PrivilegedHelper>,
 }
 
 impl Setup {
-    /// Call this before any thread is started.
-    pub(crate) fn read(mut flags: DaemonFlags) -> Result<Self> {
-        // SAFETY: the engine's threads, below, are the program's first.
-        let keeper = unsafe { Keeper::fork() }.context("cannot start a process")?;
-        sandbox::keep_reachable();
+    /// Call this before any thread is started. `vnc` gets the engine, to look up connectors by name.
+    pub(crate) fn new(
+        settings: Settings,
+        vnc: impl FnOnce(&Engine) -> Result<vhost_kms_vnc::Config>,
+    ) -> Result<Self> {
+        // SAFETY: the log's thread, below, is the program's first.
+        let helper = unsafe { PrivilegedHelper::fork::<DisplayLink>(settings.qemu_has_window) }
+            .context("cannot start a process")?;
+        sandbox::unblock_landlock_signal();
         allocator::return_freed_frames();
-        log::start(flags.log_level, flags.log_format);
-        let named = flags.profile.as_deref().and_then(Profile::built_in);
-        let mut profile = named.or(flags.file.hardware.take()).unwrap_or_default();
-        if let Some(count) = flags.connectors {
+        log::start(settings.log_level, settings.log_format).context("cannot start a thread")?;
+        let mut profile = settings.profile.clone();
+        if let Some(count) = settings.connectors {
             profile = profile
-                .with_connectors(count.into())
+                .with_connectors(count)
                 .map_err(Failure::wrong_usage)?;
         }
-        if flags.monitors.is_empty() {
-            flags.monitors = std::mem::take(&mut flags.file.monitors);
-        }
         let engine = Engine::new(&profile).context("cannot start the engine")?;
-        let vnc = flags.vnc.read(&engine)?;
         let setup = Self {
+            vnc: vnc(&engine)?,
             engine,
-            flags,
-            vnc,
-            keeper,
+            settings,
+            helper: Arc::new(helper),
         };
         setup.plug_monitors()?;
         Ok(setup)
@@ -53,10 +55,10 @@ impl Setup {
         let connectors = self.engine.fixed_connectors();
         // A profile may come with a panel of its own.
         let has_panel = connectors.iter().any(|connector| connector.connected);
-        let monitors = if self.flags.monitors.is_empty() && !has_panel {
+        let monitors = if self.settings.monitors.is_empty() && !has_panel {
             &default[..]
         } else {
-            &self.flags.monitors
+            &self.settings.monitors
         };
         if monitors.len() > connectors.len() {
             let fix = match monitors.len() {

@@ -1,15 +1,14 @@
 //! Wires QEMU's own window to the display device.
 
-use std::io;
 use std::os::unix::net::UnixStream;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{io, thread};
 
 use kms_engine::{Engine, Fence};
 use vhost_kms_device::{Gpu, VmmDisplay};
 use vhost_kms_dmabuf::QemuWindow;
 
-use crate::cli::flags::VmmFlags;
-use crate::confine::keeper::Lines;
+use crate::confine::helper::PrivilegedHelper;
 use crate::control::failure::{Context, Result};
 use crate::control::status::Sink;
 
@@ -25,31 +24,47 @@ pub(crate) enum WindowPolicy {
     Off,
 }
 
-pub(crate) struct Window {
-    feeder: QemuWindow,
+#[derive(Clone)]
+pub(super) struct Window {
+    feeder: Arc<QemuWindow>,
     policy: WindowPolicy,
-    keeper: Arc<Lines>,
+    follows_size: bool,
+    helper: Arc<PrivilegedHelper>,
+    probe: Arc<Mutex<Probe>>,
+}
+
+/// Finding out whether a QEMU has a window. That waits for the privileged helper, which the device's
+/// thread must not, so a thread of its own does it.
+#[derive(Default)]
+struct Probe {
+    /// The newest display socket that the thread has not yet taken.
+    socket: Option<UnixStream>,
+    /// `Some` while the thread runs. It signals once the monitors have the sizes of the windows.
+    done: Option<Fence>,
 }
 
 impl Window {
-    /// With `follows_size`, the monitors are QEMU's to size.
-    pub(crate) fn start(
+    /// With `follows_size`, the monitors take the sizes of QEMU's windows.
+    pub(super) fn start(
         engine: &Engine,
         gpu: &Gpu,
-        vmm: &VmmFlags,
+        policy: WindowPolicy,
         follows_size: bool,
-        keeper: Arc<Lines>,
-    ) -> Result<Arc<Self>> {
-        let window = Arc::new(Self {
-            feeder: QemuWindow::start(engine, follows_size).context("cannot start a thread")?,
-            policy: vmm.qemu_window,
-            keeper,
-        });
-        gpu.set_vmm_display(window.clone());
+        helper: Arc<PrivilegedHelper>,
+    ) -> Result<Self> {
+        let feeder = QemuWindow::start(engine, follows_size).context("cannot start a thread")?;
+        let window = Self {
+            feeder: Arc::new(feeder),
+            policy,
+            follows_size,
+            helper,
+            probe: Arc::default(),
+        };
+        gpu.set_vmm_display(Arc::new(window.clone()));
         Ok(window)
     }
 
-    pub(crate) fn sink(&self) -> Option<Sink> {
+    pub(super) fn sink(&self) -> Option<Sink> {
         self.feeder.is_attached().then(|| Sink {
             kind: "qemu".into(),
             address: "window".into(),
@@ -57,32 +72,67 @@ impl Window {
         })
     }
 
-    /// Frames for a QEMU with no display would be composed and copied for nobody.
-    fn is_wanted_by(&self, socket: &UnixStream) -> bool {
-        if self.policy != WindowPolicy::Auto {
-            return self.policy == WindowPolicy::On;
-        }
-        let peer = rustix::net::sockopt::socket_peercred(socket).map_err(io::Error::from);
-        match peer.and_then(|peer| self.keeper.has_window(peer.pid)) {
-            Ok(has_window) => has_window,
-            Err(error) => {
-                tracing::info!(
-                    "cannot tell whether QEMU has a window ({error}): if so, add --qemu-window on"
-                );
-                false
+    fn probe(&self) -> MutexGuard<'_, Probe> {
+        self.probe.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn start_probe(&self, socket: UnixStream) {
+        let mut probe = self.probe();
+        probe.socket = Some(socket);
+        if probe.done.is_none() {
+            let window = self.clone();
+            let thread = thread::Builder::new().name("window-probe".into());
+            match thread.spawn(move || window.run_probe()) {
+                Ok(_) => probe.done = Some(Fence::new()),
+                Err(error) => {
+                    probe.socket = None;
+                    report_unknown(&error);
+                }
             }
         }
     }
+
+    fn run_probe(&self) {
+        let done = loop {
+            let mut probe = self.probe();
+            let Some(socket) = probe.socket.take() else {
+                break probe.done.take().unwrap_or_default();
+            };
+            drop(probe);
+            // Frames for a QEMU with no window would be composed and copied for nobody.
+            match self.has_window(&socket) {
+                Ok(true) => self.feeder.attach(socket),
+                Ok(false) => {}
+                Err(error) => report_unknown(&error),
+            }
+        };
+        match self.feeder.refresh_sizes() {
+            Some(sizes) => sizes.on_signal(move || done.signal()),
+            None => done.signal(),
+        }
+    }
+
+    fn has_window(&self, socket: &UnixStream) -> io::Result<bool> {
+        let qemu = rustix::net::sockopt::socket_peercred(socket)?;
+        self.helper.has_window(qemu.pid)
+    }
+}
+
+fn report_unknown(error: &io::Error) {
+    tracing::info!("cannot tell whether QEMU has a window ({error}): if so, add --qemu-window on");
 }
 
 impl VmmDisplay for Window {
     fn attach(&self, socket: UnixStream) {
-        if self.is_wanted_by(&socket) {
-            self.feeder.attach(socket);
+        match self.policy {
+            WindowPolicy::Auto => self.start_probe(socket),
+            WindowPolicy::On => self.feeder.attach(socket),
+            WindowPolicy::Off => {}
         }
     }
 
     fn refresh_monitors(&self) -> Option<Fence> {
-        self.feeder.refresh_sizes()
+        let probing = self.probe().done.clone().filter(|_| self.follows_size);
+        probing.or_else(|| self.feeder.refresh_sizes())
     }
 }

@@ -28,7 +28,7 @@ pub(crate) struct Launch {
     /// The program and all of its arguments.
     pub(crate) command: Vec<OsString>,
     /// Whether the VMM listens on [`Wiring::qmp`].
-    pub(crate) has_doorbell: bool,
+    pub(crate) uses_qmp: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -51,7 +51,7 @@ impl Launch {
             command.extend(additions.arguments.into_iter().map(OsString::from));
             Ok(Self {
                 command,
-                has_doorbell: additions.has_doorbell,
+                uses_qmp: additions.uses_qmp,
                 warnings: additions.warnings,
             })
         } else if let Some(version) = version_after("cloud-hypervisor ") {
@@ -63,7 +63,7 @@ impl Launch {
             command.extend(plan.arguments);
             Ok(Self {
                 command,
-                has_doorbell: false,
+                uses_qmp: false,
                 warnings: plan.warnings,
             })
         } else {

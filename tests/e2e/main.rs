@@ -1,5 +1,6 @@
 //! End-to-end tests of the `vhost-kms` program, most of them with a real guest.
 
+mod architecture;
 mod browser;
 mod cloud_hypervisor;
 mod command_line;
@@ -18,6 +19,7 @@ mod qemu_window;
 mod run;
 mod sandbox;
 mod sockets;
+mod stalls;
 mod stock_guest;
 mod sway;
 mod view;

@@ -7,9 +7,12 @@ use std::process::Command;
 use std::{env, fs, io};
 
 use libc::{EACCES, EPERM};
+use rustix::process::{Signal, kill_process};
 use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 use serde_json::{Value, json};
 use vhost_kms_harness::{Process, User, repository, wait_for, wait_until};
+
+use crate::stalls::privileged_helper;
 
 const SERVE: &str = "serve --socket-path gpu --keyboard-socket keys --vnc unix:vnc --dmabuf frames";
 const FILE_ATTEMPTS: [&str; 3] = ["read", "create", "remove"];
@@ -200,27 +203,23 @@ fn the_vmm_of_run_does_not_inherit_the_sandbox() {
 }
 
 #[test]
-fn the_keeper_is_confined_outlasts_ctrl_c_and_ends_with_the_daemon() {
+fn the_helper_is_confined_outlasts_ctrl_c_and_ends_with_the_daemon() {
     for signal in [libc::SIGTERM, libc::SIGKILL] {
         let user = User::default();
         let mut daemon = user.start(SERVE);
-        let id = daemon.id().to_string();
-        let is_child = |process: &String| {
-            let status = fs::read_to_string(format!("/proc/{process}/status"));
-            status.is_ok_and(|status| status.contains(&format!("\nPPid:\t{id}\n")))
-        };
-        let processes = fs::read_dir("/proc").unwrap().flatten();
-        let mut processes = processes.map(|entry| entry.file_name().display().to_string());
-        let keeper = processes.find(is_child).expect("a child");
+        let id = daemon.id();
+        let helper = privileged_helper(&daemon);
         let filters = "Seccomp_filters";
-        assert_eq!(kernel_says(&keeper, filters), kernel_says(&id, filters));
+        assert_eq!(
+            kernel_says(helper.as_raw_pid(), filters),
+            kernel_says(id, filters)
+        );
 
-        // SAFETY: the call takes no pointers, and the process is our child's child.
-        unsafe { libc::kill(keeper.parse().unwrap(), libc::SIGINT) };
+        kill_process(helper, Signal::INT).unwrap();
         daemon.signal(signal);
         daemon.wait();
-        wait_until("the keeper to end", || {
-            fs::read_link(format!("/proc/{keeper}/exe")).is_err()
+        wait_until("the helper to end", || {
+            fs::read_link(format!("/proc/{}/exe", helper.as_raw_pid())).is_err()
         });
         assert_eq!(user.path("gpu").exists(), signal == libc::SIGKILL);
     }

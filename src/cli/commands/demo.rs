@@ -1,12 +1,12 @@
 //! `demo`: the daemon with a moving scene in place of a VM.
 
-use crate::cli::flags::{DaemonFlags, VmmFlags};
+use crate::cli::flags::DaemonFlags;
 use crate::cli::signals;
 use crate::control::failure::{Context, Result};
 use crate::control::instance::Instance;
 use crate::daemon::Service;
 use crate::daemon::demo;
-use crate::daemon::setup::Setup;
+use crate::daemon::settings::VmmSettings;
 
 /// Show a moving scene of many planes with no VM, to try clients and commands
 #[derive(Debug, clap::Args)]
@@ -18,10 +18,10 @@ pub(crate) struct Demo {
 impl Demo {
     pub(crate) fn run(self) -> Result<()> {
         let mut signals = signals::termination()?;
-        let setup = Setup::read(self.daemon)?;
+        let setup = self.daemon.set_up()?;
         // The scene goes first, so that a daemon which answers has its monitors lit.
         let _scene = demo::start(&setup.engine).context("cannot start the scene")?;
-        let prepared = Service::prepare(setup, &VmmFlags::default(), None, Instance::default())?;
+        let prepared = Service::prepare(setup, &VmmSettings::default(), None, Instance::default())?;
         let _service = prepared.serve(None)?;
         signals.forever().next();
         Ok(())

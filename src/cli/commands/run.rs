@@ -15,7 +15,7 @@ use crate::cli::signals;
 use crate::control::failure::{Context, Result};
 use crate::control::instance::Instance;
 use crate::daemon::Service;
-use crate::daemon::setup::Setup;
+use crate::daemon::settings::VmmSettings;
 use crate::launch::{Launch, Wiring};
 
 /// A shell reports death by a signal as this plus the signal's number.
@@ -42,13 +42,14 @@ pub(crate) struct Run {
 impl Run {
     pub(crate) fn run(mut self) -> Result<ExitCode> {
         let signals = signals::termination()?;
-        let setup = Setup::read(self.daemon)?;
+        let setup = self.daemon.set_up()?;
+        let mut sockets = VmmSettings::from(self.vmm);
         let mut instance = Instance::default();
         let wiring = Wiring {
-            gpu: instance.path_or(self.vmm.socket_path.as_deref(), "gpu")?,
-            keyboard: instance.path_or(self.vmm.keyboard_socket.as_deref(), "keyboard")?,
-            tablet: instance.path_or(self.vmm.tablet_socket.as_deref(), "tablet")?,
-            qmp: instance.path_or(self.vmm.qmp.as_deref(), "qmp")?,
+            gpu: instance.path_or(sockets.gpu_socket.as_deref(), "gpu")?,
+            keyboard: instance.path_or(sockets.keyboard_socket.as_deref(), "keyboard")?,
+            tablet: instance.path_or(sockets.tablet_socket.as_deref(), "tablet")?,
+            qmp: instance.path_or(sockets.qmp_socket.as_deref(), "qmp")?,
             outputs: setup.engine.fixed_connectors().len(),
         };
 
@@ -66,13 +67,13 @@ impl Run {
             return output::print(words.join(" ") + "\n").map(|()| ExitCode::SUCCESS);
         }
 
-        self.vmm.socket_path = Some(wiring.gpu);
-        self.vmm.keyboard_socket = Some(wiring.keyboard);
-        self.vmm.tablet_socket = Some(wiring.tablet);
-        if launch.has_doorbell {
-            self.vmm.qmp = Some(wiring.qmp);
+        sockets.gpu_socket = Some(wiring.gpu);
+        sockets.keyboard_socket = Some(wiring.keyboard);
+        sockets.tablet_socket = Some(wiring.tablet);
+        if launch.uses_qmp {
+            sockets.qmp_socket = Some(wiring.qmp);
         }
-        let prepared = Service::prepare(setup, &self.vmm, None, instance)?;
+        let prepared = Service::prepare(setup, &sockets, None, instance)?;
         signals
             .add_signal(SIGCHLD)
             .context("cannot catch signals")?;

@@ -10,7 +10,6 @@ use crate::cli::signals;
 use crate::control::failure::{Failure, Result};
 use crate::control::instance::Instance;
 use crate::daemon::Service;
-use crate::daemon::setup::Setup;
 
 /// What the vhost-user specification has a backend say of itself. The features that it defines for
 /// a GPU are all 3D.
@@ -48,8 +47,8 @@ impl Serve {
 
         let mut signals = signals::termination()?;
         let prepared = Service::prepare(
-            Setup::read(self.daemon)?,
-            &self.vmm,
+            self.daemon.set_up()?,
+            &self.vmm.into(),
             inherited,
             Instance::default(),
         )?;

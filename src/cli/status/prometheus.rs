@@ -34,6 +34,10 @@ impl Display for Metrics<'_> {
         self.write_counters(f)?;
         self.write_guest(f)?;
         self.write_outputs(f)?;
+        if let Some(helper) = &self.status.helper {
+            let help = "Whether the privileged helper runs.";
+            self.single(f, "helper_running", help, u8::from(helper.running))?;
+        }
         let sandbox = &self.status.sandbox;
         let layers = [("seccomp", sandbox.seccomp), ("landlock", sandbox.landlock)];
         let layers = layers.map(|(layer, is_on)| (vec![("layer", layer)], u8::from(is_on)));
@@ -78,6 +82,11 @@ impl Metrics<'_> {
                 "composed_pixels_total",
                 "Pixels composed.",
                 it.composed_pixels,
+            ),
+            (
+                "dropped_log_lines_total",
+                "Log lines that standard error did not take.",
+                it.dropped_log_lines,
             ),
         ] {
             self.single(f, name, help, value)?;

@@ -2,7 +2,6 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use crate::confine::sandbox::Sandbox;
 use crate::control::status::*;
 
 /// Properties that the tree shows by its shape or in its labels.
@@ -68,7 +67,10 @@ impl Display for Status {
             .chain(pipelines)
             .chain([self.usage_node()])
             .chain(self.sinks.iter().map(sink_node))
-            .chain([sandbox_node(&self.sandbox), self.counters_node()])
+            .chain([sandbox_node(&self.sandbox)])
+            .chain(self.helper.as_ref().and_then(helper_node))
+            .chain(log_node(self.counters.dropped_log_lines))
+            .chain([self.counters_node()])
             .chain(self.last_rejection.as_ref().map(rejection_node))
             .try_for_each(|node| node.write(f, ""))
     }
@@ -213,6 +215,7 @@ impl Status {
             late_vblanks,
             composed_pixels,
             compose_seconds,
+            dropped_log_lines: _,
         } = self.counters;
         let requests = format!(
             "counters: commands {commands} ({refused_commands} refused), commits {commits} \
@@ -320,6 +323,19 @@ fn sandbox_node(sandbox: &Sandbox) -> Node {
     };
     let gaps = sandbox.gaps.iter().cloned().map(Node::leaf);
     Node::new(format!("sandbox: {layers}"), gaps)
+}
+
+fn helper_node(helper: &Helper) -> Option<Node> {
+    let effect = "a stock guest under QEMU hears of no hotplug, and the sockets will stay at exit";
+    (!helper.running).then(|| {
+        let label = "privileged helper: has died; restart the daemon".into();
+        Node::new(label, [Node::leaf(effect.into())])
+    })
+}
+
+fn log_node(dropped: u64) -> Option<Node> {
+    let label = format!("log: {dropped} lines dropped, because standard error did not take them");
+    (dropped > 0).then(|| Node::leaf(label))
 }
 
 fn rejection_node(

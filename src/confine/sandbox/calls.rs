@@ -1,4 +1,4 @@
-//! The system calls that the daemon and the keeper may make.
+//! The system calls that the daemon and the privileged helper may make.
 
 use std::process;
 
@@ -28,14 +28,14 @@ pub(super) fn of_daemon(vmm: Option<Pid>) -> Vec<Allowed> {
         waiting(),
         serving(),
         buffers(),
-        // The keeper and the VMM are reaped.
+        // The privileged helper and the VMM are reaped.
         always(&[SYS_wait4]),
         vmm.into_iter().collect(),
     ]
     .concat()
 }
 
-pub(super) fn of_keeper() -> Vec<Allowed> {
+pub(super) fn of_helper() -> Vec<Allowed> {
     let outside = [
         SYS_connect,
         SYS_getdents64,

@@ -1,9 +1,9 @@
-//! What is left to the daemon once it hears guests and viewers: its memory, its threads and the
-//! descriptors that it holds or is sent. What it needs from outside it asks of the [`keeper`].
+//! Confines the daemon, before it serves guests and viewers, to its memory, its threads and the
+//! descriptors that it holds or is sent. For anything else it asks the privileged [`helper`].
 //!
 //! seccomp and Landlock each deny files and programs, so a kernel that lacks one still has the other.
 //!
-//! [`keeper`]: crate::confine::keeper
+//! [`helper`]: crate::confine::helper
 
 mod calls;
 mod files;
@@ -13,12 +13,11 @@ mod threads;
 use std::io;
 
 use rustix::process::Pid;
-use serde::{Deserialize, Serialize};
 
-pub(crate) use threads::keep_reachable;
+pub(crate) use threads::unblock_landlock_signal;
 
-/// What confines the daemon, as `status` gives it.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// What confines the daemon.
+#[derive(Debug, Default)]
 pub(crate) struct Sandbox {
     pub(crate) seccomp: bool,
     pub(crate) landlock: bool,
@@ -62,8 +61,8 @@ impl Sandbox {
     }
 }
 
-/// Leaves the keeper the calls of its few jobs.
-pub(crate) fn seal_keeper() {
+/// Limits the privileged helper to the system calls that its jobs need.
+pub(crate) fn seal_helper() {
     // A kernel without seccomp refuses the daemon too, which reports it.
-    let _ = seccomp::allow_for_keeper(calls::of_keeper());
+    let _ = seccomp::allow_for_helper(calls::of_helper());
 }

@@ -33,7 +33,7 @@ pub(super) fn allow_only(calls: Vec<Allowed>) -> io::Result<()> {
     allow(calls)
 }
 
-pub(super) fn allow_for_keeper(calls: Vec<Allowed>) -> io::Result<()> {
+pub(super) fn allow_for_helper(calls: Vec<Allowed>) -> io::Result<()> {
     hide_clone3()?;
     allow(calls)
 }

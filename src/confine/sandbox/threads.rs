@@ -20,7 +20,7 @@ static RULESET: AtomicI32 = AtomicI32::new(-1);
 static ANSWER: AtomicI32 = AtomicI32::new(UNANSWERED);
 
 /// Call this before the first thread starts: threads inherit the signals that our parent blocked.
-pub(crate) fn keep_reachable() {
+pub(crate) fn unblock_landlock_signal() {
     let mut set = MaybeUninit::uninit();
     // SAFETY: the first call fills the set that the others use.
     unsafe {

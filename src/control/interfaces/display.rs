@@ -4,12 +4,12 @@ use kms_engine::{CursorMode, Rect, ScreenState};
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Interface};
+use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, Result};
 use crate::control::status::Status;
 use crate::control::watch::Picture;
 use crate::control::{Base64, Call, Method};
-use crate::daemon::Daemon;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Display",

@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 use vhost_kms_device::Driver;
 
 use super::{Entry, Interface};
+use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, Result};
 use crate::control::hotplug::{Change, Outcome};
 use crate::control::monitor::MonitorDescription;
 use crate::control::values::Seconds;
-use crate::control::{Bell, Call, Method};
-use crate::daemon::Daemon;
+use crate::control::{Call, Method, Waker};
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Faults",
@@ -86,7 +86,7 @@ impl Method for Bounce {
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
         let (engine, id) = (&daemon.engine, with_monitor(daemon, &self.connector)?.id);
-        let silent = Bell::new()?;
+        let silent = Waker::new()?;
         let pause = || call.sleep(&silent, self.interval.after(Instant::now()));
         for _ in 0..self.count {
             let Some(monitor) = engine.unplug(id).map_err(Failure::new)? else {

@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 use vhost_kms_vnc::{Chord, InputError};
 
 use super::{Entry, Interface};
+use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, Result};
 use crate::control::{Call, Method};
-use crate::daemon::Daemon;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Input",

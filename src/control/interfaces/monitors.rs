@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Interface};
+use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, Result};
 use crate::control::hotplug::{Change, Outcome};
 use crate::control::monitor::MonitorDescription;
 use crate::control::values::Seconds;
 use crate::control::{Call, Method};
-use crate::daemon::Daemon;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Monitors",

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Entry, INTERFACES, Interface, find_interface};
+use crate::control::Daemon;
 use crate::control::failure::{Failure, Result};
 use crate::control::{Call, Method};
-use crate::daemon::Daemon;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "org.varlink.service",

@@ -6,13 +6,13 @@ use kms_engine::{CursorMode, Rect};
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Interface};
+use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, Result};
 use crate::control::journal::Event;
 use crate::control::values::Seconds;
 use crate::control::watch::{Condition, Mirror};
 use crate::control::{Base64, Call, Method};
-use crate::daemon::Daemon;
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Watch",

@@ -7,7 +7,7 @@ use kms_engine::{
 use vhost_kms_device::Gpu;
 
 use super::*;
-use crate::daemon::Daemon;
+use crate::control::Daemon;
 
 impl Status {
     pub(crate) fn of(daemon: &Daemon) -> Self {
@@ -50,7 +50,7 @@ impl Status {
                 used: snapshot.bandwidth_used,
                 limit: snapshot.limits.bandwidth,
             },
-            sinks: daemon.sinks(),
+            sinks: daemon.process.sinks(daemon),
             counters: Counters {
                 commands: guest.commands,
                 refused_commands: guest.refused_commands,
@@ -62,6 +62,7 @@ impl Status {
                 late_vblanks: snapshot.counters.late_vblanks,
                 composed_pixels: snapshot.counters.composed_pixels,
                 compose_seconds: snapshot.counters.compose_time.as_nanos() as f64 / 1e9,
+                dropped_log_lines: daemon.process.dropped_log_lines(),
             },
             last_rejection: snapshot.last_rejection.map(|rejection| Rejection {
                 errno: rejection.errno.to_string(),
@@ -71,6 +72,9 @@ impl Status {
                 test_only: rejection.test_only,
             }),
             sandbox: daemon.sandbox.clone(),
+            helper: Some(Helper {
+                running: daemon.process.is_helper_running(),
+            }),
         }
     }
 }

@@ -7,8 +7,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::confine::sandbox::Sandbox;
-
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Status {
     pub(crate) guest: Guest,
@@ -23,6 +21,23 @@ pub(crate) struct Status {
     pub(crate) counters: Counters,
     pub(crate) last_rejection: Option<Rejection>,
     pub(crate) sandbox: Sandbox,
+    /// `None` from a daemon that is too old to say.
+    pub(crate) helper: Option<Helper>,
+}
+
+/// What confines the daemon.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Sandbox {
+    pub(crate) seccomp: bool,
+    pub(crate) landlock: bool,
+    /// Why either is false.
+    pub(crate) gaps: Vec<String>,
+}
+
+/// The daemon's privileged child process.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Helper {
+    pub(crate) running: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -192,6 +207,8 @@ pub(crate) struct Counters {
     pub(crate) late_vblanks: u64,
     pub(crate) composed_pixels: u64,
     pub(crate) compose_seconds: f64,
+    #[serde(default)]
+    pub(crate) dropped_log_lines: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

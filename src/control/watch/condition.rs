@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Mirror;
 use crate::control::Call;
+use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, FailureKind, Result};
 use crate::control::interfaces::watch::{Met, Subject};
 use crate::control::values::Seconds;
-use crate::daemon::Daemon;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

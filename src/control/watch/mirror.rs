@@ -10,12 +10,12 @@ use serde::Serialize;
 
 use super::picture::{Picture, RGB};
 use crate::control::failure::Result;
-use crate::control::{Bell, Call};
+use crate::control::{Call, Waker};
 
 pub(crate) struct Mirror {
     view: View,
     /// Rings when the view turns dirty.
-    bell: Bell,
+    waker: Waker,
     region: Option<Rect>,
     cursor: CursorMode,
     /// A stock guest may flip thousands of times a second.
@@ -36,11 +36,11 @@ impl Mirror {
         cursor: CursorMode,
         max_fps: u32,
     ) -> Result<Self> {
-        let bell = Bell::new()?;
-        let waker = bell.clone();
+        let waker = Waker::new()?;
+        let on_frame = waker.clone();
         let mut mirror = Self {
-            view: engine.view(target, move || waker.ring()),
-            bell,
+            view: engine.view(target, move || on_frame.wake()),
+            waker,
             region,
             cursor,
             // A little short, so that a guest at exactly this rate loses no frame to jitter.
@@ -84,10 +84,10 @@ impl Mirror {
             let earliest = self.taken + self.least_pause;
             match (self.view.is_dirty(), is_late) {
                 (false, true) => break,
-                (false, false) => _ = call.sleep(&self.bell, deadline)?,
+                (false, false) => _ = call.sleep(&self.waker, deadline)?,
                 (true, false) if Instant::now() < earliest => {
                     let until = deadline.map_or(earliest, |deadline| deadline.min(earliest));
-                    call.sleep(&self.bell, Some(until))?;
+                    call.sleep(&self.waker, Some(until))?;
                 }
                 // News from just before the deadline still counts.
                 (true, _) => {

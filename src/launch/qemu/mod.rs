@@ -23,7 +23,7 @@ const MIN_MAJOR_VERSION: u32 = 10;
 pub(crate) struct Additions {
     pub(crate) arguments: Vec<String>,
     /// Whether QEMU has the D-Bus display through which a stock guest learns of hotplug.
-    pub(crate) has_doorbell: bool,
+    pub(crate) uses_qmp: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -134,7 +134,7 @@ impl Additions {
             format!("socket,id=vhost-kms-qmp,path={qmp},server=on,wait=off"),
         );
         self.add("-mon", "chardev=vhost-kms-qmp,mode=control");
-        self.has_doorbell = true;
+        self.uses_qmp = true;
         Ok(())
     }
 }

@@ -83,16 +83,16 @@ fn qemus_own_vnc_is_refused_with_our_flag() {
 }
 
 #[test]
-fn the_doorbell_is_wired_unless_the_user_has_a_display() {
+fn hotplug_is_wired_unless_the_user_has_a_display() {
     for user in ["", "-display none", "-nographic", "-display dbus,p2p=on"] {
         let additions = plan_for(&qemu("10.0.2"), user).unwrap();
         assert!(
-            additions.has_doorbell && additions.warnings.is_empty(),
+            additions.uses_qmp && additions.warnings.is_empty(),
             "{user}"
         );
     }
     let windowed = plan_for(&qemu("10.0.2"), "-display gtk").unwrap();
-    assert!(!windowed.has_doorbell);
+    assert!(!windowed.uses_qmp);
     assert!(
         windowed
             .arguments
@@ -138,7 +138,7 @@ fn missing_modules_name_their_package() {
     };
     let additions = plan_for(&without_dbus, "").unwrap();
     assert!(
-        !additions.has_doorbell
+        !additions.uses_qmp
             && additions
                 .arguments
                 .ends_with(&["-display".into(), "none".into()])

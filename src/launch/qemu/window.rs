@@ -4,13 +4,13 @@ use std::ffi::OsString;
 
 use super::options::{self, Options};
 
-/// With `has_doorbell`, a private D-Bus display is only ours.
-pub(crate) fn has_window(command: &[OsString], has_doorbell: bool) -> bool {
+/// With `uses_qmp`, a private D-Bus display is only ours.
+pub(crate) fn has_window(command: &[OsString], uses_qmp: bool) -> bool {
     let options = Options::scan(command);
     let display = options.last("display").unwrap_or_default();
     match options::subject(display, "type").as_deref() {
         Some("gtk" | "sdl" | "spice-app") => true,
-        Some("dbus") => !(has_doorbell && options::is_on(display, "p2p") == Some(true)),
+        Some("dbus") => !(uses_qmp && options::is_on(display, "p2p") == Some(true)),
         _ => options.last("spice").is_some(),
     }
 }
@@ -21,7 +21,7 @@ mod tests {
 
     #[test]
     fn only_a_display_that_somebody_can_see_counts() {
-        for (command, has_doorbell, expected) in [
+        for (command, uses_qmp, expected) in [
             ("qemu-kvm -display gtk,zoom-to-fit=on", false, true),
             ("qemu-kvm --display sdl", true, true),
             ("qemu-kvm -display gtk -display none", false, false),
@@ -32,7 +32,7 @@ mod tests {
             ("/usr/bin/qemu-system-x86_64 -nographic", false, false),
         ] {
             let words: Vec<_> = command.split(' ').map(OsString::from).collect();
-            assert_eq!(has_window(&words, has_doorbell), expected, "{command}");
+            assert_eq!(has_window(&words, uses_qmp), expected, "{command}");
         }
     }
 }

@@ -3,12 +3,15 @@
 //! A message is a whole sentence, which is all that the text form shows. Fields repeat its parts
 //! for programs.
 
+mod queue;
+
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::collections::HashMap;
 use std::fmt::{self, Debug};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::io::{self, Write};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
-use std::{io, panic};
+use std::{panic, thread};
 
 use serde_json::{Map, Value};
 use tracing::callsite::Identifier;
@@ -19,11 +22,14 @@ use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+use queue::QueueWriter;
+pub(crate) use queue::{dropped_lines, flush};
+
 /// How many lines of one kind are written in each window, so that no peer can fill a disk.
 const MAX_LINES_OF_A_KIND: u64 = 300;
 const WINDOW: Duration = Duration::from_secs(60);
 
-static IS_JSON: AtomicBool = AtomicBool::new(false);
+static FORMAT: OnceLock<LogFormat> = OnceLock::new();
 
 /// The values of `--log-format`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -35,27 +41,45 @@ pub(crate) enum LogFormat {
     Json,
 }
 
-pub(crate) fn start(level: Level, format: LogFormat) {
+pub(crate) fn start(level: Level, format: LogFormat) -> io::Result<()> {
+    queue::start()?;
     tracing_subscriber::fmt()
         .with_max_level(level)
-        .with_writer(io::stderr)
+        .with_writer(|| QueueWriter)
         .log_internal_errors(false)
         .event_format(Lines {
             format,
             quotas: Mutex::default(),
         })
         .init();
-    if format == LogFormat::Json {
-        IS_JSON.store(true, Ordering::Relaxed);
-        panic::set_hook(Box::new(|panic| {
-            tracing::error!(event = "panic", "{panic}")
-        }));
-    }
+    FORMAT.get_or_init(|| format);
+    // The default hook would write to standard error itself, and might block there for good.
+    panic::set_hook(Box::new(|panic| {
+        let name = thread::current().name().unwrap_or_default().to_owned();
+        let mut message = format!("thread '{name}' {panic}");
+        let backtrace = Backtrace::capture();
+        if backtrace.status() == BacktraceStatus::Captured {
+            message += &format!("\n{backtrace}");
+        }
+        fatal("panic", &message);
+    }));
+    Ok(())
 }
 
-/// Whether a reader of standard error expects nothing but JSON.
-pub(crate) fn is_json() -> bool {
-    IS_JSON.load(Ordering::Relaxed)
+/// Whether all that goes to standard error must go through this module.
+pub(crate) fn is_started() -> bool {
+    FORMAT.get().is_some()
+}
+
+/// Logs why a thread or the process ends, and waits briefly for the line to be written.
+pub(crate) fn fatal(event: &str, message: &str) {
+    if FORMAT.get() == Some(&LogFormat::Json) {
+        tracing::error!(event, "{message}");
+    } else {
+        // Writing to the queue cannot fail.
+        let _ = QueueWriter.write_all(format!("vhost-kms: {message}\n").as_bytes());
+    }
+    flush();
 }
 
 struct Lines {
@@ -106,7 +130,7 @@ where
 impl Lines {
     /// `None` if the line is left out; else how many of its kind were, since the last.
     fn admit(&self, event: &Event<'_>) -> Option<u64> {
-        // Whoever asks for these wants them all.
+        // Debug lines have no quota: whoever turns them on wants them all.
         if *event.metadata().level() >= Level::DEBUG {
             return Some(0);
         }

@@ -3,9 +3,10 @@
 //! A D-Bus library would bring an async runtime and its threads into the sandboxed daemon.
 
 use std::io::{self, BufReader, Read, Write};
-use std::os::unix::net::UnixStream;
+use std::time::Instant;
 
-use super::read_line;
+use super::link::read_line;
+use crate::confine::deadline::DeadlineStream;
 
 const METHOD_CALL: u8 = 1;
 const METHOD_RETURN: u8 = 2;
@@ -23,7 +24,7 @@ const WINDOW_SIZE: [u32; 2] = [1024, 768];
 /// A connection to QEMU's D-Bus display.
 #[derive(Debug)]
 pub(super) struct DisplayBus {
-    socket: BufReader<UnixStream>,
+    socket: BufReader<DeadlineStream>,
     serial: u32,
 }
 
@@ -35,7 +36,7 @@ pub(super) enum Answer {
 }
 
 impl DisplayBus {
-    pub(super) fn authenticate(socket: UnixStream) -> io::Result<DisplayBus> {
+    pub(super) fn authenticate(socket: DeadlineStream) -> io::Result<DisplayBus> {
         let mut socket = BufReader::new(socket);
         let user = rustix::process::geteuid().as_raw().to_string();
         let user: String = user.bytes().map(|digit| format!("{digit:02x}")).collect();
@@ -48,7 +49,13 @@ impl DisplayBus {
     }
 
     /// Tells a console that its window is now `x` pixels from the left.
-    pub(super) fn set_ui_info(&mut self, console: u32, x: u32) -> io::Result<Answer> {
+    pub(super) fn set_ui_info(
+        &mut self,
+        console: u32,
+        x: u32,
+        deadline: Instant,
+    ) -> io::Result<Answer> {
+        self.socket.get_mut().deadline = deadline;
         // The physical size (two u16) is unknown; then come x, y, width and height.
         let body = [0, x, 0, WINDOW_SIZE[0], WINDOW_SIZE[1]].map(u32::to_le_bytes);
         let body = body.as_flattened();

@@ -1,0 +1,76 @@
+//! What runs in the privileged helper's process.
+
+use std::ffi::OsString;
+use std::mem::ManuallyDrop;
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
+use std::{fs, io, thread};
+
+use super::channel::Responder;
+use super::{AllowedPaths, HasWindow, QemuLink, QemuRequest, Request};
+use crate::confine::sandbox;
+
+/// Returns when the daemon has gone.
+pub(super) fn serve<L: QemuLink>(mut main: Responder, qemu: Responder, has_window: HasWindow) {
+    // Ctrl-C and service managers signal both processes, and the daemon needs the helper to exit.
+    for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGTERM] {
+        // SAFETY: no handler is involved.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
+    // The name only helps a reader of `ps`.
+    let _ = rustix::thread::set_name(c"vhost-kms-keep");
+
+    let Some((paths, is_sandboxed)) = main.receive::<(AllowedPaths, bool)>() else {
+        return;
+    };
+    // The files of a daemon that was killed stay: its successor may be replacing them right now.
+    let mut paths = ManuallyDrop::new(paths);
+    if is_sandboxed {
+        sandbox::seal_helper();
+    }
+    main.answer(match &paths.qmp_socket {
+        Some(path) => serve_qemu_requests(qemu, L::new(Path::new(path))),
+        None => Ok(()),
+    });
+    while let Some(request) = main.receive() {
+        match request {
+            Request::HasWindow { process } => {
+                let has_qmp = paths.qmp_socket.is_some();
+                main.answer(command_of(process).map(|command| has_window(&command, has_qmp)));
+            }
+            Request::RemoveFiles => {
+                paths.sockets.clear();
+                main.answer(paths.directory.take().map_or(Ok(()), remove_directory));
+            }
+        }
+    }
+}
+
+fn serve_qemu_requests(mut channel: Responder, mut link: impl QemuLink) -> io::Result<()> {
+    let serve = move || {
+        while let Some(request) = channel.receive() {
+            channel.answer(match request {
+                QemuRequest::RaiseInterrupt => link.raise_interrupt(),
+                QemuRequest::Connect => link.connect(),
+            });
+        }
+    };
+    let thread = thread::Builder::new().name("qemu-link".into());
+    thread.spawn(serve).map(drop)
+}
+
+fn command_of(process: i32) -> io::Result<Vec<OsString>> {
+    let words = fs::read(format!("/proc/{process}/cmdline"))?;
+    Ok(words
+        .split(|&byte| byte == 0)
+        .map(|word| OsString::from_vec(word.into()))
+        .collect())
+}
+
+fn remove_directory(path: OsString) -> io::Result<()> {
+    match fs::remove_dir_all(path) {
+        // Another daemon may have found the directory without live sockets, and removed it.
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        outcome => outcome,
+    }
+}

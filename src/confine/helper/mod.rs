@@ -1,0 +1,143 @@
+//! A second process, for the three jobs that the sandbox denies the daemon: making QEMU raise the
+//! hotplug interrupt, reading QEMU's arguments, and removing our sockets at the end.
+//!
+//! Whoever can reach QMP can run programs, and whoever can remove a socket can remove its neighbours.
+//! So the helper is told its paths once, before the daemon serves any peer, and no request names one.
+
+mod channel;
+mod child;
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::time::{Duration, Instant};
+use std::{io, panic, thread};
+
+use rustix::process::{Pid, WaitOptions};
+use serde::{Deserialize, Serialize};
+
+use super::socket_file::SocketFile;
+use channel::Requester;
+
+/// How long the helper may take over a request that does not involve QEMU.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long the daemon's exit waits for the helper's.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
+const EXIT_POLL: Duration = Duration::from_millis(1);
+
+/// Every path that the helper will ever touch.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct AllowedPaths {
+    pub(crate) qmp_socket: Option<OsString>,
+    pub(crate) sockets: Vec<SocketFile>,
+    /// Removed at the end, with all that is in it.
+    pub(crate) directory: Option<OsString>,
+}
+
+/// The helper's connection to QEMU, which only the helper's process makes.
+pub(crate) trait QemuLink: Send + 'static {
+    fn new(qmp_socket: &Path) -> Self;
+    /// Connects, unless there is a connection already.
+    fn connect(&mut self) -> io::Result<()>;
+    fn raise_interrupt(&mut self) -> io::Result<()>;
+}
+
+/// Tells from a QEMU's command line, and from whether the daemon uses its QMP socket, if that QEMU
+/// has a display that somebody can see.
+pub(crate) type HasWindow = fn(&[OsString], bool) -> bool;
+
+#[derive(Debug, Serialize, Deserialize)]
+enum Request {
+    HasWindow { process: i32 },
+    RemoveFiles,
+}
+
+/// The methods of [`QemuLink`].
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum QemuRequest {
+    Connect,
+    RaiseInterrupt,
+}
+
+/// The daemon's handle on the helper's process.
+#[derive(Debug)]
+pub(crate) struct PrivilegedHelper {
+    process: Pid,
+    main: Requester,
+    /// QEMU may itself be waiting for the daemon, so requests to it must not delay the others.
+    qemu: Requester,
+}
+
+impl PrivilegedHelper {
+    /// # Safety
+    ///
+    /// The process must have no other thread.
+    pub(crate) unsafe fn fork<L: QemuLink>(has_window: HasWindow) -> io::Result<Self> {
+        let ((main, their_main), (qemu, their_qemu)) = (channel::pair()?, channel::pair()?);
+        // SAFETY: with one thread, no lock is held that the child would wait for.
+        let forked = unsafe { libc::fork() };
+        if forked < 0 {
+            return Err(io::Error::last_os_error());
+        }
+        if let Some(process) = Pid::from_raw(forked) {
+            return Ok(Self {
+                process,
+                main,
+                qemu,
+            });
+        }
+        drop((main, qemu));
+        // Not even a panic may take the child back into the daemon's code.
+        let outcome = panic::catch_unwind(|| child::serve::<L>(their_main, their_qemu, has_window));
+        // SAFETY: the call takes no pointers.
+        unsafe { libc::_exit(outcome.is_err().into()) }
+    }
+
+    /// Gives the helper its paths. From now on only [`Self::remove_files`] removes them.
+    pub(crate) fn allow(&self, paths: AllowedPaths, is_sandboxed: bool) -> io::Result<()> {
+        self.ask::<()>(&(&paths, is_sandboxed))?;
+        paths.sockets.into_iter().for_each(SocketFile::disown);
+        Ok(())
+    }
+
+    /// This never blocks.
+    pub(crate) fn is_running(&self) -> bool {
+        self.main.is_open()
+    }
+
+    /// Whether the QEMU with this id has a display that somebody can see.
+    pub(crate) fn has_window(&self, process: Pid) -> io::Result<bool> {
+        let process = process.as_raw_pid();
+        self.ask(&Request::HasWindow { process })
+    }
+
+    /// Fails with [`io::ErrorKind::TimedOut`] at `deadline`, though the helper goes on trying.
+    pub(crate) fn ask_qemu(&self, request: QemuRequest, deadline: Instant) -> io::Result<()> {
+        self.qemu.ask(&request, deadline)
+    }
+
+    pub(crate) fn remove_files(&self) {
+        if let Err(error) = self.ask::<()>(&Request::RemoveFiles) {
+            tracing::warn!("cannot remove the sockets: {error}");
+        }
+    }
+
+    /// Ends the helper, and reaps it: in a container, nobody else may. Dropping does this too.
+    pub(crate) fn stop(&self) {
+        self.main.hang_up();
+        let deadline = Instant::now() + EXIT_TIMEOUT;
+        let wait = || rustix::process::waitpid(Some(self.process), WaitOptions::NOHANG);
+        while matches!(wait(), Ok(None)) && Instant::now() < deadline {
+            thread::sleep(EXIT_POLL);
+        }
+    }
+
+    fn ask<A: serde::de::DeserializeOwned>(&self, request: &impl Serialize) -> io::Result<A> {
+        self.main.ask(request, Instant::now() + ANSWER_TIMEOUT)
+    }
+}
+
+impl Drop for PrivilegedHelper {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

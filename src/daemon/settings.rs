@@ -1,0 +1,40 @@
+//! What a daemon is started with.
+
+use std::path::PathBuf;
+
+use kms_engine::Profile;
+use tracing::Level;
+
+use super::log::LogFormat;
+use super::window::WindowPolicy;
+use crate::confine::helper::HasWindow;
+use crate::control::monitor::MonitorDescription;
+
+/// The settings of every daemon.
+#[derive(Debug)]
+pub(crate) struct Settings {
+    pub(crate) profile: Profile,
+    /// Overrides the profile's number of connectors.
+    pub(crate) connectors: Option<usize>,
+    /// For the connectors in order. If there are none, the first connector gets a default monitor.
+    pub(crate) monitors: Vec<MonitorDescription>,
+    pub(crate) dmabuf_socket: Option<PathBuf>,
+    /// `None` for a socket under the user's runtime directory.
+    pub(crate) control_socket: Option<PathBuf>,
+    pub(crate) is_sandboxed: bool,
+    pub(crate) log_level: Level,
+    pub(crate) log_format: LogFormat,
+    pub(crate) qemu_has_window: HasWindow,
+}
+
+/// How a daemon and its VMM reach each other. The default is that of `demo`, which has no VMM.
+#[derive(Debug, Default)]
+pub(crate) struct VmmSettings {
+    pub(crate) gpu_socket: Option<PathBuf>,
+    pub(crate) keyboard_socket: Option<PathBuf>,
+    pub(crate) tablet_socket: Option<PathBuf>,
+    pub(crate) qmp_socket: Option<PathBuf>,
+    pub(crate) window: WindowPolicy,
+    /// In bytes.
+    pub(crate) memory_budget: Option<u64>,
+}
