@@ -48,6 +48,8 @@ pub(crate) struct Session {
     format: PixelFormat,
     abilities: Abilities,
     told: Told,
+    /// The frame that ServerInit gave.
+    first_frame: Area,
     /// None until the client first asks for pixels, which some never do.
     arrears: Option<Arrears>,
     request: Option<Area>,
@@ -86,6 +88,7 @@ impl Session {
             target,
             format: PixelFormat::NATIVE,
             abilities: Abilities::from_list(&[]),
+            first_frame: layout.frame,
             told: Told {
                 layout,
                 ..Told::default()
@@ -241,7 +244,11 @@ impl Session {
             .get_or_insert_with(|| Arrears::everything(frame))
     }
 
-    fn request(&mut self, area: Area, incremental: bool) {
+    fn request(&mut self, mut area: Area, incremental: bool) {
+        // vncdotool follows a change of size, but goes on asking for the frame of ServerInit.
+        if area == self.first_frame {
+            area = self.told.layout.frame;
+        }
         let arrears = self.arrears();
         if !incremental {
             arrears.add(area);

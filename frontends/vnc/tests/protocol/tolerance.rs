@@ -1,6 +1,6 @@
 //! What ordinary clients send, however large or careless, never ends their connection.
 
-use crate::client::{Client, LAYOUT, RAW};
+use crate::client::{Client, DESKTOP_SIZE, LAYOUT, RAW};
 use crate::pictures::solid;
 use crate::rig::Rig;
 use crate::web::websocket;
@@ -82,5 +82,22 @@ fn a_single_screen_with_garbage_beside_its_size_resizes() {
         client.sync();
         assert_eq!(rig.preferred_size(0), Some((width.into(), 600)));
         assert_eq!(rig.preferred_size(1), None);
+    }
+}
+
+#[test]
+fn a_client_that_keeps_asking_for_its_first_frame_gets_all_of_a_larger_one() {
+    let rig = Rig::new();
+    rig.show(0, &solid(640, 480, 0));
+    let mut client = rig.connect(&[RAW, DESKTOP_SIZE]);
+    let first_frame = client.whole();
+    for shade in [1, 2] {
+        let picture = solid(800, 600, shade);
+        rig.show(0, &picture);
+        while client.picture().pixel(0, 0) != picture.pixel(0, 0) {
+            client.request(true, first_frame);
+            client.update();
+        }
+        assert_eq!(picture.compare(&client.picture(), 0), Ok(()));
     }
 }
