@@ -16,6 +16,10 @@ const MAX_COLOURS: usize = 256;
 const MIN_COMPRESSED_BYTES: usize = 12;
 /// A JPEG's tables alone take 600 bytes.
 const MIN_JPEG_PIXELS: usize = 1024;
+/// At 16 bits a pixel, libvncclient decodes a JPEG into a fixed buffer of 102,400 pixels, and
+/// crashes on a larger one.
+const MAX_16_BIT_JPEG_PIXELS: usize = 100 << 10;
+const JPEG_BLOCK_ROWS: usize = 16;
 /// An area with too many colours is cut into columns this wide, to keep text beside a photograph
 /// lossless.
 const COLUMN: usize = 64;
@@ -40,14 +44,23 @@ impl Encoder<'_> {
         let Some(quality) = quality else {
             return self.full_colour_rectangle(area);
         };
-        for (part, photograph) in self.split_by_content(area) {
-            let done = if photograph {
-                self.jpeg_rectangle(part, quality)
-            } else {
-                part != area && self.palette_rectangle(part)
-            };
-            if !done {
+        for (part, is_photograph) in self.split_by_content(area) {
+            if is_photograph {
+                self.photograph(part, quality);
+            } else if part == area || !self.palette_rectangle(part) {
                 self.full_colour_rectangle(part);
+            }
+        }
+    }
+
+    fn photograph(&mut self, area: Area, quality: jpeg::Quality) {
+        let rows = match self.settings.format.plain().bytes {
+            2 => MAX_16_BIT_JPEG_PIXELS / area.width() / JPEG_BLOCK_ROWS * JPEG_BLOCK_ROWS,
+            _ => area.height(),
+        };
+        for band in area.tiles(area.width(), rows) {
+            if !self.jpeg_rectangle(band, quality) {
+                self.full_colour_rectangle(band);
             }
         }
     }
@@ -72,7 +85,7 @@ impl Encoder<'_> {
         parts
     }
 
-    /// False if the area has too many colours for a palette to pay.
+    /// Sends a fill or a palette image. False if the area has too many colours for that.
     fn palette_rectangle(&mut self, area: Area) -> bool {
         let packing = self.settings.format.tight();
         // At one byte a pixel, an index saves nothing.
@@ -139,6 +152,7 @@ impl Encoder<'_> {
         }
     }
 
+    /// False if the area is smaller than [`MIN_JPEG_PIXELS`], or the library fails.
     fn jpeg_rectangle(&mut self, area: Area, quality: jpeg::Quality) -> bool {
         let (jpeg, image) = (&mut self.scratch.jpeg, &mut self.scratch.bytes);
         if area.pixels() < MIN_JPEG_PIXELS || !jpeg.compress(self.picture, area, quality, image) {

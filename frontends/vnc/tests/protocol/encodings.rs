@@ -148,6 +148,20 @@ fn jpeg_comes_only_on_request_and_is_replaced_once_the_picture_rests() {
 }
 
 #[test]
+fn a_16_bit_client_gets_a_large_photograph_as_small_jpegs() {
+    let format = Format::new(16, [5, 6, 5], [11, 5, 0]);
+    for (width, height) in [(2048, 200), (420, 700)] {
+        let (rig, picture) = (Rig::new(), photograph(width, height, 0));
+        rig.show(0, &picture);
+        let mut client = rig.connect(&[TIGHT, QUALITY_8]);
+        client.set_format(format);
+        client.next_update();
+        assert!(client.jpeg_rectangles() > 1);
+        assert_eq!(picture.compare(&client.picture(), 24), Ok(()));
+    }
+}
+
+#[test]
 fn a_resting_photograph_is_refreshed_while_something_else_keeps_moving() {
     let (rig, photo) = (Rig::new(), photograph(256, 256, 0));
     let still = pasted(&solid(640, 256, 0), &photo, 0, 0);

@@ -270,6 +270,10 @@ impl Decoder {
             8 => vec![self.tpixels(&wire.bytes(size))[0]; width * height],
             9 => {
                 self.jpeg_rectangles += 1;
+                assert!(
+                    size != 2 || width * height * 3 <= 640 * 480,
+                    "a JPEG of {width}x{height} overflows libvncclient's buffer"
+                );
                 let length = compact_length(wire);
                 let image = jpeg_decoder::Decoder::new(&wire.bytes(length)[..])
                     .decode()
