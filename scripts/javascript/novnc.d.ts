@@ -1,0 +1,23 @@
+// The part of noVNC that the page uses, for tsc. Every version from 1.3 on has all of it.
+
+declare module "*/novnc/core/rfb.js" {
+  interface Events {
+    connect: CustomEvent;
+    disconnect: CustomEvent;
+    desktopname: CustomEvent<{ name: string }>;
+    securityfailure: CustomEvent<{ reason?: string }>;
+  }
+
+  export default class RFB {
+    constructor(target: Element, url: string, options: { credentials: { password?: string } });
+    static genDES(password: string, challenge: number[]): ArrayLike<number>;
+    background: string;
+    resizeSession: boolean;
+    scaleViewport: boolean;
+    showDotCursor: boolean;
+    viewOnly: boolean;
+    addEventListener<Type extends keyof Events>(type: Type, listener: (event: Events[Type]) => void): void;
+    focus(): void;
+    sendCtrlAltDel(): void;
+  }
+}
