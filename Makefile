@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test test-cloud-hypervisor soak lint bench igt fuzz deb test-packages clean
+.PHONY: build demo test test-demo test-cloud-hypervisor soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -23,6 +23,11 @@ test: lint
 	scripts/guest-image kms
 	scripts/guest-image kms 6.1
 	cargo test --workspace --locked --no-fail-fast
+
+# Chromium watches the demo's guest and types on it. `make test` does so for a few seconds.
+test-demo:
+	@$(SETUP) test
+	DEMO_SECONDS=$(or $(DEMO_SECONDS),300) cargo test --workspace --locked --test e2e chromium_shows_the_demo
 
 # Boots the program that CLOUD_HYPERVISOR names, inside an emulated guest.
 test-cloud-hypervisor:

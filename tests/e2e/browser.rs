@@ -21,6 +21,8 @@ pub(crate) struct Browser {
     pipe: BufReader<UnixStream>,
     session: Value,
     calls: u64,
+    /// Uncaught exceptions and `console.error` calls since the page was loaded.
+    script_errors: Vec<String>,
     _profile: TempDir,
 }
 
@@ -48,6 +50,7 @@ impl Browser {
             pipe: BufReader::new(ours),
             session: Value::Null,
             calls: 0,
+            script_errors: Vec::new(),
             _profile: profile,
         };
         let target =
@@ -57,10 +60,12 @@ impl Browser {
             json!({"targetId": target, "flatten": true}),
         )["sessionId"]
             .take();
+        browser.call("Runtime.enable", json!({}));
         browser
     }
 
-    pub(crate) fn call(&mut self, method: &str, parameters: Value) -> Value {
+    /// Starts a call without waiting for its result. Chromium acts on calls in order.
+    fn send(&mut self, method: &str, parameters: Value) {
         self.calls += 1;
         let mut call = json!({"id": self.calls, "method": method, "params": parameters});
         if !self.session.is_null() {
@@ -70,6 +75,10 @@ impl Browser {
             .get_mut()
             .write_all(format!("{call}\0").as_bytes())
             .unwrap();
+    }
+
+    pub(crate) fn call(&mut self, method: &str, parameters: Value) -> Value {
+        self.send(method, parameters);
         loop {
             let mut text = Vec::new();
             self.pipe.read_until(0, &mut text).unwrap();
@@ -79,13 +88,47 @@ impl Browser {
             if message["id"] == self.calls {
                 return message["result"].take();
             }
+            let event = &message["params"];
+            if message["method"] == "Runtime.exceptionThrown" {
+                let exception = &event["exceptionDetails"]["exception"];
+                self.script_errors
+                    .push(exception["description"].to_string());
+            } else if message["method"] == "Runtime.consoleAPICalled" && event["type"] == "error" {
+                self.script_errors.push(event["args"].to_string());
+            }
         }
     }
 
-    /// Loads a page of ours. A browser so starved that it connects and then says nothing is taken
-    /// for a VNC viewer, so this reloads as a person would.
+    #[track_caller]
+    pub(crate) fn assert_no_script_errors(&self) {
+        assert!(self.script_errors.is_empty(), "{:#?}", self.script_errors);
+    }
+
+    /// Presses and releases keys as on a US keyboard, for whatever has the focus.
+    pub(crate) fn type_text(&mut self, text: &str) {
+        for character in text.chars() {
+            let (code, shifted) = key_for(character);
+            let name = match character {
+                '\n' => "Enter".into(),
+                _ => character.to_string(),
+            };
+            let shift = shifted.then_some(("Shift", "ShiftLeft"));
+            let keys = shift.into_iter().chain([(name.as_str(), code.as_str())]);
+            let downs = keys.clone().map(|key| ("keyDown", key));
+            for (kind, (key, code)) in downs.chain(keys.rev().map(|key| ("keyUp", key))) {
+                let event = json!({"type": kind, "key": key, "code": code});
+                self.send("Input.dispatchKeyEvent", event);
+            }
+        }
+        // This takes the results, which would otherwise fill the pipe.
+        self.evaluate("0");
+    }
+
+    /// Loads a page of ours. On a busy machine the browser may connect and stay silent for so long
+    /// that the server greets it as a VNC viewer, so this reloads as a person would.
     pub(crate) fn open(&mut self, url: &str) {
         wait_for("the page", || {
+            self.script_errors.clear();
             let outcome = self.call("Page.navigate", json!({"url": url}));
             outcome
                 .get("errorText")
@@ -131,6 +174,32 @@ impl Browser {
         )
         .unwrap();
     }
+}
+
+/// The `code` of the key that has `character`, and whether it needs Shift.
+fn key_for(character: char) -> (String, bool) {
+    const OTHERS: [(&str, &str); 10] = [
+        ("\n", "Enter"),
+        (" ", "Space"),
+        ("-_", "Minus"),
+        (",<", "Comma"),
+        (".>", "Period"),
+        ("/?", "Slash"),
+        (";:", "Semicolon"),
+        ("'\"", "Quote"),
+        ("\\|", "Backslash"),
+        ("`~", "Backquote"),
+    ];
+    if character.is_ascii_alphabetic() {
+        let code = format!("Key{}", character.to_ascii_uppercase());
+        return (code, character.is_ascii_uppercase());
+    }
+    if let Some(index) = "0123456789)!@#$%^&*(".find(character) {
+        return (format!("Digit{}", index % 10), index >= 10);
+    }
+    let on_key =
+        |(legend, code): &(&str, &str)| Some((code.to_string(), legend.find(character)? == 1));
+    OTHERS.iter().find_map(on_key).expect("a listed key")
 }
 
 impl Drop for Browser {

@@ -26,6 +26,7 @@ mod view;
 mod vm_life;
 mod vnc_daemon;
 mod vnc_input;
+mod vnc_moving_scene;
 mod vnc_viewers;
 mod weston;
 mod x_server;

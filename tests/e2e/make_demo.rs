@@ -1,27 +1,58 @@
 //! The script behind `make demo`.
 
+use std::net::SocketAddr;
+use std::os::unix::fs::symlink;
+use std::path::PathBuf;
 use std::process::Command;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+use std::{env, fs};
 
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 use serde_json::Value;
 use vhost_kms_harness::{
-    Picture, Process, User, artifact, binary, capture_vnc, repository, wait_for, wait_until,
+    ConnectionCounter, Picture, Process, User, artifact, binary, capture_vnc, repository, wait_for,
+    wait_until,
 };
 
-#[test]
-fn the_demo_shows_a_moving_scene_with_either_driver() {
-    // One after the other, since both write the same screenshot.
-    for (driver, name, planes) in [("kms", "virtio-kms", 5), ("stock", "virtio-gpu", 2)] {
+use crate::browser::Browser;
+
+/// How long Chromium watches, unless `DEMO_SECONDS` says otherwise.
+const DEFAULT_SECONDS: u64 = 12;
+const LINE: &str = "The quick brown fox, 42 <lazy> dogs | \"A_b\" & ~/x?";
+
+/// Every demo writes the same screenshot and logs, so only one runs at a time.
+static DEMO_FILES: Mutex<()> = Mutex::new(());
+
+/// A running `scripts/demo` whose guest is on screen.
+struct Demo {
+    script: Process,
+    user: User,
+    address: SocketAddr,
+    screenshot: PathBuf,
+    has_ended: bool,
+    _files: MutexGuard<'static, ()>,
+}
+
+impl Demo {
+    fn start(driver: &str) -> Self {
+        let files = DEMO_FILES.lock().unwrap_or_else(PoisonError::into_inner);
         let user = User::default();
-        let mut demo = Process::spawn(
+        let qemu = repository().join("tests/e2e/qemu-echoing-keys");
+        symlink(qemu, user.path("qemu-system-x86_64")).unwrap();
+        let path = format!("{}:{}", user.path("").display(), env::var("PATH").unwrap());
+        let duration = (watching_time().as_secs() + 600).to_string();
+        let mut script = Process::spawn(
             Command::new(repository().join("scripts/demo"))
                 .arg(binary())
-                .envs([("ACCEL", "tcg"), ("DRIVER", driver), ("DURATION", "600")])
+                .envs([("ACCEL", "tcg"), ("DRIVER", driver)])
+                .envs([("DURATION", duration), ("PATH", path)])
                 .env("XDG_RUNTIME_DIR", user.path("")),
         );
         let mut announced = |label: &str| {
             wait_for(label, || {
-                demo.assert_running();
-                let log = demo.log();
+                script.assert_running();
+                let log = script.log();
                 let value = log
                     .lines()
                     .find_map(|line| line.trim_start().strip_prefix(label));
@@ -30,37 +61,115 @@ fn the_demo_shows_a_moving_scene_with_either_driver() {
                     .ok_or(log.clone())
             })
         };
-        let saved = Picture::load(announced("screenshot").as_ref());
-        let address = announced("VNC").parse().unwrap();
-        saved.save(&artifact(&format!("demo-{driver}.png")));
-        assert_eq!((saved.width, saved.height), (1920, 1080));
-        assert!(
-            saved
-                .pixels
-                .iter()
-                .filter(|&&pixel| pixel == [255; 3])
-                .count()
-                > 1000,
-            "the title is white"
-        );
-        wait_until("the scene to move", || capture_vnc(address) != saved);
+        Self {
+            screenshot: announced("screenshot").into(),
+            address: announced("VNC").parse().unwrap(),
+            script,
+            user,
+            has_ended: false,
+            _files: files,
+        }
+    }
 
-        let status: Value = serde_json::from_slice(&user.run("status --json").stdout).unwrap();
-        let in_use = status["planes"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .filter(|plane| !plane["crtc"].is_null());
+    fn status(&self) -> Value {
+        serde_json::from_slice(&self.user.run("status --json").stdout).unwrap()
+    }
+
+    /// Checks the screenshot that the script saved, and returns it.
+    fn assert_on_screen(&self, driver: &str, planes: usize) -> Picture {
+        let (saved, status) = (Picture::load(&self.screenshot), self.status());
+        saved.save(&artifact(&format!("demo-{driver}.png")));
+        assert!(shows_the_title(&saved));
+        let all = status["planes"].as_array().unwrap();
+        let in_use = all.iter().filter(|plane| !plane["crtc"].is_null());
         assert_eq!(
             (status["guest"]["driver"].as_str(), in_use.count()),
-            (Some(name), planes)
+            (Some(driver), planes)
         );
+        saved
+    }
 
-        demo.signal(libc::SIGTERM);
-        demo.wait();
+    /// Waits until the guest has read line `number`, which must be whole.
+    fn await_typed_line(&self, number: usize) {
+        let prefix = format!("typed {number}: ");
+        let received = wait_for("the typed line", || {
+            let console = self.screenshot.with_file_name("demo-console.log");
+            let console = fs::read_to_string(console).unwrap();
+            let rest = console.split_once(&prefix).map(|(_, rest)| rest);
+            let line = rest.and_then(|rest| Some(rest.split_once('\n')?.0.trim_end().to_owned()));
+            line.ok_or(console)
+        });
+        assert_eq!(received, LINE);
+    }
+
+    fn end(mut self) {
+        self.has_ended = true;
+        self.script.signal(libc::SIGTERM);
+        self.script.wait();
         assert!(
-            !user.run("status").status.success(),
+            !self.user.run("status").status.success(),
             "the demo leaves no daemon behind"
         );
     }
+}
+
+impl Drop for Demo {
+    fn drop(&mut self) {
+        // `Process` would kill only the script, and leave its guest running.
+        if std::thread::panicking() && !self.has_ended {
+            let id = Pid::from_raw(self.script.id() as i32).unwrap();
+            if kill_process(id, Signal::TERM).is_ok() {
+                let _ = waitid(
+                    WaitId::Pid(id),
+                    WaitIdOptions::EXITED | WaitIdOptions::NOWAIT,
+                );
+            }
+        }
+    }
+}
+
+fn watching_time() -> Duration {
+    let parse = |text: String| text.parse().expect("DEMO_SECONDS is a number of seconds");
+    Duration::from_secs(env::var("DEMO_SECONDS").map_or(DEFAULT_SECONDS, parse))
+}
+
+fn shows_the_title(picture: &Picture) -> bool {
+    let white = picture.pixels.iter().filter(|&&pixel| pixel == [255; 3]);
+    (picture.width, picture.height) == (1920, 1080) && white.count() > 1000
+}
+
+#[test]
+fn the_demo_shows_a_moving_scene_with_the_stock_driver() {
+    let demo = Demo::start("stock");
+    let saved = demo.assert_on_screen("virtio-gpu", 2);
+    wait_until("the scene to move", || capture_vnc(demo.address) != saved);
+    demo.end();
+}
+
+#[test]
+fn chromium_shows_the_demo_on_one_connection_and_typed_lines_arrive_whole() {
+    let demo = Demo::start("kms");
+    let mut shown = demo.assert_on_screen("virtio-kms", 5);
+    let mut browser = Browser::start();
+    browser.open(&format!("http://{}/", demo.address));
+    let mut connections = ConnectionCounter::await_viewers(1, || demo.status());
+    let end = Instant::now() + watching_time();
+    for number in 1.. {
+        shown = wait_for("the scene to move", || {
+            let picture = browser.desktop();
+            browser.assert_no_script_errors();
+            connections.assert_unchanged();
+            let has_moved = shows_the_title(&picture) && picture != shown;
+            has_moved.then_some(picture).ok_or("it has not".into())
+        });
+        if Instant::now() >= end && number > 1 {
+            break;
+        }
+        browser.type_text(&format!("typed {number}: {LINE}\n"));
+        connections.assert_unchanged();
+        demo.await_typed_line(number);
+    }
+    browser.save_screenshot("demo-chromium.png");
+    drop((browser, connections));
+    demo.end();
 }

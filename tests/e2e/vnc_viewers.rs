@@ -16,13 +16,18 @@ use crate::x_server::XServer;
 const SIZE: (u32, u32) = (1366, 768);
 const CURSOR: (i32, i32) = (1330, -20);
 /// Away from the corner, where FLTK leaves room for a title bar.
-const GEOMETRY: &str = "+50+50";
+pub(crate) const GEOMETRY: &str = "+50+50";
 const MARGIN: u32 = 50;
 const PASSWORD: &str = "s3same";
 
 /// `HOST::PORT`, as TigerVNC and vncdotool write it.
-fn with_port(address: SocketAddr) -> String {
+pub(crate) fn with_port(address: SocketAddr) -> String {
     format!("{}::{}", address.ip(), address.port())
+}
+
+/// `HOST:DISPLAY`, as gtk-vnc writes it.
+pub(crate) fn with_display(address: SocketAddr) -> String {
+    format!("{}:{}", address.ip(), address.port() - 5900)
 }
 
 pub(crate) fn vncdo(address: SocketAddr, actions: &[&str]) {
@@ -93,11 +98,7 @@ fn tigervnc(daemon: &Daemon, guest: &mut Guest, card: &Picture) {
 
 fn gtk_vnc(daemon: &Daemon, guest: &mut Guest, card: &Picture) {
     let (x, address) = (XServer::start(1600, 900), daemon.vnc_address(0));
-    let _viewer = Process::spawn(x.command("gvncviewer").arg(format!(
-        "{}:{}",
-        address.ip(),
-        address.port() - 5900
-    )));
+    let _viewer = Process::spawn(x.command("gvncviewer").arg(with_display(address)));
     // The picture starts below a menu bar, whose height depends on the fonts.
     card.await_from("vnc-gvncviewer", 0, || {
         let screen = x.screen();
@@ -119,13 +120,8 @@ fn novnc(daemon: &Daemon, guest: &mut Guest, card: &Picture) {
     );
 
     let console = Console::open(guest);
-    for kind in ["keyDown", "keyUp"] {
-        browser.call(
-            "Input.dispatchKeyEvent",
-            json!({"type": kind, "key": "q", "code": "KeyQ"}),
-        );
-    }
-    console.expect(guest, "q");
+    browser.type_text("noVNC_|~");
+    console.expect(guest, "noVNC_|~");
 
     let second = "document.querySelectorAll('#connectors form')[1].elements";
     browser.evaluate(&format!(

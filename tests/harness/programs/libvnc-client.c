@@ -5,11 +5,13 @@
  *
  * Without ENCODINGS the library's defaults stand. A QUALITY of -1 turns JPEG off. After each update
  * that holds pixels it prints "NANOSECONDS BYTES WIDTH HEIGHT": the monotonic clock, all bytes
- * received so far, and the frame's size.
+ * received so far, and the frame's size. Its input takes the lines "clipboard BYTES" and
+ * "size WIDTH HEIGHT".
  */
 #include <err.h>
 #include <fcntl.h>
 #include <linux/tcp.h>
+#include <poll.h>
 #include <rfb/rfbclient.h>
 #include <sys/mman.h>
 #include <time.h>
@@ -47,6 +49,33 @@ static void report(rfbClient *client)
 	has_pixels = 0;
 }
 
+static rfbBool run_command(rfbClient *client)
+{
+	int bytes, width, height;
+	char line[80], *text;
+	rfbBool sent;
+
+	if (!fgets(line, sizeof(line), stdin))
+		return FALSE;
+	if (sscanf(line, "size %d %d", &width, &height) == 2)
+		return SendExtDesktopSize(client, width, height);
+	if (sscanf(line, "clipboard %d", &bytes) != 1 || !(text = malloc(bytes)))
+		errx(2, "cannot do: %s", line);
+	sent = SendClientCutText(client, memset(text, 'x', bytes), bytes);
+	free(text);
+	return sent;
+}
+
+static rfbBool handle_next(rfbClient *client)
+{
+	struct pollfd sources[] = { { client->sock, POLLIN }, { STDIN_FILENO, POLLIN } };
+
+	/* The library reads ahead, and poll cannot see what it has read. */
+	if (!client->buffered && poll(sources, 2, -1) < 0)
+		err(1, "poll");
+	return sources[1].revents ? run_command(client) : HandleRFBServerMessage(client);
+}
+
 int main(int argc, char **argv)
 {
 	rfbClient *client;
@@ -72,9 +101,9 @@ int main(int argc, char **argv)
 	}
 	if (!rfbInitClient(client, NULL, NULL))
 		return 1;
-	/* The library reads ahead, and WaitForMessage does not look at what it has read. */
-	while ((client->buffered || WaitForMessage(client, 1000000000) >= 0) &&
-	       HandleRFBServerMessage(client))
+	/* A buffer would hide a second line from poll. */
+	setvbuf(stdin, NULL, _IONBF, 0);
+	while (handle_next(client))
 		;
 	return 1;
 }

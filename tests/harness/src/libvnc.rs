@@ -1,7 +1,7 @@
 //! A viewer on libvncclient, the library under Remmina and Guacamole.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -63,6 +63,7 @@ pub struct LibvncUpdate {
 pub struct LibvncClient {
     child: Child,
     frame: NamedTempFile,
+    log: NamedTempFile,
     bits: u8,
     updates: Receiver<LibvncUpdate>,
     latest: LibvncUpdate,
@@ -87,13 +88,15 @@ impl LibvncClient {
         static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
         let build = || compile_c("tests/harness/programs/libvnc-client.c", &["libvncclient"]);
         let frame = NamedTempFile::new_in("/dev/shm").expect("create the frame's file");
+        let log = NamedTempFile::new().expect("create a log file");
         let mut child = Command::new(PROGRAM.get_or_init(build))
             .arg(address.port().to_string())
             .arg(frame.path())
             .arg(bits.to_string())
             .args(options)
+            .stdin(Stdio::piped())
             .stdout(Stdio::piped())
-            .stderr(Stdio::null())
+            .stderr(log.reopen().expect("share the log file"))
             .spawn()
             .expect("start the viewer");
         let lines = BufReader::new(child.stdout.take().expect("its output")).lines();
@@ -106,19 +109,37 @@ impl LibvncClient {
         Self {
             child,
             frame,
+            log,
             bits,
             updates,
             latest: LibvncUpdate::default(),
         }
     }
 
+    /// Sends this many bytes of clipboard text.
+    pub fn send_clipboard(&mut self, bytes: usize) {
+        self.command(format!("clipboard {bytes}\n"));
+    }
+
+    /// Asks for a desktop of this size, with the library's own SetDesktopSize.
+    pub fn request_size(&mut self, width: u16, height: u16) {
+        self.command(format!("size {width} {height}\n"));
+    }
+
+    fn command(&mut self, line: String) {
+        let input = self.child.stdin.as_mut().expect("its input");
+        input
+            .write_all(line.as_bytes())
+            .expect("libvncclient gave up");
+    }
+
     /// The next update, if one is done within `limit`.
     pub fn next_update(&mut self, limit: Duration) -> Option<LibvncUpdate> {
         let update = self.updates.recv_timeout(limit).ok();
-        assert!(
-            self.child.try_wait().is_ok_and(|status| status.is_none()),
-            "libvncclient gave up"
-        );
+        if let Some(status) = self.child.try_wait().expect("ask after the viewer") {
+            let log = fs::read_to_string(&self.log).unwrap_or_default();
+            panic!("libvncclient gave up, with {status}:\n{log}");
+        }
         self.latest = update.unwrap_or(self.latest);
         update
     }

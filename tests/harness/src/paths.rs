@@ -30,14 +30,19 @@ pub fn artifact(name: &str) -> PathBuf {
     directory.join(name)
 }
 
-/// A program from `scripts/packages/python.txt`, such as `vncdo` or `pytest`.
-pub fn python_tool(name: &str) -> PathBuf {
+/// Where the scripts keep their downloads.
+pub(crate) fn cache_directory() -> PathBuf {
     let cache = env::var_os("XDG_CACHE_HOME")
         .filter(|directory| !directory.is_empty())
         .map(PathBuf::from)
         .or_else(|| Some(env::home_dir()?.join(".cache")))
         .expect("a home directory");
-    let tool = cache.join("vhost-kms/python/bin").join(name);
+    cache.join("vhost-kms")
+}
+
+/// A program from `scripts/packages/python.txt`, such as `vncdo` or `pytest`.
+pub fn python_tool(name: &str) -> PathBuf {
+    let tool = cache_directory().join("python/bin").join(name);
     assert!(tool.exists(), "{name} is missing: run scripts/setup test");
     tool
 }

@@ -1,10 +1,13 @@
 //! VNC clients that share no code with our server.
 
+use std::collections::BTreeSet;
 use std::io::{self, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::process::Command;
 
-use crate::{DEADLINE, Picture, Process};
+use serde_json::Value;
+
+use crate::{DEADLINE, Picture, Process, wait_for};
 
 const FIRST_DISPLAY_PORT: u16 = 5900;
 
@@ -18,6 +21,48 @@ pub fn capture_vnc(address: SocketAddr) -> Picture {
     let mut client = Process::spawn(Command::new("gvnccapture").arg(display).arg(&file));
     assert!(client.wait().success(), "gvnccapture failed");
     Picture::load(&file)
+}
+
+/// Counts the connections to a daemon's first VNC address. Each has its own peer port, so a viewer
+/// that reconnects between two looks is counted again.
+pub struct ConnectionCounter<F> {
+    status: F,
+    expected: usize,
+    seen: BTreeSet<String>,
+}
+
+impl<F: Fn() -> Value> ConnectionCounter<F> {
+    /// Waits until `count` viewers are connected. `status` returns what `status --json` prints.
+    #[track_caller]
+    pub fn await_viewers(count: usize, status: F) -> Self {
+        let mut counter = Self {
+            status,
+            expected: count,
+            seen: BTreeSet::new(),
+        };
+        wait_for("the viewers to connect", || match counter.look() {
+            open if open == count => Ok(()),
+            open => Err(format!("{open} of {count} have")),
+        });
+        counter
+    }
+
+    /// Fails unless those viewers are still there, and no other connection has been seen.
+    #[track_caller]
+    pub fn assert_unchanged(&mut self) {
+        let open = self.look();
+        assert_eq!(open, self.expected, "connections that are open");
+        assert_eq!(self.seen.len(), self.expected, "connections so far");
+    }
+
+    /// Notes the connections that are open, and returns their number.
+    fn look(&mut self) -> usize {
+        let status = (self.status)();
+        let clients = status["sinks"][0]["clients"].as_array().expect("a list");
+        let peer = |client: &Value| client["peer"].as_str().expect("a peer").to_owned();
+        self.seen.extend(clients.iter().map(peer));
+        clients.len()
+    }
 }
 
 /// A client that stays connected and throws its Raw pixels away, for measuring the server.
