@@ -1,5 +1,8 @@
 //! Text files as editors, shells and Windows tools save them.
 
+/// The most characters of a user's text that an error quotes.
+const MAX_EXCERPT: usize = 120;
+
 /// Why some bytes are not text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line} is not valid {encoding}: save the file as UTF-8")]
@@ -45,6 +48,32 @@ pub(crate) fn decode_text_lossy(bytes: &[u8]) -> String {
     let (encoding, body) = detect(bytes);
     let characters = characters(encoding, body).into_iter();
     unify_line_ends(characters.map(|character| character.unwrap_or(' ')))
+}
+
+/// A user's text as an error may quote it: cut short, and with control characters escaped.
+pub(crate) fn excerpt(text: &str) -> String {
+    shorten(text, MAX_EXCERPT)
+}
+
+/// Escapes the characters that a terminal would act on or hide. If more than `limit` are left, the
+/// middle is dropped, since the end of a message says what was expected.
+pub(crate) fn shorten(text: &str, limit: usize) -> String {
+    let escaped = || {
+        text.chars().flat_map(|character| {
+            let is_plain = matches!(character, '"' | '\'' | '\\');
+            character.escape_debug().skip(is_plain.into())
+        })
+    };
+    match escaped().count() {
+        length if length <= limit => escaped().collect(),
+        length => {
+            let (start, end) = (
+                escaped().take(limit / 6),
+                escaped().skip(length - limit / 3),
+            );
+            start.chain(['…']).chain(end).collect()
+        }
+    }
 }
 
 fn detect(bytes: &[u8]) -> (Encoding, &[u8]) {

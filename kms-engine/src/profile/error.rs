@@ -3,6 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
+use crate::text::{excerpt, shorten};
+
+/// The most characters of a reason. The longest lists of choices fit.
+const MAX_REASON: usize = 600;
+
 /// A mistake in a profile's text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -17,15 +22,17 @@ pub struct ProfileError {
 
 impl ProfileError {
     /// A mistake at a byte offset of TOML `text`. It is public so that a program which keeps more
-    /// settings in the same file can report them alike.
+    /// settings in the same file can report them alike. Whatever it quotes from the text is cut
+    /// short, and has its control characters escaped.
     pub fn at(text: &str, offset: usize, reason: impl Into<String>) -> Self {
-        let before = &text.as_bytes()[..offset.min(text.len())];
-        let line = 1 + before.iter().filter(|&&byte| byte == b'\n').count();
+        let before = text.bytes().take(offset);
+        let line = 1 + before.filter(|&byte| byte == b'\n').count();
         let lines: Vec<_> = text.lines().take(line).collect();
         let key = lines.iter().rev().find_map(|line| key_of(line));
         let reason = reason.into();
         let reason = plain_advice(&reason, text.lines().nth(line - 1).unwrap_or_default())
             .unwrap_or_else(|| with_suggestion(reason));
+        let reason = shorten(&reason, MAX_REASON);
         Self { line, key, reason }
     }
 }
@@ -39,7 +46,7 @@ fn key_of(line: &str) -> Option<String> {
     }
     .trim();
     let plain = |c: char| c.is_alphanumeric() || "._-".contains(c);
-    (!key.is_empty() && key.chars().all(plain)).then(|| key.to_owned())
+    (!key.is_empty() && key.chars().all(plain)).then(|| excerpt(key))
 }
 
 /// Words the fix for the mistakes that the TOML reader tells in its own terms.

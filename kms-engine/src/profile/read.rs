@@ -12,13 +12,14 @@ use crate::crtc::CrtcCapabilities;
 use crate::encoder::{Bridge, Chain, ModeLimits};
 use crate::plane::Capabilities;
 use crate::property::table::{ORIENTATIONS, ROTATIONS};
+use crate::text::excerpt;
 use crate::timing::{MAX_MODE_SIDE, ModeSpec};
 use crate::{
     ConnectorType, EncoderType, Format, MAX_CONNECTORS, MAX_CURSOR_SIDE, MAX_FRAMEBUFFER_SIDE,
     PlaneType, Rotation,
 };
 
-/// Above 8K at 500 Hz, and so above any mode that can be named.
+/// Above the clock of 8K at the highest rate.
 const MAX_CLOCK_MHZ: f64 = 100_000.0;
 const MAX_LUT_SIZE: u32 = 4096;
 const MAX_SCALE: u32 = 16384;
@@ -283,7 +284,7 @@ fn chain(encoder: &file::Encoder) -> Result<Chain, Fault> {
             doublescan: bridge.doublescan.unwrap_or(true),
         };
         Ok(Bridge {
-            name: bridge.name.clone(),
+            name: excerpt(&bridge.name),
             limits,
         })
     };
