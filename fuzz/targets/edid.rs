@@ -1,4 +1,4 @@
-//! EDID files in every form. What is read must be fit for a guest, and must plug in.
+//! EDID files and modes in every form. What is read must be fit for a guest, and must plug in.
 
 #![no_main]
 
@@ -14,6 +14,9 @@ static ENGINE: LazyLock<Engine> =
     LazyLock::new(|| Engine::with_manual_clock(&Profile::built_in("laptop").unwrap()).0);
 
 fn read(file: &[u8]) {
+    if let Ok(Ok(mode)) = str::from_utf8(file).map(str::parse) {
+        assert_usable(&Edid::generate(&EdidSpec::new(mode)));
+    }
     let edids = match Edid::parse_all(file) {
         Ok(edids) => edids,
         Err(error) => return assert!(!error.to_string().is_empty()),
@@ -63,10 +66,12 @@ fn seeds() -> Vec<Vec<u8>> {
     for file in &files {
         Edid::parse(file).expect("a valid seed");
     }
+    files.push(b"1920x1080 px, 59.940002 Hz".into());
+    files.push(b"74.50 1280 1344 1472 1664 720 723 728 748 -hsync +vsync".into());
     files
 }
 
-/// As xrandr, hexdump, xxd, a C array, the kernel's log and the Windows registry have it.
+/// As xrandr, hexdump, xxd, a C array, logs, the Windows registry, JSON and Python have it.
 fn texts(edid: &[u8]) -> Vec<String> {
     let rows = |between: &str, line: &dyn Fn(usize, String) -> String| -> String {
         let row = |(index, bytes): (usize, &[u8])| {
@@ -87,5 +92,11 @@ fn texts(edid: &[u8]) -> Vec<String> {
         rows(" ", &|at, row| format!("[ 3.{at:06}] [00] GOOD {row}")),
         format!("[HKEY_LOCAL_MACHINE]\n\"EDID\"=hex:\\\n{registry}"),
         edid.iter().map(|byte| format!("{byte} ")).collect(),
+        format!("{{\"edid\": {edid:?}}}"),
+        format!("{edid:#x?}"),
+        format!("b'{}'", edid.escape_ascii()),
+        rows("", &|at, row| format!("X: {row}\nother: line {at}")),
+        rows(" ", &|_, row| row.replace("e9 03", "XX XX")),
+        format!("AP///////w{}=\n", "A".repeat(161)),
     ]
 }

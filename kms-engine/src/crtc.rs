@@ -40,8 +40,8 @@ impl CrtcCapabilities {
 
     /// Says why a CRTC cannot run `mode`.
     pub(crate) fn mode_valid(&self, mode: &Mode) -> Result<(), String> {
-        // The slack keeps a 1 Hz mode whose clock was rounded down.
-        let rates = f64::from(MIN_VBLANK_HZ) * 0.99..=f64::from(MAX_VBLANK_HZ);
+        // The slack keeps a mode at either limit whose clock was rounded.
+        let rates = f64::from(MIN_VBLANK_HZ) * 0.99..=f64::from(MAX_VBLANK_HZ) * 1.0005;
         if !rates.contains(&mode.refresh_hz()) {
             return Err(format!(
                 "refreshes at {MIN_VBLANK_HZ} to {MAX_VBLANK_HZ} Hz only"

@@ -19,9 +19,10 @@
 mod block;
 mod describe;
 mod detailed;
+mod escapes;
 mod generate;
-mod hex;
 mod input;
+mod paste;
 mod repair;
 mod spec;
 
@@ -84,9 +85,9 @@ pub enum EdidError {
     /// It ends within the first block.
     #[error("the EDID is cut short: it has {0} bytes, and the first block alone has 128")]
     Truncated(usize),
-    /// A hex dump breaks off within a block.
+    /// A dump breaks off within a block.
     #[error(
-        "the hex dump breaks off after {bytes} bytes, within a 128-byte block: see line {line}"
+        "the dump breaks off after {bytes} bytes, before its last 128-byte block is whole: see line {line}"
     )]
     BrokenDump {
         /// How many bytes could be read.
@@ -94,11 +95,29 @@ pub enum EdidError {
         /// The line, from 1, at which reading stopped.
         line: usize,
     },
+    /// A dump can be read in several ways, and its checksum confirms none.
+    #[error(
+        "the dump is ambiguous: block {block} does not add up, and line {line} may or may not belong to it; remove the lines that are not the EDID's, or the text before its bytes"
+    )]
+    AmbiguousDump {
+        /// The block, from 0.
+        block: usize,
+        /// The line, from 1.
+        line: usize,
+    },
+    /// It is what a broken cable or KVM switch gives. [`Edid::from_bytes`] takes such bytes.
+    #[error("not an EDID: it looks like a failed read from a monitor: every byte is {byte:02x}")]
+    FailedRead {
+        /// The one byte that it holds.
+        byte: u8,
+        /// How many times, up to [`MAX_EDID_SIZE`].
+        length: usize,
+    },
 }
 
 impl Edid {
-    /// Reads a file: binary, or a hex dump in any text, such as a report of `edid-decode` or
-    /// `xrandr --verbose` or a Windows registry export. Of several EDIDs it takes the first.
+    /// Reads a file: binary, or any text that spells the bytes in hex, decimal or base64, such as
+    /// a log or a report of `edid-decode`. Of several EDIDs it takes the first.
     ///
     /// Defects are repaired and listed in [`warnings`](Self::warnings).
     pub fn parse(file: &[u8]) -> Result<Edid, EdidError> {
@@ -111,23 +130,29 @@ impl Edid {
         Ok(first)
     }
 
-    /// Reads every distinct EDID of a file, in order. There is at least one. A dump that breaks
-    /// off is left out, and each of the others warns of it.
+    /// Reads every distinct EDID of a file, in order. There is at least one. A dump that cannot
+    /// be read is left out, and each of the others warns of it.
     pub fn parse_all(file: &[u8]) -> Result<Vec<Edid>, EdidError> {
         let found = input::find_edids(file)?;
-        let read = |original: &Vec<u8>| {
-            let (bytes, mut warnings) = repair::repair(original)?;
-            warnings.extend_from_slice(&found.warnings);
-            let kept = &original[..original.len().min(MAX_EDID_SIZE)];
-            Ok(Edid::new(&bytes, kept, warnings))
+        let read = |input::FoundEdid { bytes, redacted }| {
+            let (repaired, repairs) = repair::repair(&bytes)?;
+            let redacted = (redacted > 0).then_some(EdidWarning::Redacted(redacted));
+            let warnings = redacted.into_iter().chain(repairs);
+            let warnings = warnings.chain(found.warnings.iter().cloned()).collect();
+            Ok(Edid::new(&repaired, within_limit(&bytes), warnings))
         };
-        found.edids.iter().map(read).collect()
+        found.edids.into_iter().map(read).collect()
     }
 
     /// The EDID whose [`bytes`](Self::bytes) are exactly these, defects and all.
     pub fn from_bytes(bytes: &[u8]) -> Result<Edid, EdidError> {
-        let kept = &bytes[..bytes.len().min(MAX_EDID_SIZE)];
-        let (repaired, warnings) = repair::repair(kept)?;
+        let kept = within_limit(bytes);
+        let (mut repaired, mut warnings) = repair::repair(kept)?;
+        if input::failed_read(kept).is_some() {
+            // Bytes of ff would be described as a monitor with every established timing.
+            repaired.fill(0);
+            warnings = vec![EdidWarning::FailedRead];
+        }
         Ok(Edid::new(&repaired, kept, warnings).unrepaired())
     }
 
@@ -222,4 +247,8 @@ impl Edid {
     pub fn warnings(&self) -> &[EdidWarning] {
         &self.warnings
     }
+}
+
+fn within_limit(bytes: &[u8]) -> &[u8] {
+    bytes.get(..MAX_EDID_SIZE).unwrap_or(bytes)
 }

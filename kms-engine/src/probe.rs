@@ -24,11 +24,7 @@ impl Controller {
                 .iter()
                 .find_map(|encoder| self.hardware.encoders[encoder].chain.panel);
             connector.monitor = panel.map(|mode| {
-                let spec = EdidSpec::new(ModeSpec::new(
-                    mode.width(),
-                    mode.height(),
-                    mode.refresh_hz(),
-                ));
+                let spec = EdidSpec::new(ModeSpec::of(mode));
                 Monitor::new(Edid::generate(&spec.for_connector(index)))
             });
         }

@@ -3,6 +3,8 @@
 pub(crate) mod cta;
 pub(crate) mod cvt;
 pub(crate) mod dmt;
+mod modeline;
+mod name;
 mod spec;
 
 pub use spec::{MAX_MODE_SIDE, MAX_REFRESH_HZ, ModeSpec, ModeSpecError};

@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use clap::{Args, FromArgMatches};
 use kms_engine::Monitor;
-use kms_engine::edid::{Edid, EdidSpec, EdidSpecError, EdidWarning, MAX_EDID_FILE_SIZE};
+use kms_engine::edid::{Edid, EdidError, EdidSpec, EdidSpecError, EdidWarning, MAX_EDID_FILE_SIZE};
 use kms_engine::timing::{ModeSpec, ModeSpecError};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -22,9 +22,9 @@ const DEFAULT_MODE: &str = "1920x1080@60";
 #[derive(Clone, Debug, Default, PartialEq, Args, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct MonitorDescription {
-    /// The preferred mode: WIDTHxHEIGHT[@HZ], or a name such as 1080p or 4k [default: 1080p]
+    /// The preferred mode: WIDTHxHEIGHT[@HZ], a name such as 1080p or 4k, or a modeline [default: 1080p]
     pub(crate) mode: Option<String>,
-    /// Use this EDID: binary, hex, a report of edid-decode or xrandr, or a .reg file; - for standard input
+    /// Use this EDID: binary, or any text that has it in hex, decimal or base64; - for standard input
     #[arg(long, value_name = "FILE")]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) edid: Option<PathBuf>,
@@ -47,10 +47,10 @@ pub(crate) struct MonitorDescription {
     /// The serial number, up to 13 ASCII characters [default: 1000 + the connector's number]
     #[arg(long, help_heading = GENERATED)]
     pub(crate) serial: Option<String>,
-    /// The size of the picture in millimetres
-    #[arg(long, value_name = "WxH", value_parser = values::size, help_heading = GENERATED)]
+    /// The size of the picture in millimetres; 0x0 for none, as a projector has
+    #[arg(long, value_name = "WxH", value_parser = size_mm, help_heading = GENERATED)]
     pub(crate) size_mm: Option<[u32; 2]>,
-    /// The size of the picture as pixels per inch [default: 96]
+    /// The size of the picture as pixels per inch; 0 for none [default: 96]
     #[arg(long, help_heading = GENERATED)]
     pub(crate) dpi: Option<f64>,
     /// Offer HDR10 and HLG
@@ -66,6 +66,11 @@ pub(crate) struct MonitorDescription {
 }
 
 const GENERATED: &str = "Options of a generated EDID";
+
+/// `600x340`, or with the unit, as in xrandr's `600mm x 340mm`.
+fn size_mm(text: &str) -> Result<[u32; 2], &'static str> {
+    values::size(&text.replace("mm", ""))
+}
 
 /// Varlink clients may send null for any field that is optional.
 fn null_as_false<'de, D: Deserializer<'de>>(value: D) -> Result<bool, D::Error> {
@@ -83,10 +88,32 @@ impl MonitorDescription {
         if self.edid.is_none() {
             self.edid = self.mode.take_if(|mode| names_file(mode)).map(Into::into);
         }
-        if let Some(path) = self.edid.take() {
-            self.edid_base64 = Some(Base64(read_edid_file(&folder.join(path))?));
+        self.load_edid_from(folder)
+    }
+
+    /// As [`load_from`](Self::load_from), but the mode never names a file.
+    pub(crate) fn load_edid_from(mut self, folder: &Path) -> Result<Self> {
+        if let Some(path) = self.edid.take().map(|path| folder.join(path)) {
+            let file = read_file(&path).context(format_args!("cannot read {}", path.display()))?;
+            // The daemon would refuse it too, but could not name the file.
+            self.parse(&file).context(path.display())?;
+            self.edid_base64 = Some(Base64(file));
         }
         Ok(self)
+    }
+
+    /// The file's first EDID. A failed read is one only if its exact bytes are wanted.
+    fn parse(&self, file: &[u8]) -> Result<Edid, String> {
+        let edid = match Edid::parse(file) {
+            Err(EdidError::FailedRead { byte, length }) if self.raw => {
+                Edid::from_bytes(&vec![byte; length])
+            }
+            other => other,
+        };
+        edid.map_err(|error| match error {
+            EdidError::FailedRead { .. } => format!("{error}; --raw gives a guest these bytes"),
+            _ => error.to_string(),
+        })
     }
 
     /// The monitor for the connector with this index, from 0, and what the user should know of it.
@@ -128,7 +155,7 @@ impl MonitorDescription {
             return Ok(Edid::generate(&spec));
         };
         let edid = match self.pick {
-            None => Edid::parse(file).map_err(Failure::new)?,
+            None => self.parse(file).map_err(Failure::new)?,
             Some(number) => pick(Edid::parse_all(file).map_err(Failure::new)?, number)?,
         };
         Ok(if self.raw { edid.unrepaired() } else { edid })
@@ -192,7 +219,11 @@ impl MonitorDescription {
     fn advise(&self, warning: &EdidWarning) -> String {
         let advice = match warning {
             EdidWarning::SeveralMonitors(_) => "choose another with --pick N",
-            EdidWarning::BrokenDump { .. } => "it is left out, and --pick does not count it",
+            EdidWarning::BrokenDump { .. } | EdidWarning::AmbiguousDump { .. } => {
+                "it is left out, and --pick does not count it"
+            }
+            EdidWarning::TooManyMonitors => "cut the file to reach the others",
+            EdidWarning::Redacted(_) => "the guest gets those zeros",
             EdidWarning::NoModes => "the guest gets the standard ones up to 1024x768",
             _ if self.raw => "the guest gets these exact bytes",
             _ => "the guest gets a repaired copy (--raw gives it the exact bytes)",
@@ -266,25 +297,25 @@ fn names_file(word: &str) -> bool {
         .extension()
         .and_then(|suffix| suffix.to_str())
         .is_some_and(is_suffix);
-    matches!(word.parse::<ModeSpec>(), Err(ModeSpecError::Syntax(_)))
-        && (word == "-" || word.contains('/') || has_suffix || path.exists())
+    match word.parse::<ModeSpec>() {
+        Err(ModeSpecError::Syntax(_) | ModeSpecError::Ambiguous(..)) => {
+            word == "-" || word.contains('/') || has_suffix || path.exists()
+        }
+        // `4k_2` and `1080p/1` can be read as modes, but a file of that name is the likelier wish.
+        _ => word.contains(['_', '/', '-']) && path.is_file(),
+    }
 }
 
-/// Reads a file that holds an EDID, or says what the file is instead.
-pub(crate) fn read_edid_file(path: &Path) -> Result<Vec<u8>> {
-    let read = || -> io::Result<Vec<u8>> {
-        let source: Box<dyn Read> = match path.to_str() {
-            Some("-") => Box::new(io::stdin()),
-            _ => Box::new(File::open(path)?),
-        };
-        let mut file = Vec::new();
-        source
-            .take(MAX_EDID_FILE_SIZE as u64 + 1)
-            .read_to_end(&mut file)?;
-        Ok(file)
+/// Reads up to one byte more than an EDID file may have.
+fn read_file(path: &Path) -> io::Result<Vec<u8>> {
+    let source: Box<dyn Read> = match path.to_str() {
+        Some("-") => Box::new(io::stdin()),
+        _ => Box::new(File::open(path)?),
     };
-    let file = read().context(format_args!("cannot read {}", path.display()))?;
-    Edid::parse(&file).context(path.display())?;
+    let mut file = Vec::new();
+    source
+        .take(MAX_EDID_FILE_SIZE as u64 + 1)
+        .read_to_end(&mut file)?;
     Ok(file)
 }
 
@@ -331,7 +362,11 @@ mod tests {
 
     #[test]
     fn only_what_is_no_mode_is_taken_for_a_file() {
-        assert!(["dell.bin", "dumps/4k", "-"].into_iter().all(names_file));
+        assert!(
+            ["dell.bin", "dumps/4k", "-", "1080p-1.txt", "4k60.bin"]
+                .into_iter()
+                .all(names_file)
+        );
         assert!(
             !["4k", "1920x1080@59.94", "1920x@59.94", "0x0"]
                 .into_iter()

@@ -15,6 +15,7 @@ mod monitors;
 mod operations;
 mod our_driver;
 mod packaging;
+mod pastes;
 mod qemu_window;
 mod run;
 mod sandbox;

@@ -5,6 +5,11 @@ pub(super) type Block = [u8; BLOCK_SIZE];
 
 pub(super) const HEADER: [u8; 8] = [0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
 
+/// The first bytes that VESA has assigned to extension blocks.
+pub(super) const EXTENSION_TAGS: [u8; 12] = [
+    0x02, 0x10, 0x20, 0x40, 0x50, 0x60, 0x70, 0xa7, 0xaf, 0xbf, 0xf0, 0xff,
+];
+
 /// Offsets and values in the first block (VESA E-EDID 1.4).
 pub(super) mod base {
     use std::ops::Range;
@@ -12,6 +17,7 @@ pub(super) mod base {
     pub(crate) const VENDOR: usize = 8;
     pub(crate) const PRODUCT: usize = 10;
     pub(crate) const SERIAL: usize = 12;
+    pub(crate) const VERSION: usize = 18;
     pub(crate) const REVISION: usize = 19;
     pub(crate) const SIZE_CM: usize = 21;
     pub(crate) const FEATURES: usize = 24;
@@ -87,7 +93,8 @@ pub(super) fn starts_with_header(bytes: &[u8]) -> bool {
     bytes.iter().zip(HEADER).filter(|(a, b)| *a == b).count() >= HEADER.len() - 2
 }
 
-/// The little-endian number at an offset.
+/// The little-endian number at an offset; 0 past the end.
 pub(super) fn le16(bytes: &[u8], at: usize) -> u16 {
-    u16::from_le_bytes([bytes[at], bytes[at + 1]])
+    let pair = bytes.get(at..).and_then(<[u8]>::first_chunk);
+    pair.copied().map_or(0, u16::from_le_bytes)
 }

@@ -2,6 +2,7 @@
 
 use super::EdidError;
 use super::block::{self, BLOCK_SIZE, Block, HEADER, base, cta, displayid};
+use super::input::MAX_EDIDS_IN_FILE;
 
 /// Where the first extension holds the count that overrides the base block's.
 const OVERRIDING_COUNT: usize = 6;
@@ -33,14 +34,49 @@ pub enum EdidWarning {
     /// The file describes this many monitors.
     #[error("the file holds {0} different EDIDs, and the first is used")]
     SeveralMonitors(usize),
-    /// Another hex dump in the file breaks off within a block, and is left out.
-    #[error("another hex dump in the file breaks off after {bytes} bytes: see line {line}")]
+    /// Another dump in the file breaks off within a block, and is left out.
+    #[error("another dump in the file breaks off after {bytes} bytes: see line {line}")]
     BrokenDump {
         /// How many bytes could be read.
         bytes: usize,
         /// The line, from 1, at which reading stopped.
         line: usize,
     },
+    /// Another dump in the file can be read in several ways, and is left out.
+    #[error(
+        "another dump in the file is ambiguous: its block {block} does not add up, and line {line} may or may not belong to it"
+    )]
+    AmbiguousDump {
+        /// The block, from 0.
+        block: usize,
+        /// The line, from 1.
+        line: usize,
+    },
+    /// The text hides this many bytes, as with `XX`.
+    #[error("{0} bytes are redacted, and are read as zeros")]
+    Redacted(usize),
+    /// The file describes more monitors than are read.
+    #[error("only the first {MAX_EDIDS_IN_FILE} EDIDs of the file are read")]
+    TooManyMonitors,
+    /// It is no EDID, but what a reader gives when the monitor does not answer.
+    #[error("every byte is the same, as after a failed read")]
+    FailedRead,
+}
+
+/// How many extension blocks the EDID at the start of `bytes` says that it has.
+pub(super) fn announced_extensions(bytes: &[u8]) -> usize {
+    let mut blocks = bytes.as_chunks::<BLOCK_SIZE>().0.iter();
+    match blocks
+        .next()
+        .map_or(0, |first| first[base::EXTENSION_COUNT])
+    {
+        0 => 0,
+        count => blocks
+            .next()
+            .and_then(overriding_count)
+            .unwrap_or(count)
+            .into(),
+    }
 }
 
 /// Gives whole blocks with the right header, count and checksums, and what had to change.
@@ -49,20 +85,15 @@ pub(super) fn repair(original: &[u8]) -> Result<(Vec<u8>, Vec<EdidWarning>), Edi
     let Some((first, rest)) = bytes.as_chunks::<BLOCK_SIZE>().0.split_first() else {
         return Err(EdidError::Truncated(bytes.len()));
     };
-    let overriding_count = rest.first().and_then(overriding_count);
-    let announced = match first[base::EXTENSION_COUNT] {
-        0 => 0,
-        count => overriding_count.unwrap_or(count).into(),
-    };
+    let announced = announced_extensions(bytes);
     let extensions = rest.iter().take(announced).take_while(|b| is_extension(b));
-    let mut blocks: Vec<Block> = [first].into_iter().chain(extensions).copied().collect();
-    let found = blocks.len() - 1;
-
-    let mut warnings = Vec::new();
+    let (mut first, mut warnings) = (*first, Vec::new());
     if !first.starts_with(&HEADER) {
-        blocks[0][..HEADER.len()].copy_from_slice(&HEADER);
+        first[..HEADER.len()].copy_from_slice(&HEADER);
         warnings.push(EdidWarning::BadHeader);
     }
+    let mut blocks: Vec<Block> = [first].into_iter().chain(extensions.copied()).collect();
+    let found = blocks.len() - 1;
     for (index, block) in blocks.iter_mut().enumerate() {
         let as_read = *block;
         seal_with_section(block);
@@ -71,12 +102,14 @@ pub(super) fn repair(original: &[u8]) -> Result<(Vec<u8>, Vec<EdidWarning>), Edi
         }
     }
     if found < announced {
-        let (block, count) = match overriding_count {
-            Some(_) => (&mut blocks[1], OVERRIDING_COUNT),
-            None => (&mut blocks[0], base::EXTENSION_COUNT),
-        };
-        block[count] = found as u8;
-        block::seal(block);
+        match blocks.as_mut_slice() {
+            [_, extension, ..] if overriding_count(extension).is_some() => {
+                extension[OVERRIDING_COUNT] = found as u8;
+            }
+            [first, ..] => first[base::EXTENSION_COUNT] = found as u8,
+            [] => {}
+        }
+        blocks.iter_mut().for_each(block::seal);
         warnings.push(EdidWarning::MissingExtensions { announced, found });
     }
     let trailing = bytes.len() - blocks.len() * BLOCK_SIZE;
@@ -115,7 +148,9 @@ fn seal_with_section(block: &mut Block) {
     let length = usize::from(block[2]);
     if block[0] == displayid::TAG && length <= displayid::MAX_PAYLOAD {
         let end = displayid::PAYLOAD + length;
-        block[end] = block::checksum(&block[1..end]);
+        if let Some([section @ .., checksum]) = block.get_mut(1..=end) {
+            *checksum = block::checksum(section);
+        }
     }
     block::seal(block);
 }

@@ -4,12 +4,15 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::describe::MAX_FIXED_RATE_SPAN_HZ;
-use crate::timing::{MAX_REFRESH_HZ, ModeSpec};
+use crate::text::excerpt;
+use crate::timing::ModeSpec;
 
 /// A descriptor has room for this many characters.
 const MAX_TEXT_LENGTH: usize = 13;
 /// The base block holds each side in one byte of centimetres.
 const SIDE_MM: RangeInclusive<u32> = 10..=2550;
+/// The range descriptor, from which guests take the range, holds little more.
+const MAX_VRR_HZ: u32 = 500;
 const MAX_TILES_A_SIDE: u8 = 16;
 const DEFAULT_NAME: &str = "vhost-kms";
 const DEFAULT_SERIAL: u32 = 1001;
@@ -58,14 +61,14 @@ pub enum EdidSpecError {
     Text(String),
     /// The physical size, in millimetres, is too small or too large.
     #[error(
-        "a picture of {0}x{1} mm does not fit an EDID, which holds {min} to {max} mm a side",
+        "a picture of {0}x{1} mm does not fit an EDID, which holds {min} to {max} mm a side; a size or DPI of 0 stands for none",
         min = SIDE_MM.start(),
         max = SIDE_MM.end()
     )]
     Size(u32, u32),
     /// The range is too narrow or leaves out the mode's own rate.
     #[error(
-        "{0}-{1} Hz is no VRR range for this mode: it must include the mode's rate, span more than {MAX_FIXED_RATE_SPAN_HZ} Hz and lie within 1-{MAX_REFRESH_HZ}"
+        "{0}-{1} Hz is no VRR range for this mode: it must include the mode's rate, span more than {MAX_FIXED_RATE_SPAN_HZ} Hz and lie within 1-{MAX_VRR_HZ}"
     )]
     VrrRange(u32, u32),
     /// The text names no tile.
@@ -114,19 +117,23 @@ impl EdidSpec {
         Ok(self)
     }
 
-    /// Sets the size of the picture in millimetres.
+    /// Sets the size of the picture in millimetres. 0 by 0 is no size, as a projector reports.
     pub fn size_mm(mut self, width: u32, height: u32) -> Result<EdidSpec, EdidSpecError> {
-        if !SIDE_MM.contains(&width) || !SIDE_MM.contains(&height) {
+        let fits = SIDE_MM.contains(&width) && SIDE_MM.contains(&height);
+        if !fits && (width, height) != (0, 0) {
             return Err(EdidSpecError::Size(width, height));
         }
         self.size_mm = (width, height);
         Ok(self)
     }
 
-    /// Sets the size of the picture by its pixels per inch.
+    /// Sets the size of the picture by its pixels per inch. 0 is no size.
     pub fn dpi(self, dpi: f64) -> Result<EdidSpec, EdidSpecError> {
-        let (width, height) = size_at(&self.mode, dpi);
-        self.size_mm(width, height)
+        match size_at(&self.mode, dpi) {
+            _ if dpi == 0.0 => self.size_mm(0, 0),
+            (0, 0) => Err(EdidSpecError::Size(0, 0)),
+            (width, height) => self.size_mm(width, height),
+        }
     }
 
     /// Adds HDR10 and HLG, with 10 bits a channel, BT.2020 and a peak of 1,000 cd/m².
@@ -140,7 +147,7 @@ impl EdidSpec {
     pub fn vrr(mut self, min_hz: u32, max_hz: u32) -> Result<EdidSpec, EdidSpecError> {
         let rate = self.mode.refresh_hz().round() as u32;
         let is_wide = max_hz.saturating_sub(min_hz) > MAX_FIXED_RATE_SPAN_HZ;
-        if !is_wide || ![1, min_hz, rate, max_hz, MAX_REFRESH_HZ].is_sorted() {
+        if !is_wide || ![1, min_hz, rate, max_hz, MAX_VRR_HZ].is_sorted() {
             return Err(EdidSpecError::VrrRange(min_hz, max_hz));
         }
         self.vrr_range = Some((min_hz, max_hz));
@@ -166,7 +173,7 @@ fn descriptor_text(text: &str) -> Result<String, EdidSpecError> {
     if printable && (1..=MAX_TEXT_LENGTH).contains(&text.len()) {
         Ok(text.into())
     } else {
-        Err(EdidSpecError::Text(text.into()))
+        Err(EdidSpecError::Text(excerpt(text)))
     }
 }
 
@@ -174,7 +181,7 @@ impl FromStr for TileSpec {
     type Err = EdidSpecError;
 
     fn from_str(text: &str) -> Result<TileSpec, EdidSpecError> {
-        parse_tile(text).ok_or_else(|| EdidSpecError::Tile(text.into()))
+        parse_tile(text).ok_or_else(|| EdidSpecError::Tile(excerpt(text)))
     }
 }
 

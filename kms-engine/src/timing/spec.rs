@@ -3,40 +3,20 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{cta, cvt, dmt};
-use crate::Mode;
+use super::{cta, cvt, dmt, modeline, name, same_timing};
+use crate::text::excerpt;
+use crate::{MAX_VBLANK_HZ, Mode};
 
 /// The most pixels on a side of a [`ModeSpec`].
 pub const MAX_MODE_SIDE: u32 = 8192;
 /// The highest rate of a [`ModeSpec`]. The lowest is 1 Hz.
-pub const MAX_REFRESH_HZ: u32 = 500;
+pub const MAX_REFRESH_HZ: u32 = MAX_VBLANK_HZ;
 
 const DEFAULT_REFRESH_HZ: f64 = 60.0;
 /// How far a standard timing's rate may be from the wanted one: half the gap from 59.94 to 60.
 const STANDARD_RATE_TOLERANCE: f64 = 0.0005;
 
-const NAMES: &[(&str, u32, u32)] = &[
-    ("vga", 640, 480),
-    ("svga", 800, 600),
-    ("xga", 1024, 768),
-    ("sxga", 1280, 1024),
-    ("wuxga", 1920, 1200),
-    ("480p", 720, 480),
-    ("576p", 720, 576),
-    ("720p", 1280, 720),
-    ("1080p", 1920, 1080),
-    ("fhd", 1920, 1080),
-    ("1440p", 2560, 1440),
-    ("qhd", 2560, 1440),
-    ("2160p", 3840, 2160),
-    ("uhd", 3840, 2160),
-    ("4k", 3840, 2160),
-    ("5k", 5120, 2880),
-    ("4320p", 7680, 4320),
-    ("8k", 7680, 4320),
-];
-
-/// A size and perhaps a rate: `1920x1080`, `1366x768@59.94`, `4k@120`.
+/// A size and perhaps a rate: `1920x1080`, `1366x768@59.94`, `4k@120`. Or an X11 modeline.
 ///
 /// ```
 /// use kms_engine::timing::ModeSpec;
@@ -49,6 +29,8 @@ pub struct ModeSpec {
     width: u16,
     height: u16,
     refresh_hz: Option<f64>,
+    /// A modeline's timing, which has the size and rate above.
+    timing: Option<Mode>,
 }
 
 /// Why some text names no mode.
@@ -57,7 +39,7 @@ pub struct ModeSpec {
 pub enum ModeSpecError {
     /// It has neither the form of a size nor a known name.
     #[error(
-        "`{0}` is not a mode: write WIDTHxHEIGHT[@HZ], as in 1920x1080@60, or a name such as 1080p or 4k"
+        "`{0}` is not a mode: write WIDTHxHEIGHT[@HZ], as in 1920x1080@60, a name such as 1080p or 4k, or a modeline"
     )]
     Syntax(String),
     /// A side is 0 or too long.
@@ -69,6 +51,22 @@ pub enum ModeSpecError {
     /// Only progressive timings are generated.
     #[error("`{0}` is interlaced: such a mode can only come from an EDID file")]
     Interlaced(String),
+    /// It can mean several modes, for this reason.
+    #[error("`{0}` is ambiguous: {1}")]
+    Ambiguous(String, &'static str),
+    /// It is a modeline that an EDID cannot hold, for this reason.
+    #[error("`{0}` is no usable modeline: {1}")]
+    Timing(String, &'static str),
+}
+
+/// A [`ModeSpecError`] without the text that it quotes.
+pub(super) enum Fault {
+    Syntax,
+    Size,
+    Rate,
+    Interlaced,
+    Ambiguous(&'static str),
+    Timing(&'static str),
 }
 
 impl ModeSpec {
@@ -79,7 +77,40 @@ impl ModeSpec {
             height: height.clamp(1, MAX_MODE_SIDE) as u16,
             refresh_hz: (!refresh_hz.is_nan())
                 .then(|| refresh_hz.clamp(1.0, f64::from(MAX_REFRESH_HZ))),
+            timing: None,
         }
+    }
+
+    /// Names a timing that [`mode`](Self::mode) has given before.
+    pub(crate) fn of(mode: Mode) -> ModeSpec {
+        let spec = ModeSpec::new(mode.width(), mode.height(), mode.refresh_hz());
+        let timing = (spec.mode() != mode).then_some(mode);
+        ModeSpec { timing, ..spec }
+    }
+
+    fn checked((width, height): (u64, u64), refresh_hz: Option<f64>) -> Result<ModeSpec, Fault> {
+        let side = |pixels: u64| match u16::try_from(pixels) {
+            Ok(side) if (1..=MAX_MODE_SIDE).contains(&side.into()) => Ok(side),
+            _ => Err(Fault::Size),
+        };
+        let (width, height) = (side(width)?, side(height)?);
+        if refresh_hz.is_some_and(|hz| !(1.0..=f64::from(MAX_REFRESH_HZ)).contains(&hz)) {
+            return Err(Fault::Rate);
+        }
+        Ok(ModeSpec {
+            width,
+            height,
+            refresh_hz,
+            timing: None,
+        })
+    }
+
+    fn with_timing(mode: Mode) -> Result<ModeSpec, Fault> {
+        let size = (mode.hdisplay.into(), mode.vdisplay.into());
+        Ok(ModeSpec {
+            timing: Some(mode),
+            ..ModeSpec::checked(size, Some(mode.refresh_hz()))?
+        })
     }
 
     /// The width in pixels.
@@ -97,19 +128,23 @@ impl ModeSpec {
         self.refresh_hz.unwrap_or(DEFAULT_REFRESH_HZ)
     }
 
-    /// The CTA-861 or VESA timing of this size and rate if there is one, else a computed one.
+    /// A modeline's timing; else CTA-861's or VESA's of this size and rate; else a computed one.
     ///
     /// Its clock is a multiple of 10 kHz, so an EDID holds it exactly.
     pub fn mode(&self) -> Mode {
-        self.standard_timing()
+        self.timing
+            .or_else(|| self.standard_timing())
             .unwrap_or_else(|| cvt::reduced_blanking(self.width, self.height, self.refresh_hz()))
     }
 
     /// Whether a timing is one that a person would call by this name.
     ///
     /// With no rate named, any will do. A whole number takes what rounds to it, so `@60` matches
-    /// 59.94; a rate with decimals must agree to 0.01 Hz.
+    /// 59.94; a rate with decimals must agree to 0.01 Hz. A modeline takes only its own timing.
     pub fn matches(&self, mode: &Mode) -> bool {
+        if let Some(timing) = &self.timing {
+            return same_timing(timing, mode);
+        }
         let rate_matches = |wanted: f64| {
             let tolerance = if wanted.fract() == 0.0 { 0.5 } else { 0.011 };
             (mode.refresh_hz() - wanted).abs() < tolerance
@@ -136,60 +171,30 @@ impl FromStr for ModeSpec {
     type Err = ModeSpecError;
 
     fn from_str(text: &str) -> Result<ModeSpec, ModeSpecError> {
-        let text = text.trim();
         let plain = text.to_lowercase().replace('×', "x");
-        let (size, rate) = match plain.split_once('@') {
-            Some((size, rate)) => (size.trim(), Some(rate.trim())),
-            None => split_after_p(&plain),
+        let spec = match modeline::parse(&plain) {
+            Some(mode) => mode.and_then(ModeSpec::with_timing),
+            None => name::parse(&plain).and_then(|(size, rate)| ModeSpec::checked(size, rate)),
         };
-
-        let Some((width, height)) = parse_size(size) else {
-            let progressive = size.strip_suffix('i').map(|rest| format!("{rest}p"));
-            return Err(match progressive.as_deref().and_then(parse_size) {
-                Some(_) => ModeSpecError::Interlaced(text.into()),
-                None => ModeSpecError::Syntax(text.into()),
-            });
-        };
-        let side = |pixels: u64| match u16::try_from(pixels) {
-            Ok(side) if (1..=MAX_MODE_SIDE).contains(&side.into()) => Ok(side),
-            _ => Err(ModeSpecError::Size(text.into())),
-        };
-        let refresh_hz = rate.map(|rate| match parse_rate(rate) {
-            Some(hz) if (1.0..=f64::from(MAX_REFRESH_HZ)).contains(&hz) => Ok(hz),
-            Some(_) => Err(ModeSpecError::Rate(text.into())),
-            None => Err(ModeSpecError::Syntax(text.into())),
-        });
-        Ok(ModeSpec {
-            width: side(width)?,
-            height: side(height)?,
-            refresh_hz: refresh_hz.transpose()?,
+        spec.map_err(|fault| {
+            let text = excerpt(text.trim());
+            match fault {
+                Fault::Syntax => ModeSpecError::Syntax(text),
+                Fault::Size => ModeSpecError::Size(text),
+                Fault::Rate => ModeSpecError::Rate(text),
+                Fault::Interlaced => ModeSpecError::Interlaced(text),
+                Fault::Ambiguous(reason) => ModeSpecError::Ambiguous(text, reason),
+                Fault::Timing(reason) => ModeSpecError::Timing(text, reason),
+            }
         })
     }
 }
 
-/// Splits `1080p60` into size and rate.
-fn split_after_p(text: &str) -> (&str, Option<&str>) {
-    match text.find('p').map(|at| text.split_at(at + 1)) {
-        Some((size, rate)) if !rate.is_empty() => (size, Some(rate)),
-        _ => (text, None),
-    }
-}
-
-fn parse_size(text: &str) -> Option<(u64, u64)> {
-    if let Some(&(_, width, height)) = NAMES.iter().find(|(name, ..)| *name == text) {
-        return Some((width.into(), height.into()));
-    }
-    let (width, height) = text.strip_suffix('p').unwrap_or(text).split_once('x')?;
-    Some((width.trim().parse().ok()?, height.trim().parse().ok()?))
-}
-
-fn parse_rate(text: &str) -> Option<f64> {
-    let number = text.strip_suffix("hz").unwrap_or(text).trim();
-    number.replace(',', ".").parse().ok()
-}
-
 impl fmt::Display for ModeSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(mode) = &self.timing {
+            return modeline::write(mode, f);
+        }
         write!(f, "{}x{}", self.width, self.height)?;
         self.refresh_hz.map_or(Ok(()), |rate| write!(f, "@{rate}"))
     }

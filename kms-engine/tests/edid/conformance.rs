@@ -12,8 +12,8 @@ const SIZES: [(u32, u32); 26] = [
     (2560, 1440), (3440, 1440), (3840, 2160), (4095, 4095), (4096, 2160), (5120, 1440),
     (5120, 2880), (7680, 4320), (8192, 8192), (8192, 1), (1, 8192),
 ];
-const RATES: [f64; 12] = [
-    1.0, 23.976, 30.0, 50.0, 59.94, 60.0, 75.0, 120.0, 144.0, 165.0, 240.0, 500.0,
+const RATES: [f64; 14] = [
+    1.0, 23.976, 30.0, 50.0, 59.94, 60.0, 75.0, 120.0, 144.0, 165.0, 240.0, 500.0, 540.0, 1000.0,
 ];
 
 fn checked_report(spec: &EdidSpec) -> String {
@@ -28,7 +28,10 @@ fn with_every_option(mode: ModeSpec) -> EdidSpec {
     spec.name("Thirteen char")
         .and_then(|spec| spec.serial("SN-0123456789"))
         .and_then(|spec| spec.size_mm(1005, 564))
-        .and_then(|spec| spec.vrr(rate.div_ceil(3), rate.max(20)))
+        .and_then(|spec| match rate {
+            ..=500 => spec.vrr(rate.div_ceil(3), rate.max(20)),
+            _ => Ok(spec),
+        })
         .unwrap()
 }
 
@@ -68,6 +71,7 @@ fn each_option_conforms_alone_and_shows_in_the_report() {
             (base().serial("4711").unwrap(), "Serial Number: 4711"),
             (base().size_mm(597, 336).unwrap(), "597 mm x 336 mm"),
             (base().size_mm(2550, 10).unwrap(), "255 cm x 1 cm"),
+            (base().size_mm(0, 0).unwrap(), "Image size is variable"),
             (base().hdr(), "SMPTE ST2084"),
             (base().vrr(48, 360).unwrap(), "48-360 Hz V"),
             (base().tile("3x2:2,1".parse().unwrap()), "location: 2, 1"),

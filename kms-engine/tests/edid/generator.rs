@@ -80,7 +80,7 @@ fn options_that_an_edid_cannot_hold_are_refused() {
     for text in ["", "Fourteen chars", "Büro"] {
         assert_eq!(base().name(text), Err(EdidSpecError::Text(text.into())));
     }
-    for dpi in [0.0, -1.0, 10.0, 1e6, f64::NAN] {
+    for dpi in [-1.0, 10.0, 1e6, f64::NAN] {
         assert!(matches!(base().dpi(dpi), Err(EdidSpecError::Size(..))));
     }
     for (min, max) in [(0, 60), (60, 48), (55, 60), (70, 144), (20, 50), (48, 501)] {
@@ -92,4 +92,16 @@ fn options_that_an_edid_cannot_hold_are_refused() {
             Err(EdidSpecError::Tile(text.into()))
         );
     }
+}
+
+#[test]
+fn projector_has_no_size() {
+    for mode in ["1080p", "8k"] {
+        assert_eq!(spec(mode).dpi(0.0), spec(mode).size_mm(0, 0));
+        assert_eq!(
+            Edid::generate(&spec(mode).dpi(0.0).unwrap()).size_mm(),
+            None
+        );
+    }
+    assert_eq!(spec("4k").size_mm(0, 300), Err(EdidSpecError::Size(0, 300)));
 }

@@ -1,14 +1,16 @@
 //! Tests of mode names, the EDID generator and the EDID reader.
 
 mod conformance;
-mod corpus;
 mod forms;
 mod generator;
 mod modes;
+mod pastes;
+mod program;
 mod properties;
 mod repairs;
 
 use kms_engine::edid::{Edid, EdidSpec};
+use program::filter;
 
 fn spec(mode: &str) -> EdidSpec {
     EdidSpec::new(mode.parse().unwrap())
@@ -27,17 +29,11 @@ fn hex_rows(bytes: &[u8], between: &str) -> Vec<String> {
     bytes.chunks(16).map(row).collect()
 }
 
-/// What a program prints when it is given `input`.
-fn filter(command: &[&str], input: &[u8]) -> String {
-    use std::io::Write;
-    use std::process::{Command, Stdio};
-
-    let mut child = Command::new(command[0])
-        .args(&command[1..])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap_or_else(|error| panic!("these tests need {}: {error}", command[0]));
-    child.stdin.take().unwrap().write_all(input).unwrap();
-    String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
+/// Gives each block the checksum that it should have.
+fn seal(bytes: &mut [u8]) {
+    for block in bytes.chunks_mut(128) {
+        block[127] = block[..127]
+            .iter()
+            .fold(0u8, |sum, byte| sum.wrapping_sub(*byte));
+    }
 }

@@ -36,7 +36,7 @@ proptest! {
     })]
 
     #[test]
-    fn any_mode_comes_back_from_its_edid(width in side(), height in side(), rate in 1.0..=500.0f64) {
+    fn any_mode_comes_back_from_its_edid(width in side(), height in side(), rate in 1.0..=1000.0f64) {
         let spec = ModeSpec::new(width, height, rate);
         let edid = Edid::generate(&EdidSpec::new(spec).hdr());
         let mode = Edid::parse(edid.bytes()).unwrap().preferred().unwrap();

@@ -155,3 +155,36 @@ fn a_wrong_file_gets_the_line_the_key_and_the_fix() {
         assert!(error.starts_with(message), "{text:?} gave {error:?}");
     }
 }
+
+#[test]
+fn an_error_quotes_neither_a_huge_line_nor_control_characters() {
+    let huge = "x".repeat(800_000);
+    for junk in [huge.as_str(), "\\u001b[2J\\u0007\\n\\u202e", "\x1b[2J\x07"] {
+        for text in [
+            format!("[hardware]\n{junk} = 1"),
+            format!("[hardware]\n\"{junk}\" = 1"),
+            format!("[hardware]\nvrr = \"{junk}\""),
+            format!("[hardware]\nvrr = {junk}"),
+            format!("[hardware.plane] # {junk}\ntype = \"primary\""),
+            format!("[[hardware.plane]]\ntype = \"{junk}\""),
+            format!("[[hardware.encoder]]\nname = \"a\"\npanel = \"{junk}\""),
+            format!("[[hardware.encoder]]\nname = \"{junk}\"\nclones = [\"b\"]"),
+        ] {
+            let error = Profile::from_toml(&text).unwrap_err().to_string();
+            assert!(error.len() < 800, "{} bytes", error.len());
+            let is_unsafe = |c: char| c.is_control() || c == '\u{202e}';
+            assert!(!error.contains(is_unsafe), "{error:?}");
+        }
+    }
+}
+
+#[test]
+fn a_panel_with_a_modeline_offers_exactly_that_timing() {
+    let modeline = "74.50 1280 1344 1472 1664 720 723 728 748 -hsync +vsync";
+    let text = format!(
+        "[[hardware.encoder]]\nname = 'a'\npanel = '{modeline}'\n\
+         [[hardware.connector]]\ntype = 'eDP'\nencoders = ['a']"
+    );
+    let rig = Rig::on(&Profile::from_toml(&text).unwrap());
+    assert_eq!(rig.start.connectors[0].modes[0], mode(modeline));
+}

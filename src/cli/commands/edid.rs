@@ -8,12 +8,11 @@ use kms_engine::edid::{Edid, Tile};
 use serde_json::{Value, json};
 
 use crate::cli::output;
-use crate::control::Base64;
 use crate::control::failure::{Failure, Result};
-use crate::control::monitor::{MonitorDescription, read_edid_file};
+use crate::control::monitor::MonitorDescription;
 use crate::control::status;
 
-/// Decode an EDID file, or generate one
+/// Decode an EDID from a file or from pasted text, or generate one
 #[derive(Debug, clap::Args)]
 #[command(
     mut_arg("mode", |arg| arg.long("generate").help("Generate an EDID for this mode, such as 1366x768 or 4k@144")),
@@ -34,16 +33,14 @@ pub(crate) struct EdidCommand {
 }
 
 impl EdidCommand {
-    pub(crate) fn run(mut self) -> Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
         let to_stdout = self.output.as_deref() == Some(Path::new("-"));
         if to_stdout && (self.json || io::stdout().is_terminal()) {
             return Err(Failure::wrong_usage(
                 "`-o -` writes binary data: redirect it and leave out --json, or give -o a file",
             ));
         }
-        let file = self.monitor.edid.take().map(|path| read_edid_file(&path));
-        self.monitor.edid_base64 = file.transpose()?.map(Base64);
-        let edid = self.monitor.to_edid(0)?;
+        let edid = self.monitor.load_edid_from(Path::new(""))?.to_edid(0)?;
 
         if let Some(path) = &self.output {
             output::save(path, edid.bytes())?;

@@ -105,7 +105,7 @@ fn range_limits(monitor: &Monitor) -> Option<Descriptor> {
     let rate = monitor.native.refresh_hz().round() as u32;
     let (min_hz, max_hz) = match monitor.spec.vrr_range {
         Some(range) => range,
-        None if max_line_khz > MAX_RANGE_RATE || max_clock.is_err() => return None,
+        None if max_line_khz.max(rate) > MAX_RANGE_RATE || max_clock.is_err() => return None,
         None => (rate.min(59), rate.max(61)),
     };
 

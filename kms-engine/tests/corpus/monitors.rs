@@ -1,15 +1,12 @@
 //! EDIDs of real monitors, from the linux-hardware.org collection (CC BY 4.0).
 //!
-//! They are not part of this repository. `EDID_CORPUS` names a folder with the files and an
-//! `INDEX.tsv` of file, width, height, interlaced and rate. Without it these tests fail where `CI` is
-//! set, and elsewhere say that they were skipped.
+//! `INDEX.tsv` gives each file's name, width, height, whether it is interlaced, and its rate.
 
-use std::io::Write;
-use std::path::PathBuf;
+use std::path::Path;
 
 use kms_engine::edid::{Edid, EdidWarning};
 
-use crate::filter;
+use crate::program::filter;
 
 struct Sample {
     name: String,
@@ -18,17 +15,9 @@ struct Sample {
     expected: Vec<String>,
 }
 
-fn samples() -> Vec<Sample> {
-    let beside = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/edid");
-    let folder = std::env::var_os("EDID_CORPUS").map_or_else(beside, PathBuf::from);
-    let Ok(index) = std::fs::read_to_string(folder.join("INDEX.tsv")) else {
-        let missing = "no EDIDs of real monitors: set EDID_CORPUS to their folder";
-        assert!(std::env::var_os("CI").is_none(), "{missing}");
-        // Past the test runner, which hides what a passing test prints.
-        let note = format!("skipped: {missing}\n");
-        std::io::stderr().write_all(note.as_bytes()).unwrap();
-        return Vec::new();
-    };
+fn samples(folder: &Path) -> Vec<Sample> {
+    let index = std::fs::read_to_string(folder.join("INDEX.tsv")).unwrap();
+    assert!(index.lines().count() > 1, "the index lists no file");
     let sample = |row: &str| {
         let mut columns = row.split('\t').map(String::from);
         let name = columns.next().unwrap();
@@ -43,9 +32,8 @@ fn samples() -> Vec<Sample> {
     index.lines().skip(1).map(sample).collect()
 }
 
-#[test]
-fn preferred_mode_is_the_one_in_the_index() {
-    for sample in samples() {
+pub(crate) fn preferred_mode_is_the_one_in_the_index(folder: &Path) {
+    for sample in samples(folder) {
         let mode = sample.edid.preferred().unwrap();
         let expected = match sample.name.as_str() {
             // These ask for no mode, so they get their largest.
@@ -62,11 +50,10 @@ fn preferred_mode_is_the_one_in_the_index() {
     }
 }
 
-#[test]
-fn defects_are_named_and_sound_files_are_left_alone() {
+pub(crate) fn defects_are_named_and_sound_files_are_left_alone(folder: &Path) {
     for Sample {
         name, file, edid, ..
-    } in samples()
+    } in samples(folder)
     {
         let warned = |text| edid.warnings().iter().any(|w| w.to_string().contains(text));
         match name.rsplit_once('-').unwrap().0 {
@@ -86,9 +73,8 @@ fn defects_are_named_and_sound_files_are_left_alone() {
     }
 }
 
-#[test]
-fn report_gives_the_same_bytes_as_its_binary() {
-    let samples = samples();
+pub(crate) fn report_gives_the_same_bytes_as_its_binary(folder: &Path) {
+    let samples = samples(folder);
     for sample in &samples {
         if let Some(stem) = sample.name.strip_suffix(".txt") {
             let binary = samples
@@ -99,9 +85,8 @@ fn report_gives_the_same_bytes_as_its_binary() {
     }
 }
 
-#[test]
-fn every_size_that_edid_decode_lists_is_found() {
-    for Sample { name, edid, .. } in samples() {
+pub(crate) fn every_size_that_edid_decode_lists_is_found(folder: &Path) {
+    for Sample { name, edid, .. } in samples(folder) {
         let report = filter(&["edid-decode"], edid.bytes());
         let words: Vec<&str> = report.split_whitespace().collect();
         for timing in words.windows(3).filter(|words| words[2] == "Hz") {
@@ -119,9 +104,8 @@ fn every_size_that_edid_decode_lists_is_found() {
     }
 }
 
-#[test]
-fn the_bytes_that_a_guest_reads_give_the_same_monitor_again() {
-    for Sample { name, edid, .. } in samples() {
+pub(crate) fn the_bytes_that_a_guest_reads_give_the_same_monitor_again(folder: &Path) {
+    for Sample { name, edid, .. } in samples(folder) {
         for edid in [edid.clone(), edid.unrepaired()] {
             let again = Edid::from_bytes(edid.bytes()).unwrap();
             assert_eq!(
