@@ -24,7 +24,8 @@ pub trait Memory: Send + Sync {
     /// at once, each once, so two of them must not share a lock.
     fn map(&self) -> Option<Mapping<'_>>;
 
-    /// Makes the bytes writable for one writeback.
+    /// Makes the bytes writable for one writeback. The writeback fails, and writes nothing, unless
+    /// the mapping comes from [`Mapping::new_writable`].
     fn map_writable(&self) -> Option<Mapping<'_>> {
         self.map()
     }
@@ -119,20 +120,36 @@ impl<T> Guard for T {}
 /// Bytes that stay mapped for as long as this lives.
 pub struct Mapping<'a> {
     segments: Arc<Segments>,
+    /// Safe code can return any mapping from [`Memory::map_writable`], so only this grants writes.
+    is_writable: bool,
     _guard: Box<dyn Guard + 'a>,
 }
 
 impl<'a> Mapping<'a> {
-    /// Wraps `segments`, which `guard` keeps mapped.
+    /// Wraps `segments`, which `guard` keeps mapped, for reading.
     ///
     /// # Safety
     ///
-    /// Until `guard` is dropped, every byte of `segments` must be readable from any thread (and
-    /// writable, for [`Memory::map_writable`]), and no Rust `&mut` may cover it. Another process
-    /// may write the bytes at any time.
+    /// Until `guard` is dropped, every byte of `segments` must be readable from any thread, and
+    /// no Rust `&mut` may cover it. Another process may write the bytes at any time.
     pub unsafe fn new(segments: Arc<Segments>, guard: impl Sized + 'a) -> Self {
         Self {
             segments,
+            is_writable: false,
+            _guard: Box::new(guard),
+        }
+    }
+
+    /// The same, for reading and writing.
+    ///
+    /// # Safety
+    ///
+    /// As for [`new`](Self::new). Every byte must also be writable from any thread, and no Rust
+    /// reference may cover it, unless to an atomic.
+    pub unsafe fn new_writable(segments: Arc<Segments>, guard: impl Sized + 'a) -> Self {
+        Self {
+            segments,
+            is_writable: true,
             _guard: Box::new(guard),
         }
     }
@@ -203,7 +220,7 @@ impl Memory for HostMemory {
     fn map_writable(&self) -> Option<Mapping<'_>> {
         let mut bytes = self.exclusive();
         // SAFETY: the write lock keeps the bytes alive, and nothing else can reach them.
-        Some(unsafe { Mapping::new(Self::segments(NonNull::from(&mut **bytes)), bytes) })
+        Some(unsafe { Mapping::new_writable(Self::segments(NonNull::from(&mut **bytes)), bytes) })
     }
 }
 

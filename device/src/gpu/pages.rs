@@ -195,7 +195,7 @@ impl Memory for GuestPages {
         let writable = self.writable.read().unwrap_or_else(PoisonError::into_inner);
         let (table, segments) = self.resolve().ok().filter(|_| *writable)?;
         // SAFETY: as in `map`; the daemon maps every region for writing.
-        Some(unsafe { Mapping::new(segments, (table, writable)) })
+        Some(unsafe { Mapping::new_writable(segments, (table, writable)) })
     }
 
     fn file_ranges(&self, bytes: std::ops::Range<usize>) -> Option<Vec<FileRange>> {

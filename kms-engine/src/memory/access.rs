@@ -158,12 +158,13 @@ fn prefetch(_address: *const u8) {
     }
 }
 
-/// A mapping that came from [`Memory::map_writable`].
+/// A mapping that came from [`Mapping::new_writable`].
 pub(crate) struct WritableMapping<'a>(Mapping<'a>);
 
 impl<'a> WritableMapping<'a> {
     pub(crate) fn of(memory: &'a dyn Memory) -> Option<Self> {
-        memory.map_writable().map(Self)
+        let mapping = memory.map_writable();
+        mapping.filter(|mapping| mapping.is_writable).map(Self)
     }
 
     pub(crate) fn readable(&self) -> &Mapping<'a> {

@@ -38,6 +38,35 @@ fn memory_that_is_gone_or_short_shows_nothing_and_takes_no_writeback() {
     }
 }
 
+/// Safe code that passes a read-only mapping off as a writable one.
+struct Mislabelled(Arc<HostMemory>);
+
+impl Memory for Mislabelled {
+    fn size(&self) -> usize {
+        4
+    }
+
+    fn map(&self) -> Option<Mapping<'_>> {
+        None
+    }
+
+    fn map_writable(&self) -> Option<Mapping<'_>> {
+        self.0.map()
+    }
+}
+
+#[test]
+fn writeback_never_goes_through_a_read_only_mapping() {
+    let host = HostMemory::new(vec![7; 4]);
+    let by_default: Arc<dyn Memory> = Arc::new(Unreliable(Some(host.clone())));
+    for memory in [by_default, Arc::new(Mislabelled(host.clone()))] {
+        let target = Framebuffer::packed(Format::Xrgb8888, 1, 1, memory).unwrap();
+        let scene = scene_of([layer_of(Format::R8, 1, 1, &[0x42])]);
+        assert!(!best().write_back(&scene, &target));
+        assert_eq!(host.read(<[u8]>::to_vec), [7; 4]);
+    }
+}
+
 #[test]
 fn scattered_memory_reads_as_one_buffer() {
     let rng = &mut Rng::with_seed(0);

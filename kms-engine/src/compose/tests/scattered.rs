@@ -52,6 +52,6 @@ impl Memory for Scattered {
 
     fn map(&self) -> Option<Mapping<'_>> {
         // SAFETY: the segments lie in `store`, which the guard borrows and whose cells may be written.
-        Some(unsafe { Mapping::new(self.segments.clone(), &self.store) })
+        Some(unsafe { Mapping::new_writable(self.segments.clone(), &self.store) })
     }
 }
