@@ -312,3 +312,36 @@ fn a_live_framebuffer_follows_the_memory_table() {
     assert!(view.is_dirty());
     rig.assert_shows(0, &card(3));
 }
+
+/// A guest that is restored from a snapshot still uses these ids.
+#[test]
+fn property_ids_are_those_of_the_first_release_and_of_the_specification() {
+    #[rustfmt::skip]
+    const RELEASED: [&str; 46] = [
+        "type", "FB_ID", "CRTC_ID", "SRC_X", "SRC_Y",
+        "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W",
+        "CRTC_H", "zpos", "alpha", "pixel blend mode", "rotation",
+        "COLOR_ENCODING", "COLOR_RANGE", "SCALING_FILTER", "FB_DAMAGE_CLIPS", "HOTSPOT_X",
+        "HOTSPOT_Y", "ACTIVE", "MODE_ID", "VRR_ENABLED", "DEGAMMA_LUT",
+        "DEGAMMA_LUT_SIZE", "CTM", "GAMMA_LUT", "GAMMA_LUT_SIZE", "BACKGROUND_COLOR",
+        "EDID", "DPMS", "link-status", "PATH", "TILE",
+        "vrr_capable", "max bpc", "Broadcast RGB", "Colorspace", "HDR_OUTPUT_METADATA",
+        "content type", "panel orientation", "suggested X", "suggested Y", "WRITEBACK_FB_ID",
+        "WRITEBACK_PIXEL_FORMATS",
+    ];
+    let id_of = |name: &str| kms_engine::Property::from_name(name).unwrap().id();
+    assert_eq!(RELEASED.map(id_of).to_vec(), Vec::from_iter(1..=46));
+
+    let (_, table) = include_str!("../../../spec/snapshot.md")
+        .split_once("| ids |")
+        .unwrap();
+    let specified: Vec<u32> = table.split('`').skip(1).step_by(2).map(id_of).collect();
+    let count = kms_engine::Property::ALL.len() as u32;
+    assert_eq!(specified, Vec::from_iter(1..=count));
+
+    let rig = Rig::new();
+    let desktop = rig.desktop(Flavour::QemuGpu);
+    for (object, name) in [(&desktop.primary, "FB_ID"), (&desktop.crtc, "GAMMA_LUT")] {
+        assert_eq!(object.properties[name].0.id, id_of(name));
+    }
+}

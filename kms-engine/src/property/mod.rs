@@ -91,6 +91,11 @@ impl Property {
         &TABLE[self as usize]
     }
 
+    /// A number for it that is not 0, and is the same in every release.
+    pub fn id(self) -> u32 {
+        self.row().id
+    }
+
     /// Its name in Linux.
     pub fn name(self) -> &'static str {
         self.row().name

@@ -9,7 +9,6 @@ use virtio_kms_spec::atomic_flag::{ALLOW_MODESET, ASYNC, CURSOR, FENCED};
 use virtio_kms_spec::{Span, Value, err};
 
 use super::command::Assignments;
-use super::describe::property_id;
 use super::framebuffers::Framebuffers;
 use super::pending::Owed;
 use super::refusal::{Refusal, refuse};
@@ -28,7 +27,7 @@ impl Properties {
             .map(|connector| &connector.properties);
         let all = crtcs.chain(planes).chain(connectors).flatten();
         Self(
-            all.map(|info| (property_id(info.property), (info.property, info.kind)))
+            all.map(|info| (info.property.id(), (info.property, info.kind)))
                 .collect(),
         )
     }

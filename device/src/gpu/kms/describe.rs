@@ -18,12 +18,6 @@ const MODE_DRIVER: u32 = 1 << 6;
 
 const SPAN_ALIGNMENT: usize = 8;
 
-/// A property's id on the wire, which is never 0. A guest that is restored from a snapshot still
-/// knows the old ids, so new properties go at the end of the engine's table.
-pub(in crate::gpu) fn property_id(property: Property) -> u32 {
-    property as u32 + 1
-}
-
 pub(super) fn adapter(snapshot: &Snapshot) -> Adapter {
     let cursors = snapshot
         .planes
@@ -215,7 +209,7 @@ impl<'a> Description<'a> {
             0
         };
         Some(spec::Property {
-            id: property_id(info.property).into(),
+            id: info.property.id().into(),
             kind: kind.into(),
             flags: flags.into(),
             padding: 0.into(),

@@ -28,7 +28,6 @@ use super::{Call, Outcome, redraw};
 use atomic::{Properties, Translated};
 use command::{Assignments, Command};
 use describe::Description;
-pub(super) use describe::property_id;
 use events::Inbox;
 use framebuffers::Framebuffers;
 use pending::{Commit, Pending};

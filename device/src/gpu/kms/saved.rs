@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 use virtio_kms_spec::{Atomic, Event, MAX_VALUES, Span, Value, atomic_flag, event};
 use zerocopy::IntoBytes;
 
+use super::Extension;
 use super::command::{self, Assignments};
 use super::events::about;
 use super::pending::{Commit, Owed};
-use super::{Extension, property_id};
 use crate::gpu::saved::monitors::Routes;
 use crate::snapshot::{Attachment, Reader, SnapshotError, Writer};
 
@@ -142,7 +142,7 @@ impl Extension {
             };
             values.push(Value {
                 object: object.into(),
-                property: property_id(info.property).into(),
+                property: info.property.id().into(),
                 value: value.into(),
             });
         }

@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use kms_engine::{ConnectorInfo, PlaneInfo, PlaneType, PropertyInfo, Snapshot};
 use serde::{Deserialize, Serialize};
 
-use crate::gpu::kms::property_id;
 use crate::snapshot::SnapshotError;
 
 #[derive(Serialize, Deserialize)]
@@ -24,7 +23,7 @@ pub(in crate::gpu) struct SavedObject {
 
 impl SavedObject {
     fn new(id: u32, kind: &str, links: Vec<u32>, properties: &[PropertyInfo]) -> Self {
-        let entry = |info: &PropertyInfo| (info.property.name().into(), property_id(info.property));
+        let entry = |info: &PropertyInfo| (info.property.name().into(), info.property.id());
         Self {
             id,
             kind: kind.into(),
