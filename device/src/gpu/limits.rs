@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 /// The default of [`GpuOptions::memory_budget`](crate::GpuOptions::memory_budget): enough for
-/// sixteen 4K monitors with two buffers each.
-pub(super) const DEFAULT_MEMORY_BUDGET: u64 = 1 << 30;
+/// sixteen 4K monitors with two buffers and a cursor each, and a console's buffer beside them.
+pub(super) const DEFAULT_MEMORY_BUDGET: u64 = 1280 << 20;
 
 /// Bytes in one command, on either queue.
 pub(super) const MAX_COMMAND_BYTES: usize = virtio_kms_spec::MAX_REQUEST_SIZE;

@@ -122,3 +122,22 @@ fn a_queue_full_of_slow_commands_lets_the_vmm_through() {
         assert_eq!(word(&vmm.take(CONTROL), 0), response::OK);
     }
 }
+
+#[test]
+fn the_default_budget_holds_two_buffers_for_each_of_sixteen_4k_monitors() {
+    const PAGE: u32 = 4096;
+    let rig = Rig::new();
+    let mut vmm = rig.connect(Flavour::QemuGeneric);
+    // The test's guest is small, so every page of a backing is the same one.
+    let page = Range {
+        address: 0,
+        length: PAGE,
+    };
+    let (buffer, cursor, console) = ((4096, 2160), (64, 64), (4096, 2160));
+    let sizes = [[buffer, buffer, cursor]; 16].concat();
+    for (id, (width, height)) in (1..).zip(sizes.into_iter().chain([console])) {
+        vmm.run(command::create_2d(id, XRGB, width, height));
+        let pages = vec![page; (width * height * 4 / PAGE) as usize];
+        vmm.run(command::attach_backing(id, &pages));
+    }
+}
