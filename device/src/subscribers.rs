@@ -1,27 +1,37 @@
-//! Callbacks that want to hear of something.
+//! The callbacks that have subscribed to one kind of event.
 
 use std::sync::{Arc, Mutex};
 
+use crate::callbacks::CallbackQueue;
 use crate::sync::lock;
 
 type Callback<T> = Arc<dyn Fn(&T) + Send + Sync>;
 
-pub(crate) struct Subscribers<T>(Mutex<Vec<Callback<T>>>);
+pub(crate) struct Subscribers<T> {
+    callbacks: Mutex<Vec<Callback<T>>>,
+    pub(crate) queue: CallbackQueue,
+}
 
 impl<T> Default for Subscribers<T> {
     fn default() -> Self {
-        Self(Mutex::default())
+        Self {
+            callbacks: Mutex::default(),
+            queue: CallbackQueue::default(),
+        }
     }
 }
 
-impl<T> Subscribers<T> {
+impl<T: Send + 'static> Subscribers<T> {
     pub(crate) fn add(&self, callback: impl Fn(&T) + Send + Sync + 'static) {
-        lock(&self.0).push(Arc::new(callback));
+        lock(&self.callbacks).push(Arc::new(callback));
     }
 
-    /// Calls each with no lock of this list held, so that a callback may add another.
-    pub(crate) fn publish(&self, news: &T) {
-        let callbacks = lock(&self.0).clone();
-        callbacks.iter().for_each(|callback| callback(news));
+    /// Queues the event for the present subscribers, and does not wait for them.
+    pub(crate) fn publish(&self, event: T) {
+        let callbacks = lock(&self.callbacks).clone();
+        if !callbacks.is_empty() {
+            let call_each = move || callbacks.iter().for_each(|callback| callback(&event));
+            self.queue.push(call_each);
+        }
     }
 }

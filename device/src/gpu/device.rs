@@ -284,8 +284,8 @@ impl Device for GpuDevice {
     }
 
     fn work(&mut self, [control, cursor]: &mut [Queue<'_>; QUEUES]) -> Next {
-        if let Some(rest) = self.display.rest() {
-            return Next::After(rest);
+        if let Some(hold) = self.display.remaining_hold() {
+            return Next::After(hold);
         }
         // Counted in this order, each cursor command follows the control commands sent before it.
         // Windows relies on that: it does not wait for the transfer of a cursor's image.

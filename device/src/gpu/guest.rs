@@ -78,7 +78,7 @@ pub struct GuestStatus {
     pub memory_budget: u64,
 }
 
-/// A step in the guest's life. [`GuestStatus`] already shows it when it is announced.
+/// A step in the guest's life. When it is announced, [`GuestStatus`] shows it or a later one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GuestEvent {
@@ -142,7 +142,7 @@ impl Guest {
     }
 
     pub(super) fn announce(&self, event: GuestEvent) {
-        self.subscribers.publish(&event);
+        self.subscribers.publish(event);
     }
 
     pub(super) fn set_driver(&self, driver: Driver) {

@@ -30,7 +30,7 @@ pub use vmm_display::VmmDisplay;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct GpuOptions {
-    /// The most host memory, in bytes, for the guest's 2D resources and page lists. 1 GiB by default.
+    /// The most host memory, in bytes, for the guest's 2D resources and page lists. 1280 MiB by default.
     pub memory_budget: u64,
 }
 
@@ -85,7 +85,8 @@ impl Gpu {
     /// Starts serving, unless it does already.
     pub fn serve(&mut self) -> io::Result<()> {
         if let Some((device, waker, socket)) = crate::sync::lock(&self.waiting).take() {
-            self.server = Some(Server::start(device, waker, socket)?);
+            let callbacks = self.guest.subscribers.queue.clone();
+            self.server = Some(Server::start(device, waker, callbacks, socket)?);
         }
         Ok(())
     }
@@ -106,7 +107,8 @@ impl Gpu {
         }
     }
 
-    /// Calls `on_event` on a thread of the device. It may use this `Gpu`, and must not block.
+    /// Calls `on_event` with each event in order, on a thread that holds no lock of the device. It
+    /// may use this `Gpu`. If it blocks, it delays the other subscribers and not the guest.
     pub fn subscribe(&self, on_event: impl Fn(&GuestEvent) + Send + Sync + 'static) {
         self.guest.subscribers.add(on_event);
     }

@@ -2,8 +2,8 @@
 //!
 //! When that window is resized, QEMU interrupts the guest and tells us nothing. A stock driver then
 //! reads the configuration and asks us for its monitors, and no second interrupt will correct a
-//! stale answer. So after such a read the queues rest until QEMU has been asked. They cannot block
-//! instead: QEMU may need another answer from us before it gives its own.
+//! stale answer. So after such a read, commands stay in the queues until QEMU has been asked for
+//! the size. The read cannot block instead: QEMU may need an answer from us before it gives its own.
 
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex};
@@ -11,13 +11,17 @@ use std::time::{Duration, Instant};
 
 use kms_engine::Fence;
 
+use crate::callbacks::CallbackQueue;
 use crate::sync::lock;
 use crate::transport::Waker;
 
-/// The longest that the queues rest for a VMM that does not answer.
-const MAX_REST: Duration = Duration::from_secs(1);
+/// The longest that commands are held back for a display or a VMM that does not answer.
+const MAX_QUEUE_HOLD: Duration = Duration::from_secs(1);
 
-/// Feeds a VMM's own window. No method may block.
+/// Feeds a VMM's own window.
+///
+/// The methods are called in order, on a thread that holds no lock of the device. The guest's
+/// commands wait for them for up to a second.
 pub trait VmmDisplay: Send + Sync {
     /// Takes the socket of `VHOST_USER_GPU_SET_SOCKET`, which QEMU sends at each start of the device.
     fn attach(&self, socket: UnixStream);
@@ -30,12 +34,18 @@ pub trait VmmDisplay: Send + Sync {
 #[derive(Default)]
 struct State {
     display: Option<Arc<dyn VmmDisplay>>,
-    rest: Option<(Fence, Instant)>,
+    /// The newest socket that the display has not taken yet.
+    socket: Option<UnixStream>,
+    /// Commands are held back until this fence signals, or until this deadline.
+    hold: Option<(Fence, Instant)>,
+    /// Whether the last hold ended at its deadline.
+    timed_out: bool,
 }
 
 #[derive(Clone)]
 pub(super) struct DisplayHook {
     state: Arc<Mutex<State>>,
+    calls: CallbackQueue,
     waker: Waker,
 }
 
@@ -43,6 +53,7 @@ impl DisplayHook {
     pub(super) fn new(waker: Waker) -> Self {
         Self {
             state: Arc::default(),
+            calls: CallbackQueue::default(),
             waker,
         }
     }
@@ -51,33 +62,53 @@ impl DisplayHook {
         lock(&self.state).display = Some(display);
     }
 
-    fn display(&self) -> Option<Arc<dyn VmmDisplay>> {
-        lock(&self.state).display.clone()
-    }
-
     pub(super) fn attach(&self, socket: UnixStream) {
-        if let Some(display) = self.display() {
-            display.attach(socket);
-            self.expect_probe();
-        }
+        let mut state = lock(&self.state);
+        state.socket = state.display.is_some().then_some(socket);
+        drop(state);
+        self.expect_probe();
     }
 
+    /// Has the display bring the monitors up to date, and holds commands back until it has.
     pub(super) fn expect_probe(&self) {
-        if let Some(fence) = self
-            .display()
-            .and_then(|display| display.refresh_monitors())
-        {
-            lock(&self.state).rest = Some((fence.clone(), Instant::now() + MAX_REST));
-            let waker = self.waker.clone();
-            fence.on_signal(move || waker.wake());
+        let mut state = lock(&self.state);
+        let Some(display) = state.display.clone() else {
+            return;
+        };
+        let (refreshed, waker) = (Fence::new(), self.waker.clone());
+        refreshed.on_signal(move || waker.wake());
+        // A display that is still stuck in an earlier call would only run out the deadline again.
+        if !state.timed_out || self.calls.is_idle() {
+            state.hold = Some((refreshed.clone(), Instant::now() + MAX_QUEUE_HOLD));
+            state.timed_out = false;
         }
+        drop(state);
+
+        let state = self.state.clone();
+        self.calls.push(move || {
+            let socket = lock(&state).socket.take();
+            if let Some(socket) = socket {
+                display.attach(socket);
+            }
+            match display.refresh_monitors() {
+                Some(fence) => fence.on_signal(move || refreshed.signal()),
+                None => refreshed.signal(),
+            }
+        });
     }
 
-    /// How much longer the queues must rest, if at all.
-    pub(super) fn rest(&self) -> Option<Duration> {
-        let rest = &mut lock(&self.state).rest;
-        rest.take_if(|(fence, end)| fence.is_signalled() || *end <= Instant::now());
-        rest.as_ref()
-            .map(|(_, end)| end.saturating_duration_since(Instant::now()))
+    /// How much longer commands must be held back, if at all.
+    pub(super) fn remaining_hold(&self) -> Option<Duration> {
+        let mut state = lock(&self.state);
+        state.hold.take_if(|(fence, _)| fence.is_signalled());
+        let remaining = state
+            .hold
+            .as_ref()?
+            .1
+            .checked_duration_since(Instant::now());
+        if remaining.is_none() {
+            (state.hold, state.timed_out) = (None, true);
+        }
+        remaining
     }
 }

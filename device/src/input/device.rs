@@ -12,6 +12,7 @@ use super::Event;
 use super::backlog::{Backlog, MAX_INPUT_BACKLOG};
 use super::config::Model;
 use super::evdev::{EV_KEY, EV_LED};
+use crate::callbacks::CallbackQueue;
 use crate::snapshot::{Attachment, MAX_SNAPSHOT_OVERHEAD, Reader, SnapshotError, Writer};
 use crate::transport::{Change, Device, Next, QUEUES, Queue, Server, Socket, Waker};
 
@@ -34,13 +35,14 @@ pub(super) enum Status {
 pub(super) fn start(
     model: &'static Model,
     socket: Socket,
+    callbacks: CallbackQueue,
     on_status: impl FnMut(Status) + Send + 'static,
 ) -> io::Result<(Arc<Backlog>, Server)> {
     let waker = Waker::new()?;
     let device = InputDevice::new(model, waker.clone(), on_status);
     Ok((
         device.backlog.clone(),
-        Server::start(device, waker, socket)?,
+        Server::start(device, waker, callbacks, socket)?,
     ))
 }
 

@@ -66,12 +66,12 @@ impl Keyboard {
     /// Starts serving on `socket`.
     pub fn start(socket: Socket) -> io::Result<Self> {
         let lights = Arc::<Lights>::default();
-        let shared = lights.clone();
-        let (backlog, server) = device::start(&KEYBOARD, socket, move |status| {
+        let (shared, callbacks) = (lights.clone(), lights.subscribers.queue.clone());
+        let (backlog, server) = device::start(&KEYBOARD, socket, callbacks, move |status| {
             let leds = lock(&shared.leds).after(status);
             let before = std::mem::replace(&mut *lock(&shared.leds), leds);
             if leds != before {
-                shared.subscribers.publish(&leds);
+                shared.subscribers.publish(leds);
             }
         })?;
         Ok(Self {
@@ -114,7 +114,7 @@ impl Keyboard {
         *lock(&self.lights.leds)
     }
 
-    /// Calls `on_change` on a thread of the device whenever a light changes. It must not block.
+    /// Calls `on_change` whenever a light changes, on a thread that holds no lock of the device.
     pub fn subscribe(&self, on_change: impl Fn(&Leds) + Send + Sync + 'static) {
         self.lights.subscribers.add(on_change);
     }

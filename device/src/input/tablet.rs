@@ -33,7 +33,7 @@ pub struct Tablet {
 impl Tablet {
     /// Starts serving on `socket`.
     pub fn start(socket: Socket) -> io::Result<Self> {
-        let (backlog, server) = device::start(&TABLET, socket, |_| {})?;
+        let (backlog, server) = device::start(&TABLET, socket, Default::default(), |_| {})?;
         Ok(Self {
             backlog,
             _server: server,

@@ -86,12 +86,9 @@ impl State {
         Ok(())
     }
 
-    fn load(
-        &mut self,
-        transfer: &mut Transfer,
-        device: &mut impl Device,
-    ) -> Result<(), SnapshotError> {
-        let contents = snapshot::unpack(&transfer.finish()?, device.snapshot_limit())?;
+    fn load(&mut self, snapshot: Vec<u8>, device: &mut impl Device) -> Result<(), SnapshotError> {
+        let contents = snapshot::unpack(&snapshot, device.snapshot_limit())?;
+        drop(snapshot);
         if self.rings.are_started() {
             return Err(SnapshotError::Running);
         }
@@ -248,15 +245,16 @@ impl<D: Device> VhostUserBackend for Backend<D> {
     }
 
     fn check_device_state(&self) -> io::Result<()> {
-        let (mut state, mut device) = self.lock();
-        let device = &mut *device;
-        let Some((direction, mut transfer)) = state.transfer.take() else {
+        let Some((direction, transfer)) = self.lock().0.transfer.take() else {
             return Err(io::Error::other("no snapshot is on its way"));
         };
-        let ended = match direction {
-            Direction::SAVE => transfer.finish().map(drop).map_err(SnapshotError::from),
-            Direction::LOAD => state.load(&mut transfer, device),
-        };
+        let moved = transfer.finish().map_err(SnapshotError::from);
+        let (mut state, mut device) = self.lock();
+        let device = &mut *device;
+        let ended = moved.and_then(|snapshot| match direction {
+            Direction::SAVE => Ok(()),
+            Direction::LOAD => state.load(snapshot, device),
+        });
         ended.map_err(|error| report(device, direction, &error))
     }
 

@@ -15,6 +15,7 @@ use super::backend::{Backend, WAKE_EVENT};
 use super::memory::Alarm;
 use super::relay::{self, Observation, Stop};
 use super::{Device, Waker};
+use crate::callbacks::CallbackQueue;
 use crate::sync::lock;
 
 /// Why a connection ended, other than by a hang-up.
@@ -41,6 +42,7 @@ pub(super) fn run<D: Device>(
     public: Option<&UnixListener>,
     device: &Arc<Mutex<D>>,
     waker: &Waker,
+    callbacks: &CallbackQueue,
     stop: &Stop,
 ) -> Result<(), Error> {
     let name = format!("{}-messages", lock(device).name());
@@ -61,6 +63,8 @@ pub(super) fn run<D: Device>(
     let relayed = relay::run(vmm, &inner, public, stop, |seen| match seen {
         Observation::Change(change) => backend.device().notice(change),
         Observation::RingSwitched => backend.notice_stopped_rings(),
+        // Subscribers hear of a pause or a reset before the VMM goes on to what follows it.
+        Observation::Replying => callbacks.flush(),
     });
     // The alarm has the socket open too.
     let _ = inner.shutdown(Shutdown::Both);

@@ -31,29 +31,34 @@ pub(super) enum Observation {
     Change(Change),
     /// The daemon has enabled or disabled a ring, and the VMM is about to hear so.
     RingSwitched,
+    /// A reply is about to go to the VMM.
+    Replying,
 }
 
 /// Turns readable when the server is to stop.
 pub(super) struct Stop(pub(super) UnixStream);
 
-/// Waits for one of `fds`, and tells which are readable; `None` once `stop` has fired.
-pub(super) fn wait_readable<const N: usize>(
-    fds: [BorrowedFd<'_>; N],
-    stop: &Stop,
-) -> io::Result<Option<[bool; N]>> {
+/// Waits until one of `fds` is readable, and gives the index of the first; `None` once `stop` has fired.
+pub(super) fn wait_for_any<'a>(
+    fds: impl IntoIterator<Item = BorrowedFd<'a>>,
+    stop: &'a Stop,
+) -> io::Result<Option<usize>> {
     wait(fds, PollFlags::IN, stop)
 }
 
-fn wait<const N: usize>(
-    fds: [BorrowedFd<'_>; N],
+fn wait<'a>(
+    fds: impl IntoIterator<Item = BorrowedFd<'a>>,
     readiness: PollFlags,
-    stop: &Stop,
-) -> io::Result<Option<[bool; N]>> {
-    let mut polled = Vec::from(fds.map(|fd| PollFd::from_borrowed_fd(fd, readiness)));
-    polled.push(PollFd::new(&stop.0, PollFlags::IN));
+    stop: &'a Stop,
+) -> io::Result<Option<usize>> {
+    let mut polled = vec![PollFd::new(&stop.0, PollFlags::IN)];
+    polled.extend(
+        fds.into_iter()
+            .map(|fd| PollFd::from_borrowed_fd(fd, readiness)),
+    );
     retry_on_intr(|| rustix::event::poll(&mut polled, None))?;
-    let ready = |index: usize| !polled[index].revents().is_empty();
-    Ok((!ready(N)).then(|| std::array::from_fn(ready)))
+    let first = polled.iter().position(|fd| !fd.revents().is_empty());
+    Ok(first.and_then(|index| index.checked_sub(1)))
 }
 
 /// Carries messages both ways until one side hangs up. Watches `listener` meanwhile, since a second
@@ -85,29 +90,31 @@ fn carry(
 ) -> Result<(), Error> {
     let mut has_memory = false;
     loop {
-        let door = listener.map_or(stop.0.as_fd(), AsFd::as_fd);
-        let Some([request, reply, knock]) =
-            wait_readable([vmm.as_fd(), daemon.as_fd(), door], stop)?
-        else {
-            return Ok(());
-        };
-        // What came with the knock may be the hang-up that makes room.
-        if knock && !request {
-            tracing::warn!("a second VMM waits for the first to go: give each VM its own daemon");
-            listener = None;
-        }
-        // Replies go first. If they piled up, the daemon would stop reading while we wait to write.
-        if reply {
-            let message = Message::receive(daemon, stop)?;
-            if message.header.request == u32::from(FrontendReq::SET_VRING_ENABLE) {
-                notice(Observation::RingSwitched);
+        // Replies go first: if they piled up, the daemon would stop reading while we wait to write.
+        // The listener goes last: the old VMM may have hung up in the same poll as a new one connected.
+        let sockets = [daemon.as_fd(), vmm.as_fd()].into_iter();
+        match wait_for_any(sockets.chain(listener.map(AsFd::as_fd)), stop)? {
+            None => return Ok(()),
+            Some(0) => {
+                let message = Message::receive(daemon, stop)?;
+                if message.header.request == u32::from(FrontendReq::SET_VRING_ENABLE) {
+                    notice(Observation::RingSwitched);
+                }
+                notice(Observation::Replying);
+                message.send(vmm, stop)?;
             }
-            message.send(vmm, stop)?;
-        } else if request {
-            let message = Message::receive(vmm, stop)?;
-            let mut notice_change = |change| notice(Observation::Change(change));
-            inspect(&message, &mut has_memory, &mut notice_change)?;
-            message.send(daemon, stop)?;
+            Some(1) => {
+                let message = Message::receive(vmm, stop)?;
+                let mut notice_change = |change| notice(Observation::Change(change));
+                inspect(&message, &mut has_memory, &mut notice_change)?;
+                message.send(daemon, stop)?;
+            }
+            Some(_) => {
+                tracing::warn!(
+                    "a second VMM waits for the first to go: give each VM its own daemon"
+                );
+                listener = None;
+            }
         }
     }
 }
@@ -223,7 +230,7 @@ fn receive_exactly(
         if fds.len() > MAX_ATTACHED_FD_ENTRIES {
             return Err(Error::NotVhostUser);
         }
-        rest = &mut rest[count..];
+        rest = rest.get_mut(count..).unwrap_or_default();
     }
     Ok(())
 }

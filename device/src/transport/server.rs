@@ -1,5 +1,6 @@
 //! The thread that serves one VMM after another.
 
+use std::collections::VecDeque;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -7,11 +8,15 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use super::relay::{Stop, wait_readable};
+use super::relay::{Stop, wait_for_any};
 use super::{Change, Device, Socket, Waker, connection, memory};
+use crate::callbacks::CallbackQueue;
 use crate::sync::lock;
 
-/// How long to rest when `accept` fails, which it does while descriptors are short.
+/// The most connections that are kept while they have sent nothing. Past it, the oldest is closed.
+const MAX_SILENT_CONNECTIONS: usize = 16;
+
+/// How long to sleep when `accept` fails, which it does while descriptors are short.
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
 /// Serves a device until dropped.
@@ -22,7 +27,12 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) fn start<D: Device>(device: D, waker: Waker, socket: Socket) -> io::Result<Self> {
+    pub(crate) fn start<D: Device>(
+        device: D,
+        waker: Waker,
+        callbacks: CallbackQueue,
+        socket: Socket,
+    ) -> io::Result<Self> {
         memory::catch_faults()?;
         if let Socket::Listener(listener) = &socket {
             listener.set_nonblocking(true)?;
@@ -32,6 +42,7 @@ impl Server {
             name: device.name(),
             device: Arc::new(Mutex::new(device)),
             waker,
+            callbacks,
             stop: Stop(stopped),
         };
         let thread = thread::Builder::new()
@@ -60,28 +71,42 @@ struct Service<D> {
     name: &'static str,
     device: Arc<Mutex<D>>,
     waker: Waker,
+    callbacks: CallbackQueue,
     stop: Stop,
 }
 
 impl<D: Device> Service<D> {
+    /// Serves whichever connection speaks first. QEMU may connect long before its first message,
+    /// so a silent connection gets no deadline, and must not keep another out.
     fn listen(&self, listener: &UnixListener) {
-        while let Ok(Some(_)) = wait_readable([listener.as_fd()], &self.stop) {
-            match listener.accept() {
-                // One that hangs up without a word only wanted to know whether the socket is live.
-                Ok((vmm, _)) if self.speaks(&vmm) => self.serve(&vmm, Some(listener)),
-                Ok(_) => {}
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                Err(error) => {
-                    tracing::warn!("{}: cannot accept a VMM: {error}", self.name);
-                    thread::sleep(ACCEPT_RETRY);
+        let mut silent: VecDeque<UnixStream> = VecDeque::new();
+        loop {
+            let fds = silent.iter().map(AsFd::as_fd).chain([listener.as_fd()]);
+            let Ok(Some(readable)) = wait_for_any(fds, &self.stop) else {
+                return;
+            };
+            match silent.remove(readable) {
+                Some(vmm) if rustix::io::ioctl_fionread(&vmm).is_ok_and(|bytes| bytes > 0) => {
+                    self.serve(&vmm, Some(listener));
                 }
+                // A peer that hangs up without a message only checked that the socket is live.
+                Some(_) => {}
+                None => silent.extend(self.accept(listener)),
+            }
+            if silent.len() > MAX_SILENT_CONNECTIONS {
+                silent.pop_front();
             }
         }
     }
 
-    fn speaks(&self, vmm: &UnixStream) -> bool {
-        matches!(wait_readable([vmm.as_fd()], &self.stop), Ok(Some(_)))
-            && rustix::io::ioctl_fionread(vmm).is_ok_and(|bytes| bytes > 0)
+    fn accept(&self, listener: &UnixListener) -> Option<UnixStream> {
+        let accepted = listener.accept().inspect_err(|error| {
+            if error.kind() != io::ErrorKind::WouldBlock {
+                tracing::warn!("{}: cannot accept a VMM: {error}", self.name);
+                thread::sleep(ACCEPT_RETRY);
+            }
+        });
+        accepted.ok().map(|(vmm, _)| vmm)
     }
 
     fn serve(&self, vmm: &UnixStream, listener: Option<&UnixListener>) {
@@ -93,7 +118,15 @@ impl<D: Device> Service<D> {
             "{device}: a VMM connected"
         );
         lock(&self.device).notice(Change::Connected);
-        let error = connection::run(vmm, listener, &self.device, &self.waker, &self.stop).err();
+        let error = connection::run(
+            vmm,
+            listener,
+            &self.device,
+            &self.waker,
+            &self.callbacks,
+            &self.stop,
+        )
+        .err();
         match &error {
             Some(error) => {
                 tracing::error!(event, device, change = "dropped", %error, "{device}: dropped the VMM: {error}")
@@ -108,5 +141,7 @@ impl<D: Device> Service<D> {
         let mut device = lock(&self.device);
         device.notice(Change::Reset);
         device.notice(Change::Disconnected(error.map(|error| error.to_string())));
+        drop(device);
+        self.callbacks.flush();
     }
 }

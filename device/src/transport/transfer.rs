@@ -5,16 +5,21 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags};
 use rustix::io::retry_on_intr;
 
-/// A transfer under way. Dropping it ends it, whatever the VMM does with its end.
+/// How long the end of a transfer is waited for. A pipe never needs it, but a disk may hang.
+const TRANSFER_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// A transfer under way. Dropping it cancels it, whatever the VMM does with its end.
 pub(super) struct Transfer {
     /// Dropping this tells the thread to wait no longer.
-    patience: Option<UnixStream>,
-    thread: Option<JoinHandle<io::Result<Vec<u8>>>>,
+    cancel: UnixStream,
+    result: Receiver<io::Result<Vec<u8>>>,
 }
 
 impl Transfer {
@@ -38,57 +43,57 @@ impl Transfer {
         job: impl FnOnce(&mut Pipe) -> io::Result<Vec<u8>> + Send + 'static,
     ) -> io::Result<Self> {
         rustix::io::ioctl_fionbio(&file, true)?;
-        let (patience, give_up) = UnixStream::pair()?;
-        let thread = thread::Builder::new()
-            .name("snapshot".into())
-            .spawn(move || job(&mut Pipe { file, give_up }))?;
-        Ok(Self {
-            patience: Some(patience),
-            thread: Some(thread),
-        })
+        let ((cancel, cancelled), (sender, result)) = (UnixStream::pair()?, mpsc::channel());
+        let run = move || {
+            // The VMM must see the descriptor closed by the time that it gets the result.
+            let moved = job(&mut Pipe { file, cancelled });
+            let _ = sender.send(moved);
+        };
+        thread::Builder::new().name("snapshot".into()).spawn(run)?;
+        Ok(Self { cancel, result })
     }
 
-    /// Returns what was received. The VMM has done its part by now, so nothing is waited for.
-    pub(super) fn finish(&mut self) -> io::Result<Vec<u8>> {
-        self.patience = None;
-        let ended = self.thread.take().and_then(|thread| thread.join().ok());
-        ended.unwrap_or_else(|| Err(io::Error::other("the transfer broke off")))
-    }
-}
-
-impl Drop for Transfer {
-    fn drop(&mut self) {
-        let _ = self.finish();
+    /// Returns what was received. The VMM has done its part by now, so it is not waited for.
+    pub(super) fn finish(self) -> io::Result<Vec<u8>> {
+        drop(self.cancel);
+        self.result
+            .recv_timeout(TRANSFER_TIMEOUT)
+            .unwrap_or_else(|_| {
+                let seconds = TRANSFER_TIMEOUT.as_secs();
+                Err(io::Error::other(format!(
+                    "its file did not finish within {seconds} s"
+                )))
+            })
     }
 }
 
 struct Pipe {
     file: File,
-    give_up: UnixStream,
+    cancelled: UnixStream,
 }
 
 impl Pipe {
-    /// Waits until `step` need not; `None` if patience ends first.
+    /// Runs `step` once it would not block; `None` if the transfer is cancelled first.
     fn when_ready(
         &mut self,
         readiness: PollFlags,
         mut step: impl FnMut(&mut File) -> io::Result<usize>,
     ) -> Option<io::Result<usize>> {
-        let mut patient = true;
+        let mut may_wait = true;
         loop {
             match step(&mut self.file) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock && patient => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock && may_wait => {}
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return None,
                 done => return Some(done),
             }
             let mut polled = [
                 PollFd::new(&self.file, readiness),
-                PollFd::new(&self.give_up, PollFlags::IN),
+                PollFd::new(&self.cancelled, PollFlags::IN),
             ];
             if let Err(error) = retry_on_intr(|| rustix::event::poll(&mut polled, None)) {
                 return Some(Err(error.into()));
             }
-            patient = polled[1].revents().is_empty();
+            may_wait = polled[1].revents().is_empty();
         }
     }
 }

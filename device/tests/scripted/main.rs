@@ -14,5 +14,6 @@ mod queues;
 mod rig;
 mod shrinking_memory;
 mod snapshots;
+mod stalls;
 mod standard;
 mod standard_errors;
