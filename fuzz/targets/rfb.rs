@@ -29,7 +29,7 @@ const TLS: u8 = 2;
 const VIEW_ONLY: u8 = 4;
 const ONE_MONITOR: u8 = 8;
 
-/// A turn reads at most one WebSocket message, or 4 KiB.
+/// A turn reads at most 4 KiB.
 const MAX_TURNS: usize = 16;
 
 static CERTIFICATE: LazyLock<Tls> = LazyLock::new(|| {
@@ -220,6 +220,12 @@ fn session(encoding: i32, bits: u8) -> Vec<(u8, Vec<u8>)> {
             &[255, 0, 0, 1, 0, 0, 0xff, 0xe1, 0, 0, 0, 42],
         ]),
         say(&[&[5, 9, 0, 20, 0, 30], &[6, 0, 0, 0, 0, 0, 0, 2], b"hi"]),
+        say(&[&[6, 0, 0, 0, 0xff, 0xff, 0xff, 0xfc], b"caps"]),
+        say(&[
+            &[8, 2, 0, 0],
+            &[11, 0, 0, 0, 0, 0, 0, 1, b'x'],
+            &[255, 1, 0, 0],
+        ]),
         (CHANGE, vec![1, 40, 20]),
         say(&[
             &[248, 0, 0, 0, 0x80, 0, 0, 7, 1, 9],

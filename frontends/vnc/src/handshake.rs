@@ -1,5 +1,17 @@
 //! From the server's greeting to ClientInit: versions, security types and the login.
 
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
+
 use std::time::Instant;
 
 use crate::access::{Access, Challenge, Verdict};
@@ -16,7 +28,7 @@ const VENCRYPT: u8 = 19;
 const VENCRYPT_VERSION: [u8; 2] = [0, 2];
 const X509_NONE: u32 = 260;
 const X509_VNC: u32 = 261;
-/// VeNCrypt's answers, in which 0 and 1 change places.
+/// VeNCrypt's answers. Success is 0 for the version, but 1 for the subtype.
 const VERSION_ACCEPTED: u8 = 0;
 const VERSION_REFUSED: u8 = 1;
 const SUBTYPE_ACCEPTED: u8 = 1;
@@ -36,12 +48,16 @@ enum Version {
 
 impl Version {
     fn parse(text: [u8; 12]) -> Result<Self, ProtocolError> {
-        let digits = |range: std::ops::Range<usize>| text[range].iter().all(u8::is_ascii_digit);
-        if !(text.starts_with(b"RFB ") && digits(4..7) && digits(8..11)) {
+        let [b'R', b'F', b'B', b' ', number @ .., _] = text else {
+            return Err(ProtocolError::Version);
+        };
+        let [major @ .., _, _, _, _] = number;
+        let [_, _, _, _, minor @ ..] = number;
+        if !major.iter().chain(&minor).all(u8::is_ascii_digit) {
             return Err(ProtocolError::Version);
         }
         // RFC 6143 has every other version read as 3.3.
-        Ok(match &text[4..11] {
+        Ok(match &number {
             b"003.008" => Version::V3_8,
             b"003.007" => Version::V3_7,
             _ => Version::V3_3,
@@ -60,7 +76,7 @@ enum Expected {
     ClientInit,
 }
 
-/// What one step of a handshake came to.
+/// The result of one step of a handshake.
 pub(crate) enum Progress {
     Advanced,
     NeedsInput,
@@ -114,16 +130,16 @@ impl Handshake {
             Expected::Response(challenge) => match access.judge(&challenge, link, peer, now) {
                 Verdict::Incomplete => None,
                 Verdict::NotBefore(then) => Some(Ok(Progress::NotBefore(then))),
-                Verdict::Granted => Some(Ok(self.admit(link))),
-                Verdict::Denied => Some(Ok(self.deny("wrong password", link))),
+                Verdict::Granted => Some(Ok(self.accept_login(link))),
+                Verdict::Denied => Some(Ok(self.refuse_login("wrong password", link))),
             },
-            // Its one byte asks to throw the other clients out, which is never done.
+            // ClientInit's one byte can ask for exclusive access, which is never granted.
             Expected::ClientInit => link.take::<1>().map(|_| Ok(Progress::Done)),
         };
         outcome.unwrap_or(Ok(Progress::NeedsInput))
     }
 
-    fn expect(&mut self, next: Expected) -> Progress {
+    fn wait_for(&mut self, next: Expected) -> Progress {
         self.expected = next;
         Progress::Advanced
     }
@@ -142,14 +158,14 @@ impl Handshake {
             _ => NO_SECURITY,
         };
         if is_full {
-            return Ok(self.turn_away(
+            return Ok(self.refuse_connection(
                 &format!("the limit of {MAX_CLIENTS} clients is reached"),
                 link,
             ));
         }
         match (self.version, security) {
             (Version::V3_3, VENCRYPT) => {
-                Ok(self.turn_away("TLS is required, and RFB 3.3 has none", link))
+                Ok(self.refuse_connection("TLS is required, and RFB 3.3 has none", link))
             }
             (Version::V3_3, _) => {
                 link.send(u32::from(security).to_be_bytes());
@@ -157,7 +173,7 @@ impl Handshake {
             }
             _ => {
                 link.send([ONE_CHOICE, security]);
-                Ok(self.expect(Expected::SecurityType(security)))
+                Ok(self.wait_for(Expected::SecurityType(security)))
             }
         }
     }
@@ -169,7 +185,7 @@ impl Handshake {
         link: &mut Link,
     ) -> Result<(), ProtocolError> {
         if chosen != offered {
-            self.deny("that security type was not offered", link);
+            self.refuse_login("that security type was not offered", link);
             return Err(ProtocolError::SecurityType(chosen));
         }
         Ok(())
@@ -179,15 +195,15 @@ impl Handshake {
         Ok(match security {
             VENCRYPT => {
                 link.send(VENCRYPT_VERSION);
-                self.expect(Expected::VencryptVersion)
+                self.wait_for(Expected::VencryptVersion)
             }
             VNC_AUTHENTICATION => {
                 let challenge = Challenge::new()?;
                 link.send(challenge.0);
-                self.expect(Expected::Response(challenge))
+                self.wait_for(Expected::Response(challenge))
             }
-            _ if self.version == Version::V3_8 => self.admit(link),
-            _ => self.expect(Expected::ClientInit),
+            _ if self.version == Version::V3_8 => self.accept_login(link),
+            _ => self.wait_for(Expected::ClientInit),
         })
     }
 
@@ -204,7 +220,7 @@ impl Handshake {
         let subtype = access.password.as_ref().map_or(X509_NONE, |_| X509_VNC);
         link.send([VERSION_ACCEPTED, ONE_CHOICE]);
         link.send(subtype.to_be_bytes());
-        Ok(self.expect(Expected::VencryptSubtype(subtype)))
+        Ok(self.wait_for(Expected::VencryptSubtype(subtype)))
     }
 
     fn begin_tls(
@@ -222,17 +238,17 @@ impl Handshake {
         link.start_tls(tls)?;
         match offered {
             X509_VNC => self.begin(VNC_AUTHENTICATION, link),
-            _ => Ok(self.admit(link)),
+            _ => Ok(self.accept_login(link)),
         }
     }
 
-    fn admit(&mut self, link: &mut Link) -> Progress {
+    fn accept_login(&mut self, link: &mut Link) -> Progress {
         link.send(LOGIN_SUCCEEDED.to_be_bytes());
-        self.expect(Expected::ClientInit)
+        self.wait_for(Expected::ClientInit)
     }
 
     /// A failed SecurityResult, which carries a reason from 3.8 on.
-    fn deny(&self, reason: &str, link: &mut Link) -> Progress {
+    fn refuse_login(&self, reason: &str, link: &mut Link) -> Progress {
         link.send(LOGIN_FAILED.to_be_bytes());
         if self.version == Version::V3_8 {
             send_reason(reason, link);
@@ -240,8 +256,8 @@ impl Handshake {
         Progress::Refused
     }
 
-    /// Offers no security type at all.
-    fn turn_away(&self, reason: &str, link: &mut Link) -> Progress {
+    /// Sends an empty list of security types and the reason, which is how RFB refuses a connection.
+    fn refuse_connection(&self, reason: &str, link: &mut Link) -> Progress {
         tracing::warn!("a VNC client is turned away: {reason}");
         link.send(vec![0; if self.version == Version::V3_3 { 4 } else { 1 }]);
         send_reason(reason, link);

@@ -38,6 +38,10 @@ impl Encoder<'_> {
     }
 }
 
+#[expect(
+    clippy::indexing_slicing,
+    reason = "the palette has at most MAX_COLOURS colours, and its indices are among them"
+)]
 fn write_tile(
     palette: &Palette,
     width: usize,
@@ -49,7 +53,7 @@ fn write_tile(
     let colours = &mut colours[..palette.colours().len()];
     colours.copy_from_slice(palette.colours());
     packing.convert(colours);
-    let background = commonest(palette);
+    let background = most_common_index(palette);
     let flags_at = out.len();
     out.push(0);
     if known_background.replace(colours[background]) != Some(colours[background]) {
@@ -81,7 +85,11 @@ fn write_tile(
     );
 }
 
-fn commonest(palette: &Palette) -> usize {
+#[expect(
+    clippy::indexing_slicing,
+    reason = "the palette has at most MAX_COLOURS colours"
+)]
+fn most_common_index(palette: &Palette) -> usize {
     let colours = palette.colours().len();
     if colours == 1 {
         return 0;
@@ -94,6 +102,10 @@ fn commonest(palette: &Palette) -> usize {
 }
 
 /// Covers all but the background with rectangles: a run, and as many rows below as repeat it.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "a tile is at most TILE pixels a side"
+)]
 fn for_each_subrect(
     indices: &[u8],
     width: usize,

@@ -24,6 +24,7 @@ impl Code {
         Self { bits, length }
     }
 
+    /// These bits, followed by those of `next`.
     pub(super) fn then(self, next: Code) -> Code {
         Code {
             bits: self.bits | next.bits << self.length,
@@ -40,7 +41,7 @@ pub(super) struct BitWriter<'a> {
 }
 
 impl<'a> BitWriter<'a> {
-    /// No input byte takes more than 16 bits, as a literal or as part of a match.
+    /// Reserves room for the block: no input byte takes more than 16 bits, as a literal or in a match.
     pub(super) fn new(out: &'a mut Vec<u8>, input_bytes: usize) -> Self {
         let whole_bytes = out.len();
         out.resize(whole_bytes + 2 * input_bytes + MAX_HEADER_BYTES, 0);
@@ -52,6 +53,10 @@ impl<'a> BitWriter<'a> {
     }
 
     #[inline]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`new` reserved room for the whole block"
+    )]
     pub(super) fn put(&mut self, code: Code) {
         let Code { bits, length } = self.pending.then(code);
         self.out[self.whole_bytes..][..8].copy_from_slice(&bits.to_le_bytes());
@@ -72,12 +77,16 @@ impl<'a> BitWriter<'a> {
 }
 
 /// Starts a block with the best codes for symbols of these counts, and returns the codes.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "code lengths are at most 15, and the header has 19 symbols"
+)]
 pub(super) fn write_block_header<const S: usize, const D: usize>(
     symbols: &[u32; S],
     distances: &[u32; D],
     writer: &mut BitWriter<'_>,
 ) -> ([Code; S], [Code; D]) {
-    const NOT_LAST_WITH_OWN_CODES: u32 = 0b100;
+    const NON_FINAL_DYNAMIC_BLOCK: u32 = 0b100;
     let (symbols, distances) = (
         codes(symbols, MAX_CODE_BITS),
         codes(distances, MAX_CODE_BITS),
@@ -92,7 +101,7 @@ pub(super) fn write_block_header<const S: usize, const D: usize>(
     lengths().for_each(|length| counts[length] += 1);
     let header_codes = codes(&counts, MAX_HEADER_CODE_BITS);
 
-    writer.put(Code::new(NOT_LAST_WITH_OWN_CODES, 3));
+    writer.put(Code::new(NON_FINAL_DYNAMIC_BLOCK, 3));
     for (count, least, bits) in [(S, 257, 5), (D, 1, 5), (HEADER_ORDER.len(), 4, 4)] {
         writer.put(Code::new((count - least) as u32, bits));
     }
@@ -108,7 +117,7 @@ fn codes<const N: usize>(counts: &[u32; N], limit: u32) -> [Code; N] {
     let mut weights = *counts;
     // A code of fewer than two words would be incomplete, which inflaters refuse.
     if weights.iter().filter(|&&weight| weight > 0).count() < 2 {
-        weights[..2].iter_mut().for_each(|weight| *weight += 1);
+        weights.iter_mut().take(2).for_each(|weight| *weight += 1);
     }
     let mut depths = tree_depths(&weights);
     while depths.iter().any(|&depth| depth > limit) {
@@ -118,8 +127,12 @@ fn codes<const N: usize>(counts: &[u32; N], limit: u32) -> [Code; N] {
     let (mut codes, mut next) = ([Code::default(); N], 0u32);
     for length in 1..=limit {
         next <<= 1;
-        for symbol in (0..N).filter(|&symbol| depths[symbol] == length) {
-            codes[symbol] = Code::new(next.reverse_bits() >> (u32::BITS - length), length);
+        for (code, _) in codes
+            .iter_mut()
+            .zip(depths)
+            .filter(|&(_, depth)| depth == length)
+        {
+            *code = Code::new(next.reverse_bits() >> (u32::BITS - length), length);
             next += 1;
         }
     }
@@ -127,6 +140,10 @@ fn codes<const N: usize>(counts: &[u32; N], limit: u32) -> [Code; N] {
 }
 
 /// Huffman's algorithm. A symbol with no weight gets the depth 0.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "every node has an entry in `parents`"
+)]
 fn tree_depths<const N: usize>(weights: &[u32; N]) -> [u32; N] {
     let leaves = weights
         .iter()

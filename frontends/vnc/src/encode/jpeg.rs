@@ -34,10 +34,12 @@ pub(crate) struct Quality(pub u8);
 
 impl Quality {
     fn percent(self) -> c_int {
-        [15, 29, 41, 50, 62, 72, 79, 86, 92, 98][usize::from(self.0)]
+        let percents @ [.., best] = [15, 29, 41, 50, 62, 72, 79, 86, 92, 98];
+        percents.get(usize::from(self.0)).copied().unwrap_or(best)
     }
 
-    /// A JPEG is on screen only while the picture moves, when full chroma would go unseen.
+    /// Chroma is halved below the top level: a JPEG is shown only while the picture moves, and is
+    /// then replaced without loss.
     fn subsampling(self) -> c_int {
         if self.0 == 9 { TJSAMP_444 } else { TJSAMP_420 }
     }

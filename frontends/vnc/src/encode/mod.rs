@@ -1,10 +1,27 @@
 //! Turns areas of a picture into RFB rectangles: one encoding a file, and a pool that runs them.
 
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
+
+mod hash;
 mod hextile;
 mod huffman;
 pub(crate) mod jpeg;
 mod palette;
 mod pixel_deflate;
+#[expect(
+    clippy::indexing_slicing,
+    reason = "a share's position is below its order's number of shares"
+)]
 mod pool;
 mod tight;
 mod zlib;
@@ -24,14 +41,8 @@ const PIECE_PIXELS: usize = 128 * 1024;
 /// Pieces start on a multiple of every tile and JPEG block height.
 const PIECE_ROW_STEP: usize = 64;
 
+/// With less input, the Huffman tables of `pixel_deflate` cost more than they save.
 const MIN_PHOTOGRAPH_BYTES: usize = 32 << 10;
-
-/// Fibonacci hashing: the slot of a colour in a table of `1 << bits`.
-#[inline(always)]
-fn hash(colour: u32, bits: u32) -> usize {
-    const GOLDEN_RATIO: u32 = 0x9e37_79b1;
-    (colour.wrapping_mul(GOLDEN_RATIO) >> (u32::BITS - bits)) as usize
-}
 
 /// An encoding of pixel data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,7 +80,8 @@ pub(crate) struct Piece {
     pub quality: Option<jpeg::Quality>,
 }
 
-/// All that decides the bytes of an update, beside the picture. Equal orders can share them.
+/// What to encode, and how. With the picture it determines an update's bytes, so clients with equal
+/// orders can be sent the same bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Order {
     pub settings: Settings,
@@ -104,14 +116,14 @@ impl Order {
     }
 }
 
-/// Consecutive rectangles of an update.
+/// Consecutive rectangles of an update: one thread's share of an order.
 #[derive(Default)]
 pub(crate) struct Encoded {
     pub bytes: Vec<u8>,
     pub rectangles: usize,
-    /// What went as JPEG.
+    /// The areas that were sent as JPEG.
     pub lossy: Vec<Area>,
-    /// Present if its window holds the end of the stream that these rectangles wrote to.
+    /// The compressor that can continue the client's zlib stream with its history, if there is one.
     pub compressor: Option<Compressor>,
     /// [`Order::opens_stream`], in the first share of an order.
     opens_stream: bool,
@@ -201,7 +213,7 @@ impl Encoder<'_> {
         self.out.rectangles += 1;
     }
 
-    /// Whether the scratch bytes are nearly all photograph, and enough to pay for a code table.
+    /// Whether the scratch bytes suit `pixel_deflate`: many, and nearly all a photograph's pixels.
     fn scratch_is_photograph(&self, packing: Packing) -> bool {
         let photographic: usize = self.scratch.photographic.iter().map(Range::len).sum();
         packing.bytes == 3

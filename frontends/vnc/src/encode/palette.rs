@@ -1,6 +1,6 @@
 //! The analysis that ZRLE, Tight and Hextile share: which colours an area has, and its runs.
 
-use super::hash;
+use super::hash::hash;
 use crate::picture::{Area, BLACK, Picture};
 
 const HINT_BITS: u32 = 12;
@@ -11,7 +11,7 @@ const STRETCH: usize = 16;
 pub(super) struct Palette {
     colours: [u32; 256],
     len: usize,
-    /// By hash, the index that a colour last had. It is checked on use, so it is never cleared.
+    /// By hash, the index that a colour last had. An entry is verified on use, so none is ever cleared.
     hints: [u8; 1 << HINT_BITS],
     indices: Vec<u8>,
 }
@@ -28,12 +28,14 @@ impl Default for Palette {
 }
 
 impl Palette {
+    #[expect(clippy::indexing_slicing, reason = "`len` is at most 256")]
     pub(super) fn colours(&self) -> &[u32] {
         &self.colours[..self.len]
     }
 
-    /// The colours in rising order, and each index's place among them. Tiles of the same text then
-    /// spell it with the same bytes, which deflate finds.
+    /// The colours in rising order, and each index's place among them. With sorted palettes, equal
+    /// letters in different tiles have equal indices, which deflate can match.
+    #[expect(clippy::indexing_slicing, reason = "a byte indexes 256 entries")]
     pub(super) fn sorted(&self) -> ([u32; 256], [u8; 256]) {
         let (mut sorted, mut ranks) = (self.colours, [0; 256]);
         for (&colour, rank) in self.colours().iter().zip(&mut ranks) {
@@ -93,6 +95,10 @@ impl Palette {
     }
 
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a hash has HINT_BITS bits, and a byte indexes 256 entries"
+    )]
     fn index_of(&mut self, colour: u32, limit: usize) -> Option<u8> {
         let slot = hash(colour, HINT_BITS);
         let hint = self.hints[slot];
@@ -104,6 +110,10 @@ impl Palette {
     }
 
     #[cold]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`len` is below `limit`, which is at most 256"
+    )]
     fn find_or_add(&mut self, colour: u32, limit: usize) -> Option<u8> {
         // `contains` is vectorised, and the colour is nearly always new.
         if self.colours().contains(&colour) {
@@ -145,7 +155,7 @@ fn pack_row<const PER_BYTE: usize>(row: &[u8], out: &mut Vec<u8>) {
 pub(super) fn count_runs<T: PartialEq>(values: &[T]) -> usize {
     let edges = values
         .iter()
-        .zip(&values[1..])
+        .zip(values.get(1..).unwrap_or_default())
         .map(|(a, b)| u32::from(a != b));
     edges.sum::<u32>() as usize + 1
 }
@@ -154,6 +164,10 @@ pub(super) fn count_runs<T: PartialEq>(values: &[T]) -> usize {
 ///
 /// Run ends are gathered into bit masks first, so the only branch that depends on the picture is
 /// taken once for 64 values.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "`values` is not empty, and each run starts inside it"
+)]
 pub(super) fn for_each_run<T: PartialEq + Copy>(values: &[T], mut visit: impl FnMut(T, usize)) {
     let mut start = 0;
     for (block, (these, nexts)) in values.chunks(64).zip(values[1..].chunks(64)).enumerate() {
@@ -175,7 +189,8 @@ pub(super) fn for_each_run<T: PartialEq + Copy>(values: &[T], mut visit: impl Fn
     visit(values[start], values.len() - start);
 }
 
-/// Eight bytes that are 0 or 1 as eight bits, the first lowest. The product lines them up on top.
+/// Packs eight bytes that are 0 or 1 into eight bits, the first lowest. The multiplication moves
+/// each to its bit of the top byte.
 #[inline(always)]
 fn to_bits(flags: [u8; 8]) -> u64 {
     u64::from_le_bytes(flags).wrapping_mul(0x0102_0408_1020_4080) >> 56

@@ -1,11 +1,12 @@
 //! A deflate encoder for photographs in three-byte pixels.
 //!
-//! There, nearly all that repeats is single pixels. A general compressor searches at every byte,
-//! and the fast ones cannot find a match as short as three. This one looks once for each pixel.
+//! In a photograph, nearly every match is a single pixel. zlib-rs searches at every byte, and its
+//! fast levels find no match shorter than four bytes. This encoder searches once for each pixel.
+//! `benches/deflate.rs` compares the two.
 
 use std::ops::Range;
 
-use super::hash;
+use super::hash::hash;
 use super::huffman::{BitWriter, Code, write_block_header};
 
 const PIXEL: usize = 3;
@@ -28,7 +29,7 @@ struct Token {
 #[derive(Default)]
 pub(super) struct PixelDeflate {
     /// By hash, where three bytes were last seen.
-    seen: Vec<u32>,
+    last_positions: Vec<u32>,
     tokens: Vec<Token>,
 }
 
@@ -36,8 +37,8 @@ impl PixelDeflate {
     /// Appends `input` as a block that ends on a byte boundary and refers to nothing before it.
     /// `pixels` are the parts that are whole pixels, in order.
     pub(super) fn write(&mut self, input: &[u8], pixels: &[Range<usize>], out: &mut Vec<u8>) {
-        self.seen.clear();
-        self.seen.resize(1 << HASH_BITS, 0);
+        self.last_positions.clear();
+        self.last_positions.resize(1 << HASH_BITS, 0);
         self.tokens.clear();
         let mut done = 0;
         for part in pixels {
@@ -49,22 +50,27 @@ impl PixelDeflate {
         self.write_block(input, out);
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a hash has HASH_BITS bits, and `from` < `at` < `part.end` <= the length of `input`"
+    )]
     fn tokenise<const STEP: usize>(&mut self, input: &[u8], part: Range<usize>) {
-        let three = |at: usize| Some(u32::from_le_bytes(*input.get(at..)?.first_chunk()?) << 8);
+        let pixel_at = |at: usize| Some(u32::from_le_bytes(*input.get(at..)?.first_chunk()?) << 8);
         let mut at = part.start;
         while at < part.end {
             let mut token = Token {
                 length: STEP as u16,
                 distance: 0,
             };
-            if let Some(bytes) = three(at).filter(|_| at + PIXEL <= part.end) {
+            if let Some(bytes) = pixel_at(at).filter(|_| at + PIXEL <= part.end) {
                 let slot = hash(bytes, HASH_BITS);
-                let from = std::mem::replace(&mut self.seen[slot], at as u32) as usize;
-                let is_match = (1..=WINDOW).contains(&(at - from)) & (three(from) == Some(bytes));
+                let from = std::mem::replace(&mut self.last_positions[slot], at as u32) as usize;
+                let is_match =
+                    (1..=WINDOW).contains(&(at - from)) & (pixel_at(from) == Some(bytes));
                 // Written without a branch, since no predictor can guess which pixels repeat.
                 token.distance = (at - from) as u16 * u16::from(is_match);
                 token.length = if is_match { PIXEL } else { STEP } as u16;
-                if is_match & (three(from + PIXEL) == three(at + PIXEL)) {
+                if is_match & (pixel_at(from + PIXEL) == pixel_at(at + PIXEL)) {
                     let ahead = &input[at..part.end.min(at + MAX_MATCH)];
                     let same = ahead
                         .iter()
@@ -89,6 +95,10 @@ impl PixelDeflate {
         })
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "lengths are at most MAX_MATCH and distances at most WINDOW, which the tables cover"
+    )]
     fn write_block(&self, input: &[u8], out: &mut Vec<u8>) {
         let mut symbols = [0; LITERAL_AND_LENGTH_SYMBOLS];
         let mut distances = [0; DISTANCE_SYMBOLS];
@@ -132,8 +142,9 @@ impl PixelDeflate {
     }
 }
 
-/// Deflate numbers a value by its top `1 + precision` bits, and sends the others as they are.
-fn split(value: u32, precision: u32) -> (usize, Code) {
+/// Deflate codes a length or a distance as a symbol for its top `1 + precision` bits, followed by
+/// the other bits as they are.
+fn symbol_and_extra_bits(value: u32, precision: u32) -> (usize, Code) {
     let extra_bits = (value | 1).ilog2().saturating_sub(precision);
     let symbol = (extra_bits << precision) + (value >> extra_bits);
     (
@@ -143,13 +154,13 @@ fn split(value: u32, precision: u32) -> (usize, Code) {
 }
 
 fn distance_symbol(distance: u16) -> (usize, Code) {
-    split(distance.saturating_sub(1).into(), 1)
+    symbol_and_extra_bits(distance.saturating_sub(1).into(), 1)
 }
 
 fn length_symbol(length: usize) -> (usize, Code) {
     let (symbol, extra) = match length {
         MAX_MATCH => (28, Code::default()),
-        _ => split((length - PIXEL) as u32, 2),
+        _ => symbol_and_extra_bits((length - PIXEL) as u32, 2),
     };
     (END_OF_BLOCK + 1 + symbol, extra)
 }

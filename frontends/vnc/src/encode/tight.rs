@@ -1,20 +1,21 @@
 //! Tight: each rectangle is a fill, a palette image, plain pixels or a JPEG.
 //!
-//! Two rules come from noVNC 1.3. It cannot decode the gradient filter, which is therefore never
-//! used. And once a zlib stream that it has used is reset, it keeps no history between that stream's
-//! rectangles. So stream 0 is never reset, and stream 1 is reset for every rectangle.
+//! The gradient filter is never used, because noVNC 1.3 cannot decode it.
+//!
+//! Once a zlib stream that noVNC (1.3 to 1.7) has used is reset, noVNC keeps no history between that
+//! stream's rectangles. So stream 0 is never reset, and stream 1 is reset for every rectangle.
 
 use super::palette::count_runs;
 use super::{Encoder, Method, jpeg, length_field, zlib};
 use crate::picture::Area;
 use crate::rfb::encoding;
 
-/// The protocol's limit.
+/// Tight's limit for the width of a rectangle.
 pub(super) const MAX_WIDTH: usize = 2048;
 const MAX_COLOURS: usize = 256;
 /// Less data than this goes uncompressed, by the protocol's rule.
 const MIN_COMPRESSED_BYTES: usize = 12;
-/// A JPEG's tables alone take 600 bytes.
+/// Smaller areas are not sent as JPEG, whose tables alone take 600 bytes.
 const MIN_JPEG_PIXELS: usize = 1024;
 /// At 16 bits a pixel, libvncclient decodes a JPEG into a fixed buffer of 102,400 pixels, and
 /// crashes on a larger one.

@@ -31,13 +31,19 @@ impl Compressor {
     pub(super) fn write(&mut self, input: &[u8], out: &mut Vec<u8>) {
         let first = self.deflate.total_in();
         loop {
-            let rest = &input[(self.deflate.total_in() - first) as usize..];
+            let consumed = (self.deflate.total_in() - first) as usize;
+            let rest = input.get(consumed..).unwrap_or_default();
             let (start, before) = (out.len(), self.deflate.total_out());
             let room = rest.len() / 4 + 1024;
             out.resize(start + room, 0);
+            let space = out.get_mut(start..).unwrap_or_default();
+            #[expect(
+                clippy::expect_used,
+                reason = "deflate fails only on a finished stream"
+            )]
             self.deflate
-                .compress(rest, &mut out[start..], DeflateFlush::SyncFlush)
-                .expect("a deflate stream that is never finished accepts input");
+                .compress(rest, space, DeflateFlush::SyncFlush)
+                .expect("the stream is never finished");
             let written = (self.deflate.total_out() - before) as usize;
             out.truncate(start + written);
             if written < room {

@@ -35,6 +35,7 @@ impl Encoder<'_> {
         }
     }
 
+    #[expect(clippy::indexing_slicing, reason = "a palette has at most 256 colours")]
     fn palette_tile(&mut self, tile: Area, packing: Packing) {
         let (palette, out) = (&self.scratch.palette, &mut self.scratch.bytes);
         let colours = palette.colours();

@@ -82,27 +82,27 @@ impl ClientMessage {
         let mut reader = Reader(bytes);
         match reader.message() {
             Ok(message) => Ok(Some((message, bytes.len() - reader.0.len()))),
-            Err(Stop::Incomplete) => Ok(None),
-            Err(Stop::Invalid(error)) => Err(error),
+            Err(ParseError::Incomplete) => Ok(None),
+            Err(ParseError::Invalid(error)) => Err(error),
         }
     }
 }
 
-enum Stop {
+enum ParseError {
     Incomplete,
     Invalid(ProtocolError),
 }
 
-impl From<ProtocolError> for Stop {
+impl From<ProtocolError> for ParseError {
     fn from(error: ProtocolError) -> Self {
-        Stop::Invalid(error)
+        ParseError::Invalid(error)
     }
 }
 
 struct Reader<'a>(&'a [u8]);
 
 impl Reader<'_> {
-    fn message(&mut self) -> Result<ClientMessage, Stop> {
+    fn message(&mut self) -> Result<ClientMessage, ParseError> {
         Ok(match self.u8()? {
             SET_PIXEL_FORMAT => {
                 ClientMessage::SetPixelFormat(PixelFormat::parse(self.padding(3)?.array()?)?)
@@ -135,7 +135,7 @@ impl Reader<'_> {
         })
     }
 
-    fn qemu_message(&mut self) -> Result<ClientMessage, Stop> {
+    fn qemu_message(&mut self) -> Result<ClientMessage, ParseError> {
         Ok(match self.u8()? {
             QEMU_KEY => ClientMessage::Key(KeyEvent {
                 down: self.u16()? != 0,
@@ -152,7 +152,7 @@ impl Reader<'_> {
 
     /// How many bytes are left of a message that has no effect. RFB messages carry no length, so
     /// only those of a known type can be skipped.
-    fn ignored_payload(&mut self, kind: u8) -> Result<usize, Stop> {
+    fn ignored_payload(&mut self, kind: u8) -> Result<usize, ParseError> {
         Ok(match kind {
             // The extended clipboard negates the length.
             CUT_TEXT => (self.padding(3)?.u32()? as i32).unsigned_abs() as usize,
@@ -167,7 +167,7 @@ impl Reader<'_> {
         })
     }
 
-    fn encodings(&mut self) -> Result<Abilities, Stop> {
+    fn encodings(&mut self) -> Result<Abilities, ParseError> {
         let count = usize::from(self.u16()?);
         if count > MAX_ENCODINGS {
             Err(ProtocolError::TooManyEncodings(count))?;
@@ -177,7 +177,7 @@ impl Reader<'_> {
         Ok(Abilities::from_list(&list))
     }
 
-    fn fence(&mut self) -> Result<Fence, Stop> {
+    fn fence(&mut self) -> Result<Fence, ParseError> {
         let (flags, length) = (self.u32()?, usize::from(self.u8()?));
         if length > MAX_FENCE_PAYLOAD {
             Err(ProtocolError::FenceTooLong(length))?;
@@ -186,19 +186,19 @@ impl Reader<'_> {
         Ok(Fence { flags, payload })
     }
 
-    fn layout(&mut self) -> Result<Layout, Stop> {
+    fn layout(&mut self) -> Result<Layout, ParseError> {
         let frame = Area::sized(self.u16()?, self.u16()?);
         let count = self.u8()?;
         self.padding(1)?;
         let screen = |_| self.screen(count == 1);
-        let screens = (0..count).map(screen).collect::<Result<_, Stop>>()?;
+        let screens = (0..count).map(screen).collect::<Result<_, ParseError>>()?;
         Ok(Layout { frame, screens })
     }
 
     /// Some versions of libvncclient set only the size of their one screen, and leave its id,
     /// position and flags uninitialised. A single screen has no use for a position and RFB defines
     /// no flags, so if either is set, the id is not trusted.
-    fn screen(&mut self, is_single: bool) -> Result<Screen, Stop> {
+    fn screen(&mut self, is_single: bool) -> Result<Screen, ParseError> {
         let (id, x, y) = (self.u32()?, self.u16()?, self.u16()?);
         let (width, height, flags) = (self.u16()?, self.u16()?, self.u32()?);
         Ok(if is_single && (x, y, flags) != (0, 0, 0) {
@@ -212,7 +212,7 @@ impl Reader<'_> {
         })
     }
 
-    fn area(&mut self) -> Result<Area, Stop> {
+    fn area(&mut self) -> Result<Area, ParseError> {
         Ok(Area::new(
             self.u16()?,
             self.u16()?,
@@ -221,30 +221,30 @@ impl Reader<'_> {
         ))
     }
 
-    fn slice(&mut self, length: usize) -> Result<&[u8], Stop> {
-        self.0.split_off(..length).ok_or(Stop::Incomplete)
+    fn slice(&mut self, length: usize) -> Result<&[u8], ParseError> {
+        self.0.split_off(..length).ok_or(ParseError::Incomplete)
     }
 
-    fn padding(&mut self, length: usize) -> Result<&mut Self, Stop> {
+    fn padding(&mut self, length: usize) -> Result<&mut Self, ParseError> {
         self.slice(length)?;
         Ok(self)
     }
 
-    fn array<const N: usize>(&mut self) -> Result<[u8; N], Stop> {
-        let (array, rest) = self.0.split_first_chunk().ok_or(Stop::Incomplete)?;
+    fn array<const N: usize>(&mut self) -> Result<[u8; N], ParseError> {
+        let (array, rest) = self.0.split_first_chunk().ok_or(ParseError::Incomplete)?;
         self.0 = rest;
         Ok(*array)
     }
 
-    fn u8(&mut self) -> Result<u8, Stop> {
+    fn u8(&mut self) -> Result<u8, ParseError> {
         self.array().map(u8::from_be_bytes)
     }
 
-    fn u16(&mut self) -> Result<u16, Stop> {
+    fn u16(&mut self) -> Result<u16, ParseError> {
         self.array().map(u16::from_be_bytes)
     }
 
-    fn u32(&mut self) -> Result<u32, Stop> {
+    fn u32(&mut self) -> Result<u32, ParseError> {
         self.array().map(u32::from_be_bytes)
     }
 }

@@ -24,7 +24,7 @@ pub(crate) const VMWARE_CURSOR: i32 = 0x574d_5664;
 
 /// The zlib level for each of RFB's compression levels. Clients default to 1, 2 or 3.
 const ZLIB_LEVELS: [u8; 10] = [1, 3, 3, 3, 4, 5, 6, 7, 8, 9];
-const DEFAULT_COMPRESSION: usize = 2;
+const DEFAULT_ZLIB_LEVEL: u8 = 3;
 
 /// The ways to send a cursor's shape, from the poorest to the best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,20 +51,21 @@ pub(crate) struct Abilities {
 }
 
 impl Abilities {
-    /// Where several entries compete, the first is the client's preference.
+    /// Reads a SetEncodings list. Of several encodings or levels, the client prefers the first.
     pub(crate) fn from_list(list: &[i32]) -> Self {
         let level = |lowest: i32, highest: i32| {
             let entry = list.iter().find(|entry| (lowest..=highest).contains(entry));
             entry.map(|entry| (entry - lowest) as u8)
         };
-        let compression = level(COMPRESSION_0, COMPRESSION_9).map(usize::from);
+        let zlib_level = level(COMPRESSION_0, COMPRESSION_9)
+            .and_then(|level| ZLIB_LEVELS.get(usize::from(level)).copied());
         Self {
             method: list
                 .iter()
                 .find_map(|&entry| method(entry))
                 .unwrap_or_default(),
             quality: level(QUALITY_0, QUALITY_9).map(jpeg::Quality),
-            zlib_level: ZLIB_LEVELS[compression.unwrap_or(DEFAULT_COMPRESSION)],
+            zlib_level: zlib_level.unwrap_or(DEFAULT_ZLIB_LEVEL),
             cursor: list.iter().filter_map(|&entry| cursor(entry)).max(),
             copy_rect: list.contains(&COPY_RECT),
             desktop_size: list.contains(&DESKTOP_SIZE),

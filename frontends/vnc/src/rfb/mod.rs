@@ -1,5 +1,17 @@
 //! The RFB wire format, with no sockets and no policy.
 
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
+
 mod client_message;
 pub(crate) mod encoding;
 mod pixel_format;

@@ -20,8 +20,8 @@ impl Channel {
         u64::from(self.max) << self.shift
     }
 
-    /// The nearest level to the lowest byte of `intensity`, in its place.
-    fn place(self, intensity: u32) -> u32 {
+    /// Scales the lowest byte of `intensity` to this channel's range, and shifts it into position.
+    fn encode(self, intensity: u32) -> u32 {
         (((intensity & 0xff) * u32::from(self.max) + 127) / 255) << self.shift
     }
 }
@@ -53,17 +53,33 @@ impl PixelFormat {
     };
 
     pub(crate) fn parse(wire: [u8; 16]) -> Result<Self, ProtocolError> {
-        let [bits, depth, big_endian, true_colour, ..] = wire;
+        let [bits, depth, big_endian, true_colour, colours @ ..] = wire;
+        let [
+            r0,
+            r1,
+            g0,
+            g1,
+            b0,
+            b1,
+            red_shift,
+            green_shift,
+            blue_shift,
+            ..,
+        ] = colours;
         if ![8, 16, 32].contains(&bits) {
             return Err(ProtocolError::BitsPerPixel(bits));
         }
-        let channel = |i: usize| Channel {
-            max: u16::from_be_bytes([wire[4 + 2 * i], wire[5 + 2 * i]]),
-            shift: wire[10 + i],
+        let channel = |max, shift| Channel {
+            max: u16::from_be_bytes(max),
+            shift,
         };
         let true_colour = true_colour != 0;
         let channels = if true_colour {
-            [0, 1, 2].map(channel)
+            [
+                channel([r0, r1], red_shift),
+                channel([g0, g1], green_shift),
+                channel([b0, b1], blue_shift),
+            ]
         } else {
             COLOUR_CUBE
         };
@@ -155,7 +171,7 @@ impl PixelFormat {
             }
         } else {
             for p in pixels.iter_mut() {
-                *p = red.place(*p >> 16) | green.place(*p >> 8) | blue.place(*p);
+                *p = red.encode(*p >> 16) | green.encode(*p >> 8) | blue.encode(*p);
             }
         }
         if self.big_endian {
@@ -182,6 +198,7 @@ impl Packing {
         const CHUNK: usize = 256;
         let mut wire = [0; CHUNK];
         for chunk in pixels.chunks(CHUNK) {
+            #[expect(clippy::indexing_slicing, reason = "a chunk has at most CHUNK pixels")]
             let wire = &mut wire[..chunk.len()];
             wire.copy_from_slice(chunk);
             self.convert(wire);
@@ -221,6 +238,10 @@ impl Packing {
     }
 }
 
+#[expect(
+    clippy::indexing_slicing,
+    reason = "`out` is first grown to hold every word"
+)]
 fn write_low_bytes<const N: usize>(values: &[u32], out: &mut Vec<u8>) {
     let start = out.len();
     // Whole words are stored and overlap, which is faster than storing three bytes.

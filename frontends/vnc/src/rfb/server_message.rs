@@ -79,7 +79,9 @@ impl UpdateHead {
     /// The bytes, for an update in which `following` more rectangles come after them.
     pub(crate) fn finish(mut self, following: usize) -> Vec<u8> {
         let count = (self.rectangles + following) as u16;
-        self.bytes[2..4].copy_from_slice(&count.to_be_bytes());
+        if let [_, _, high, low, ..] = self.bytes.as_mut_slice() {
+            [*high, *low] = count.to_be_bytes();
+        }
         self.bytes
     }
 

@@ -24,7 +24,7 @@ pub(super) struct Decoder {
     pixels: Vec<Colour>,
     zrle: Inflate,
     tight: [Inflate; 4],
-    /// Whether each Tight stream has been reset after use. noVNC 1.3 then keeps no history between
+    /// Whether each Tight stream has been reset after use. noVNC then keeps no history between
     /// that stream's rectangles, and this client is as strict.
     lost_history: [bool; 4],
 }
@@ -309,7 +309,7 @@ impl Decoder {
         }
         assert!(
             !self.lost_history[stream] || self.tight[stream].total_out() == 0,
-            "noVNC 1.3 cannot continue stream {stream} after its reset"
+            "noVNC cannot continue stream {stream} after its reset"
         );
         let length = compact_length(wire);
         inflate(&mut self.tight[stream], &wire.bytes(length), size)
