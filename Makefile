@@ -42,7 +42,7 @@ soak:
 
 bench:
 	@$(SETUP) bench
-	cargo bench --locked --workspace --bench peers --bench daemon --bench frames --bench vnc
+	cargo bench --locked --workspace --bench peers --bench deflate --bench daemon --bench frames --bench vnc
 
 # IGT_DIR names a build of igt-gpu-tools; FILTER=kms_flip/2x,kms_vrr picks subtests.
 igt:

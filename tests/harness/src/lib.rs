@@ -12,6 +12,7 @@
 //! ```
 
 mod certificate;
+mod cpu_time;
 mod daemon;
 mod guest;
 mod libvnc;
@@ -27,6 +28,7 @@ pub mod vmm;
 mod wait;
 
 pub use certificate::Certificate;
+pub use cpu_time::thread_cpu_time;
 pub use daemon::Daemon;
 pub use guest::{Boot, Console, Driver, Guest, Nest, Reply, Tablet};
 pub use libvnc::{LibvncClient, LibvncUpdate, compile_c, monotonic_now};
