@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use kms_engine::{MAX_CONNECTORS, Profile};
 use tracing::Level;
+use vhost_kms_console::pictures::DEFAULT_PICTURE_BUDGET;
 
 use crate::cli::config::Config;
 use crate::cli::vnc_flags::VncFlags;
@@ -39,6 +40,9 @@ pub(crate) struct DaemonFlags {
     /// Serve frames as file descriptors on this socket, for `view` and other local programs
     #[arg(long, value_name = "PATH")]
     pub(crate) dmabuf: Option<PathBuf>,
+    /// The most memory that copies of the monitors' pictures may take, in MiB
+    #[arg(long, value_name = "MIB", default_value_t = (DEFAULT_PICTURE_BUDGET >> 20) as u32, value_parser = clap::value_parser!(u32).range(1..))]
+    pub(crate) picture_budget: u32,
     /// The control socket [default: one under your runtime directory, which commands find]
     #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
     pub(crate) control: Option<PathBuf>,
@@ -73,6 +77,8 @@ impl DaemonFlags {
             } else {
                 self.monitors
             },
+            keymap: self.vnc.load_keymap()?,
+            picture_budget: u64::from(self.picture_budget) << 20,
             dmabuf_socket: self.dmabuf,
             control_socket: self.control,
             is_sandboxed: !self.no_sandbox,

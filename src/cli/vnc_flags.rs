@@ -5,7 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use kms_engine::Engine;
-use vhost_kms_vnc::{Config, Endpoint, Keymap, Password, Tls};
+use vhost_kms_console::input::Keymap;
+use vhost_kms_vnc::{Config, Endpoint, Password, Tls};
 
 use crate::control::connector;
 use crate::control::failure::{Context, Failure, Result};
@@ -51,13 +52,15 @@ pub(crate) struct VncFlags {
 }
 
 impl VncFlags {
+    pub(crate) fn load_keymap(&self) -> Result<Keymap> {
+        let keymap = self.keymap.as_deref().map(Keymap::load).transpose();
+        Ok(keymap.map_err(Failure::wrong_usage)?.unwrap_or_default())
+    }
+
     pub(crate) fn read(&self, engine: &Engine) -> Result<Config> {
         let mut config = Config::default();
         let endpoints = self.addresses.iter().map(|text| endpoint(text, engine));
         config.endpoints = endpoints.collect::<Result<_>>()?;
-        if let Some(name) = &self.keymap {
-            config.keymap = Keymap::load(name).map_err(Failure::wrong_usage)?;
-        }
         config.password = self.password_file.as_deref().map(password).transpose()?;
         if let Some((certificate, key)) = self.certificate.as_ref().zip(self.key.as_ref()) {
             let tls = Tls::from_pem(&read(certificate)?, &read(key)?);

@@ -54,6 +54,12 @@ impl<'a, R: Serialize> Call<'a, R> {
         self.more
     }
 
+    /// Whether the caller has hung up. One that asked for no reply is free to, and never counts.
+    pub(crate) fn is_abandoned(&self) -> bool {
+        let mut stream = [PollFd::new(self.stream, PollFlags::empty())];
+        !self.oneway && poll(&mut stream, Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
+    }
+
     /// Sends a reply that is not the last, if the caller takes those. Blocks while it does not read.
     pub(crate) fn reply(&mut self, parameters: &R) -> Result<()> {
         if self.more {

@@ -4,27 +4,28 @@ use std::io;
 use std::time::Instant;
 
 use kms_engine::Engine;
+use vhost_kms_console::Console;
 use vhost_kms_device::Gpu;
 
-use super::dock::Dock;
-use super::journal::Journal;
 use super::status::{Sandbox, Sink};
 
 pub(crate) struct Daemon {
-    pub(crate) engine: Engine,
+    pub(crate) console: Console,
     /// `None` under `demo`.
     pub(crate) gpu: Option<Gpu>,
-    /// The VNC server, which owns the keyboard and the tablet.
-    pub(crate) vnc: vhost_kms_vnc::Server,
-    pub(crate) journal: Journal,
-    pub(crate) dock: Dock,
     pub(crate) sandbox: Sandbox,
     pub(crate) process: Box<dyn Process>,
 }
 
+impl Daemon {
+    pub(crate) fn engine(&self) -> &Engine {
+        self.console.engine()
+    }
+}
+
 /// What methods need from the parts of the daemon's process that lie above this module.
 pub(crate) trait Process: Send + Sync {
-    fn sinks(&self, daemon: &Daemon) -> Vec<Sink>;
+    fn sinks(&self) -> Vec<Sink>;
 
     fn is_helper_running(&self) -> bool;
 

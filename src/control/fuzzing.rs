@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use kms_engine::{Engine, Target};
 use serde_json::Value;
-use vhost_kms_vnc::{Config, InputSink, Server};
+use vhost_kms_console::input::InputSink;
+use vhost_kms_console::{Console, ConsoleOptions};
 
-use super::Base64;
 use super::server::{dispatch, next_request};
 use super::status::Sink;
 use super::{Daemon, Process};
@@ -21,7 +21,7 @@ const MAX_DESKTOP_PIXELS: u64 = 1 << 20;
 struct Detached;
 
 impl Process for Detached {
-    fn sinks(&self, _: &Daemon) -> Vec<Sink> {
+    fn sinks(&self) -> Vec<Sink> {
         Vec::new()
     }
 
@@ -40,18 +40,14 @@ impl Process for Detached {
 
 /// Serves the calls in `input` until one is malformed, and returns the replies. No call waits.
 pub fn control(engine: &Engine, input_sink: Arc<dyn InputSink>, mut input: &[u8]) -> Vec<Value> {
-    let mut config = Config::default();
-    config.input = Some(input_sink);
+    let mut options = ConsoleOptions::default();
+    options.input = Some(input_sink);
     let daemon = Daemon {
-        engine: engine.clone(),
+        console: Console::new(engine, options),
         gpu: None,
-        vnc: Server::bind(engine, config).unwrap(),
-        journal: Default::default(),
-        dock: Default::default(),
         sandbox: Default::default(),
         process: Box::new(Detached),
     };
-    let _feed = daemon.journal.follow_engine(engine);
     let (mut ours, theirs) = UnixStream::pair().unwrap();
     for end in [&ours, &theirs] {
         end.set_nonblocking(true).unwrap();
@@ -79,5 +75,5 @@ pub fn control(engine: &Engine, input_sink: Arc<dyn InputSink>, mut input: &[u8]
 
 /// Bytes as a call carries them.
 pub fn base64(bytes: &[u8]) -> String {
-    Base64(bytes.into()).into()
+    base64::Engine::encode(&base64::prelude::BASE64_STANDARD, bytes)
 }

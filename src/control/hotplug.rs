@@ -5,10 +5,12 @@ use std::time::{Duration, Instant};
 
 use kms_engine::{ConnectorId, ConnectorInfo};
 use serde::{Deserialize, Serialize};
+use vhost_kms_console::monitors::MonitorError;
 use vhost_kms_device::{Driver, HotplugRoute};
 
 use crate::control::Call;
 use crate::control::Daemon;
+use crate::control::events;
 use crate::control::failure::{Failure, FailureKind, Result};
 use crate::control::values::Seconds;
 
@@ -26,6 +28,17 @@ const MIN_CHECK_TIME: Duration = Duration::from_millis(250);
 pub(crate) struct Outcome {
     pub(crate) connectors: Vec<String>,
     pub(crate) warnings: Vec<String>,
+}
+
+impl From<MonitorError> for Failure {
+    fn from(error: MonitorError) -> Self {
+        match error {
+            MonitorError::TooFewConnectors { .. } => Self::new(format_args!(
+                "{error}: unplug a monitor, or start the daemon with more --connectors"
+            )),
+            _ => Self::wrong_usage(error),
+        }
+    }
 }
 
 /// A change that has been made in the engine.
@@ -49,7 +62,7 @@ impl Change {
         for connector in self
             .connectors
             .iter()
-            .filter_map(|&id| daemon.engine.connector(id))
+            .filter_map(|&id| daemon.engine().connector(id))
         {
             self.warnings.extend(shortfall(&connector, is_stock));
         }
@@ -66,7 +79,7 @@ impl Change {
         let infos = self
             .connectors
             .iter()
-            .filter_map(|&id| daemon.engine.connector(id));
+            .filter_map(|&id| daemon.engine().connector(id));
         let infos: Vec<_> = infos.collect();
         let connectors = infos.iter().map(|info| info.name.clone()).collect();
         let mut outcome = Outcome {
@@ -157,9 +170,12 @@ fn await_reading(
     let start = Instant::now();
     let is_read_within = |limit: Duration| {
         let all_read = || unread().is_none().then_some(());
-        let found = daemon
-            .journal
-            .wait_for(call, start.checked_add(limit), all_read);
+        let found = events::wait_for(
+            daemon.console.events(),
+            call,
+            start.checked_add(limit),
+            all_read,
+        );
         found.map(|found| found.is_some())
     };
 
@@ -220,21 +236,12 @@ impl Daemon {
             .visible_scanouts
             .filter(|_| guest.driver == Some(Driver::VirtioGpu))?;
         let hidden = connectors.iter().find(|connector| {
-            connector.is_fixed() && self.connector_index(connector.id) >= visible as usize
+            connector.is_fixed() && self.console.monitors().index(connector.id) >= visible as usize
         })?;
         Some(format!(
             "{} is beyond QEMU's max_outputs={visible}: give its device max_outputs={}",
             hidden.name,
             gpu.scanouts()
         ))
-    }
-
-    /// A connector's place among all, from 0, which its default serial number follows.
-    pub(crate) fn connector_index(&self, id: ConnectorId) -> usize {
-        let connectors = self.engine.snapshot().connectors;
-        connectors
-            .iter()
-            .take_while(|connector| connector.id != id)
-            .count()
     }
 }

@@ -8,14 +8,13 @@ mod call;
 mod client;
 pub(crate) mod connector;
 mod daemon;
-pub(crate) mod dock;
+pub(crate) mod events;
 pub(crate) mod failure;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 pub(crate) mod hotplug;
 pub(crate) mod instance;
 pub(crate) mod interfaces;
-pub(crate) mod journal;
 pub(crate) mod monitor;
 mod server;
 pub(crate) mod socket;
@@ -24,8 +23,10 @@ pub(crate) mod values;
 pub(crate) mod watch;
 mod wire;
 
+use base64::display::Base64Display;
+use base64::prelude::BASE64_STANDARD;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 pub(crate) use call::{Call, Waker};
 pub(crate) use client::{Client, ControlFlag};
@@ -46,13 +47,14 @@ pub(crate) trait Method: Serialize + DeserializeOwned {
 }
 
 /// Bytes, which travel as a base64 string.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
 pub(crate) struct Base64(pub(crate) Vec<u8>);
 
-impl From<Base64> for String {
-    fn from(bytes: Base64) -> Self {
-        base64::Engine::encode(&base64::prelude::BASE64_STANDARD, bytes.0)
+impl Serialize for Base64 {
+    /// The text is written in pieces, so that it never takes memory of its own.
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&Base64Display::new(&self.0, &BASE64_STANDARD))
     }
 }
 
@@ -60,6 +62,6 @@ impl TryFrom<String> for Base64 {
     type Error = base64::DecodeError;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        base64::Engine::decode(&base64::prelude::BASE64_STANDARD, text).map(Self)
+        base64::Engine::decode(&BASE64_STANDARD, text).map(Self)
     }
 }

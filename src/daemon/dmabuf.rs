@@ -1,34 +1,13 @@
-//! Wires the dma-buf sink to the guest's input devices, and into `status`.
+//! Wires the dma-buf sink to the console, and into `status`.
 
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use kms_engine::Engine;
-use vhost_kms_dmabuf::{ConsumerStatus, Input, InputResult, Server};
-use vhost_kms_vnc::InputSink;
+use vhost_kms_console::Console;
+use vhost_kms_dmabuf::{ConsumerStatus, Server};
 
 use crate::control::failure::{Context, Result};
-use crate::control::status::{Sink, SinkClient, SinkFeed};
-use crate::daemon::vnc::Devices;
-
-impl Input for Devices {
-    fn key(&self, code: u16, down: bool) -> InputResult {
-        InputSink::key(self, code, down)
-    }
-
-    fn position(&self, x: u32, y: u32, width: u32, height: u32) -> InputResult {
-        InputSink::position(self, x, y, width, height)
-    }
-
-    fn button(&self, code: u16, down: bool) -> InputResult {
-        InputSink::button(self, code, down)
-    }
-
-    fn wheel(&self, horizontal: i32, vertical: i32) -> InputResult {
-        InputSink::wheel(self, horizontal, vertical)
-    }
-}
+use crate::control::status::{Sink, SinkClient, SinkFeed, SinkKind};
 
 pub(crate) struct DmabufSink {
     server: Server,
@@ -36,14 +15,9 @@ pub(crate) struct DmabufSink {
 }
 
 impl DmabufSink {
-    pub(crate) fn start(
-        engine: &Engine,
-        path: &Path,
-        listener: UnixListener,
-        devices: Arc<Devices>,
-    ) -> Result<Self> {
-        let server = Server::start(engine, listener, Some(devices))
-            .context("cannot start the dma-buf sink")?;
+    pub(crate) fn start(console: &Console, path: &Path, listener: UnixListener) -> Result<Self> {
+        let server =
+            Server::start_on_console(console, listener).context("cannot start the dma-buf sink")?;
         let (kind, reason) = server.buffer_kind();
         let reason = reason
             .map(|reason| format!(", since {reason}"))
@@ -63,7 +37,7 @@ impl DmabufSink {
     pub(crate) fn sink(&self) -> Sink {
         let (kind, reason) = self.server.buffer_kind();
         Sink {
-            kind: "dmabuf".into(),
+            kind: SinkKind::Dmabuf,
             address: self.path.display().to_string(),
             buffers: Some(kind.to_string()),
             memfd_because: reason,

@@ -3,7 +3,9 @@
 mod activation;
 pub(crate) mod demo;
 mod dmabuf;
+mod events;
 mod hotplug_interrupt;
+mod input;
 mod listen;
 pub(crate) mod log;
 pub(crate) mod settings;
@@ -17,20 +19,21 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
-use kms_engine::{Engine, Subscription};
+use kms_engine::Engine;
 use rustix::process::Pid;
-use vhost_kms_device::{Gpu, GpuOptions, Keyboard, Socket, Tablet};
+use vhost_kms_console::events::EventSubscription;
+use vhost_kms_console::{Console, ConsoleOptions};
+use vhost_kms_device::{Gpu, GpuOptions, Socket};
 
 use crate::confine::helper::{AllowedPaths, PrivilegedHelper};
 use crate::confine::sandbox::Sandbox;
-use crate::control::dock::Dock;
 use crate::control::failure::{Context, Result};
 use crate::control::instance::{CONTROL_SOCKET, Instance};
-use crate::control::journal::Journal;
 use crate::control::status::{self, Sink};
 use crate::control::{self, Daemon};
 use dmabuf::DmabufSink;
 use hotplug_interrupt::HotplugInterrupt;
+use input::Devices;
 use listen::SocketFiles;
 use settings::VmmSettings;
 use setup::Setup;
@@ -38,6 +41,8 @@ use window::Window;
 
 /// The parts that control methods reach only through [`control::Process`].
 struct Parts {
+    engine: Engine,
+    vnc: Arc<vhost_kms_vnc::Server>,
     dmabuf: Option<DmabufSink>,
     window: Option<Window>,
     interrupt: Option<HotplugInterrupt>,
@@ -45,8 +50,8 @@ struct Parts {
 }
 
 impl control::Process for Parts {
-    fn sinks(&self, daemon: &Daemon) -> Vec<Sink> {
-        let mut sinks = vnc::sinks(&daemon.engine, &daemon.vnc);
+    fn sinks(&self) -> Vec<Sink> {
+        let mut sinks = vnc::sinks(&self.engine, &self.vnc);
         sinks.extend(self.dmabuf.as_ref().map(DmabufSink::sink));
         sinks.extend(self.window.as_ref().and_then(Window::sink));
         sinks
@@ -70,8 +75,9 @@ impl control::Process for Parts {
 pub(crate) struct Service {
     _files: RemoveFilesOnDrop,
     _control: control::Server,
-    daemon: Arc<Daemon>,
-    _journal_feed: Subscription,
+    vnc: Arc<vhost_kms_vnc::Server>,
+    _daemon: Arc<Daemon>,
+    _trimming: EventSubscription,
     _helper: StopHelperOnDrop,
 }
 
@@ -79,7 +85,8 @@ pub(crate) struct Service {
 pub(crate) struct Prepared {
     files: RemoveFilesOnDrop,
     pub(crate) daemon: Daemon,
-    journal_feed: Subscription,
+    vnc: Arc<vhost_kms_vnc::Server>,
+    trimming: EventSubscription,
     control: UnixListener,
     control_path: PathBuf,
     is_sandboxed: bool,
@@ -97,15 +104,21 @@ impl Service {
         let Setup {
             engine,
             settings,
-            mut vnc,
+            vnc,
             helper,
         } = setup;
-        let journal = Journal::default();
-        let journal_feed = journal.follow_engine(&engine);
         let mut files = SocketFiles::default();
         let gpu = files
             .listen_if_given(vmm.gpu_socket.as_deref(), "--socket-path")?
             .or(inherited);
+        let devices = Arc::new(Devices::start(vmm, &mut files)?);
+        let mut options = ConsoleOptions::default();
+        options.input = Some(devices.clone());
+        options.keymap = settings.keymap;
+        options.picture_budget = settings.picture_budget;
+        let console = Console::new(&engine, options);
+        devices.report_leds_to(console.input());
+
         let interrupt = vmm.qmp_socket.clone().map(|qmp_socket| HotplugInterrupt {
             helper: helper.clone(),
             qmp_socket,
@@ -113,20 +126,18 @@ impl Service {
         let gpu = gpu
             .map(|socket| prepare_gpu(&engine, socket, vmm, interrupt.clone()))
             .transpose()?
-            .inspect(|gpu| journal.follow_guest(gpu));
+            .inspect(|gpu| events::follow_guest(console.events(), gpu));
         let follows_size = settings.monitors.is_empty();
         let window = gpu
             .as_ref()
-            .map(|gpu| Window::start(&engine, gpu, vmm.window, follows_size, helper.clone()))
+            .map(|gpu| Window::start(&console, gpu, vmm.window, follows_size, helper.clone()))
             .transpose()?;
-        let devices = Arc::new(start_input(vmm, &mut files)?);
-        vnc.on_client = Some(journal.follow_viewers());
-        let vnc = vnc::bind(&engine, vnc, devices.clone())?;
+        let vnc = Arc::new(vnc::bind(&console, vnc)?);
         files.adopt(&vnc)?;
         let dmabuf = settings
             .dmabuf_socket
             .as_deref()
-            .map(|path| DmabufSink::start(&engine, path, files.listen(path, "--dmabuf")?, devices))
+            .map(|path| DmabufSink::start(&console, path, files.listen(path, "--dmabuf")?))
             .transpose()?;
         // This is last, so that whoever can connect to it can connect to the others.
         let control_path = instance.path_or(settings.control_socket.as_deref(), CONTROL_SOCKET)?;
@@ -142,21 +153,21 @@ impl Service {
             .context("cannot start")?;
         Ok(Prepared {
             files: RemoveFilesOnDrop(helper.clone()),
+            trimming: events::trim_after_departures(console.events()),
             daemon: Daemon {
-                engine,
+                console,
                 gpu,
-                vnc,
-                journal,
-                dock: Dock::default(),
                 sandbox: status::Sandbox::default(),
                 process: Box::new(Parts {
+                    engine,
+                    vnc: vnc.clone(),
                     dmabuf,
                     window,
                     interrupt,
                     helper: helper.clone(),
                 }),
             },
-            journal_feed,
+            vnc,
             control,
             control_path,
             is_sandboxed: settings.is_sandboxed,
@@ -181,7 +192,7 @@ impl Prepared {
         if let Some(gpu) = &mut self.daemon.gpu {
             gpu.serve().context("cannot start the display device")?;
         }
-        self.daemon.vnc.serve().context("cannot start VNC")?;
+        self.vnc.serve().context("cannot start VNC")?;
         let daemon = Arc::new(self.daemon);
 
         // These are last, so that a daemon which answers has logged its addresses, and is ready for
@@ -193,8 +204,9 @@ impl Prepared {
         Ok(Service {
             _files: self.files,
             _control: control,
-            daemon,
-            _journal_feed: self.journal_feed,
+            vnc: self.vnc,
+            _daemon: daemon,
+            _trimming: self.trimming,
             _helper: self.helper,
         })
     }
@@ -203,23 +215,8 @@ impl Prepared {
 impl Drop for Service {
     fn drop(&mut self) {
         // A control call that is still running may keep the daemon alive past our exit.
-        self.daemon.vnc.stop();
+        self.vnc.stop();
     }
-}
-
-fn start_input(vmm: &VmmSettings, files: &mut SocketFiles) -> Result<vnc::Devices> {
-    let keyboard = files.listen_if_given(vmm.keyboard_socket.as_deref(), "--keyboard-socket")?;
-    let tablet = files.listen_if_given(vmm.tablet_socket.as_deref(), "--tablet-socket")?;
-    Ok(vnc::Devices {
-        keyboard: keyboard
-            .map(Keyboard::start)
-            .transpose()
-            .context("cannot start the keyboard")?,
-        tablet: tablet
-            .map(Tablet::start)
-            .transpose()
-            .context("cannot start the tablet")?,
-    })
 }
 
 fn prepare_gpu(

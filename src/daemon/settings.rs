@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use kms_engine::Profile;
 use tracing::Level;
+use vhost_kms_console::input::Keymap;
 
 use super::log::LogFormat;
 use super::window::WindowPolicy;
@@ -18,6 +19,9 @@ pub(crate) struct Settings {
     pub(crate) connectors: Option<usize>,
     /// For the connectors in order. If there are none, the first connector gets a default monitor.
     pub(crate) monitors: Vec<MonitorDescription>,
+    pub(crate) keymap: Keymap,
+    /// In bytes.
+    pub(crate) picture_budget: u64,
     pub(crate) dmabuf_socket: Option<PathBuf>,
     /// `None` for a socket under the user's runtime directory.
     pub(crate) control_socket: Option<PathBuf>,

@@ -4,13 +4,14 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::{io, thread};
 
-use kms_engine::{Engine, Fence};
+use kms_engine::Fence;
+use vhost_kms_console::Console;
 use vhost_kms_device::{Gpu, VmmDisplay};
 use vhost_kms_dmabuf::QemuWindow;
 
 use crate::confine::helper::PrivilegedHelper;
 use crate::control::failure::{Context, Result};
-use crate::control::status::Sink;
+use crate::control::status::{Sink, SinkKind};
 
 /// The values of `--qemu-window`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -46,13 +47,14 @@ struct Probe {
 impl Window {
     /// With `follows_size`, the monitors take the sizes of QEMU's windows.
     pub(super) fn start(
-        engine: &Engine,
+        console: &Console,
         gpu: &Gpu,
         policy: WindowPolicy,
         follows_size: bool,
         helper: Arc<PrivilegedHelper>,
     ) -> Result<Self> {
-        let feeder = QemuWindow::start(engine, follows_size).context("cannot start a thread")?;
+        let feeder =
+            QemuWindow::start_on_console(console, follows_size).context("cannot start a thread")?;
         let window = Self {
             feeder: Arc::new(feeder),
             policy,
@@ -66,7 +68,7 @@ impl Window {
 
     pub(super) fn sink(&self) -> Option<Sink> {
         self.feeder.is_attached().then(|| Sink {
-            kind: "qemu".into(),
+            kind: SinkKind::Qemu,
             address: "window".into(),
             ..Sink::default()
         })

@@ -139,7 +139,7 @@ pub(crate) fn is_dmabuf(descriptor: &OwnedFd) -> io::Result<bool> {
 /// Whether every device has finished with a dma-buf, so that [`synchronized`] will not wait.
 pub(crate) fn is_idle(dmabuf: &OwnedFd) -> bool {
     let watched = &mut [PollFd::new(dmabuf, PollFlags::OUT)];
-    crate::bell::poll(watched, Some(std::time::Duration::ZERO)).unwrap_or(false)
+    crate::worker::poll(watched, Some(std::time::Duration::ZERO)).unwrap_or(false)
 }
 
 /// A buffer's bytes in this process. Others may write them at any time, which can tear a picture

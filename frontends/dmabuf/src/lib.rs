@@ -5,6 +5,8 @@
 //! - A [`client::Client`] is such a consumer, and [`viewer`] is one that opens Wayland windows.
 //! - A [`QemuWindow`] feeds QEMU's own display.
 //!
+//! The last two are behind the default features `viewer` and `qemu-window`.
+//!
 //! ```
 //! use std::os::unix::net::UnixListener;
 //!
@@ -35,19 +37,21 @@
 //! ```
 
 pub mod client;
+#[cfg(feature = "viewer")]
 pub mod viewer;
 
 mod allocator;
-mod bell;
 mod kernel;
 mod limits;
 mod link;
-mod monitors;
+#[cfg(feature = "qemu-window")]
 mod qemu;
 mod server;
 mod wire;
+mod worker;
 
 pub use kms_engine::{ConnectorId, Rect};
+#[cfg(feature = "qemu-window")]
 pub use qemu::QemuWindow;
 #[cfg(fuzzing)]
 pub use server::fuzzing;

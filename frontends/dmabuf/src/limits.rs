@@ -1,4 +1,4 @@
-//! Every limit of this crate. docs/dmabuf.md states them.
+//! Every limit of this crate. docs/limits.md states them.
 
 /// The most consumers at once.
 pub(crate) const MAX_CONSUMERS: usize = 16;
@@ -11,5 +11,3 @@ pub(crate) const MAX_GUEST_EXPORTS: usize = 8;
 pub(crate) const MAX_REQUEST_BYTES: usize = 4096;
 /// The longest body of a server's message, in bytes. The largest cursor takes half of it.
 pub(crate) const MAX_EVENT_BYTES: usize = 2 << 20;
-/// The shortest side that a window can give a monitor. Linux's stock driver takes no less.
-pub(crate) const MIN_MONITOR_SIDE: u32 = 32;

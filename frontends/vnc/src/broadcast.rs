@@ -3,15 +3,14 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use vhost_kms_console::pictures::Image;
+
 use crate::connection::Connection;
-use crate::encode::{Encoded, Pool};
+use crate::encode::{Encoded, LARGE_ORDER_PIXELS, Pool};
 use crate::net::Link;
-use crate::picture::{Mirror, Source};
 use crate::services::Services;
 use crate::session::{Body, Plan, Session};
-
-/// Smaller updates gain more from each client's own compression history than from being shared.
-const MIN_SHARED_PIXELS: usize = 256 * 256;
+use crate::shared_watch::{SharedWatch, Source};
 
 fn watchers(
     connections: &mut [Connection],
@@ -21,19 +20,19 @@ fn watchers(
     sessions.filter(move |(session, _)| session.source() == Some(source))
 }
 
-/// Keeps a mirror for exactly the pictures that are being watched.
-pub(crate) fn update_mirrors(connections: &[Connection], services: &mut Services, now: Instant) {
+/// Keeps a watch for exactly the pictures that are being watched.
+pub(crate) fn update_watches(connections: &[Connection], services: &mut Services, now: Instant) {
     let watched = || {
         connections
             .iter()
             .filter_map(|connection| connection.session()?.source())
     };
     services
-        .mirrors
+        .watches
         .retain(|&source, _| watched().any(|other| other == source));
     for source in watched() {
-        let open = || Mirror::new(&services.engine, source, services.doorbell.clone(), now);
-        services.mirrors.entry(source).or_insert_with(open);
+        let open = || SharedWatch::new(&services.console, source, services.waker.clone(), now);
+        services.watches.entry(source).or_insert_with(open);
     }
 }
 
@@ -44,45 +43,51 @@ pub(crate) fn start_updates(
     pool: &mut Pool,
     now: Instant,
 ) -> Option<Instant> {
-    let (leds, mut deadlines) = (services.input.leds(), Vec::new());
-    for (&source, mirror) in &mut services.mirrors {
-        if !watchers(connections, source).any(|(session, link)| session.is_ready(link)) {
+    let (leds, mut deadlines) = (services.console.input().leds(), Vec::new());
+    for (&source, watch) in &mut services.watches {
+        // A large update waits for the one before, so that clients which fall behind start from the
+        // same picture again and share one encoding. A small update never waits.
+        let is_busy = pool.has_large_order_of(source);
+        let can_start = |(session, link): &(&mut Session, &mut Link)| {
+            session.is_ready(link) && !(is_busy && session.is_owed(LARGE_ORDER_PIXELS, now))
+        };
+        if pool.is_full() || !watchers(connections, source).any(|client| can_start(&client)) {
             continue;
         }
-        // Clients that wait for the encoders together start from the same picture, so from then on
-        // they lack the same pixels. Served one by one, each would need its own encoding for ever.
-        // An abandoned order counts too, or a client could queue them without end.
-        if pool.is_encoding(source) {
-            continue;
-        }
-        if let Some(then) = mirror.paced_until(now) {
+        if let Some(then) = watch.paced_until(now) {
             deadlines.push(then);
             continue;
         }
         let find_moves = watchers(connections, source).any(|(session, _)| session.can_copy());
-        if let Some(change) = mirror.refresh(find_moves, now) {
+        let (image, change) = watch.refresh(find_moves, now);
+        if let Some(change) = change {
             watchers(connections, source).for_each(|(session, _)| session.follow(&change));
         }
         let mut plans = Vec::new();
-        for (session, link) in watchers(connections, source).filter(|(s, link)| s.is_ready(link)) {
-            match session.plan(mirror, leds, link, now) {
+        for (session, link) in watchers(connections, source).filter(can_start) {
+            match session.plan(watch, &image, leds, link, now) {
                 Some(plan) => plans.push((session, plan)),
-                None => deadlines.extend(session.deadline(link)),
+                None => deadlines.extend(
+                    session
+                        .deadline(link)
+                        .into_iter()
+                        .chain(watch.deadline(now)),
+                ),
             }
         }
-        submit(plans, source, mirror, pool);
+        submit(plans, source, &image, pool);
     }
     deadlines.into_iter().min()
 }
 
 /// Clients that keep up with the same picture order the same bytes, which are encoded once.
-fn submit(mut plans: Vec<(&mut Session, Plan)>, source: Source, mirror: &Mirror, pool: &mut Pool) {
+fn submit(mut plans: Vec<(&mut Session, Plan)>, source: Source, image: &Image, pool: &mut Pool) {
     while let Some((session, plan)) = plans.pop() {
-        let shareable = plan.order.pixels() >= MIN_SHARED_PIXELS;
+        let shareable = plan.order.pixels() >= LARGE_ORDER_PIXELS;
         let alike = |(_, other): &mut (_, Plan)| shareable && other.order == plan.order;
         let sharers: Vec<_> = plans.extract_if(.., alike).collect();
         let compressor = session.take_compressor().filter(|_| sharers.is_empty());
-        let ticket = pool.submit(source, mirror.picture(), &plan.order, compressor);
+        let ticket = pool.submit(source, image, &plan.order, compressor);
         for (session, plan) in sharers.into_iter().chain([(session, plan)]) {
             session.await_body(ticket, plan);
         }
@@ -98,14 +103,14 @@ pub(crate) fn deliver_updates(
 ) -> bool {
     let mut still_ready = false;
     while let Some((ticket, shares)) = pool.collect() {
-        let (mut body, leds) = (join(shares), services.input.leds());
+        let (mut body, leds) = (join(shares), services.console.input().leds());
         let sessions = connections.iter_mut().filter_map(Connection::session_mut);
         for (session, link) in sessions.filter(|(session, _)| session.awaits(ticket)) {
-            if let Some(mirror) = session
+            if let Some(watch) = session
                 .source()
-                .and_then(|source| services.mirrors.get(&source))
+                .and_then(|source| services.watches.get(&source))
             {
-                session.deliver(&mut body, mirror, leds, link, now);
+                session.deliver(&mut body, watch, leds, link, now);
                 link.flush();
                 still_ready |= session.is_ready(link);
             }

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use vhost_kms_console::events::{EventKind, EventLog};
+
 use crate::Endpoint;
 use crate::config::ClientListener;
 use crate::connection::Connection;
@@ -45,13 +47,14 @@ impl ClientList {
 }
 
 /// Keeps a [`ClientList`] true, and announces its changes.
-pub(crate) struct Roster {
+pub(crate) struct ClientTracker {
     pub list: ClientList,
+    pub events: EventLog,
     pub listener: Option<ClientListener>,
 }
 
-impl Roster {
-    pub(crate) fn update(&self, connections: &[Connection], endpoints: &[Endpoint]) {
+impl ClientTracker {
+    pub(crate) fn update(&self, connections: &[Connection]) {
         let mut list = self.list.lock();
         let gone = |client: &mut ClientInfo| connections.iter().all(|c| c.id != client.id);
         let mut events: Vec<_> = list.extract_if(.., gone).map(ClientEvent::Left).collect();
@@ -64,7 +67,7 @@ impl Roster {
             let client = ClientInfo {
                 id: connection.id,
                 peer: connection.peer.to_string(),
-                endpoint: endpoints[connection.endpoint].clone(),
+                endpoint: connection.endpoint.clone(),
                 encoding,
                 websocket: connection.link.is_websocket(),
                 encrypted: connection.link.is_encrypted(),
@@ -73,8 +76,15 @@ impl Roster {
             events.push(ClientEvent::Connected(client));
         }
         drop(list);
-        if let Some(listener) = &self.listener {
-            events.into_iter().for_each(listener);
+        for event in events {
+            let describe = |client: &ClientInfo| format!("vnc {}", client.peer);
+            self.events.record([match &event {
+                ClientEvent::Connected(client) => EventKind::ClientConnected(describe(client)),
+                ClientEvent::Left(client) => EventKind::ClientDisconnected(describe(client)),
+            }]);
+            if let Some(listener) = &self.listener {
+                listener(event);
+            }
         }
     }
 }

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use kms_engine::Target;
+use vhost_kms_console::input::{self, KeymapError};
 
-use crate::{Address, ClientEvent, InputSink, Keymap, Password, Tls};
+use crate::{Address, ClientEvent, InputSink, Password, Tls};
 
 /// An address, and what its clients see.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,7 +18,19 @@ pub struct Endpoint {
     pub target: Target,
 }
 
-/// Hears of viewers that come and go, on the server's thread. It must not block.
+/// Names the guest's keyboard layout in a [`Config`]. The default is US, which needs no library.
+#[derive(Clone, Debug, Default)]
+pub struct Keymap(pub(crate) input::Keymap);
+
+impl Keymap {
+    /// Loads an XKB layout, named as `de` or with its variant as `de(nodeadkeys)`.
+    pub fn load(name: &str) -> Result<Self, Error> {
+        let error = |KeymapError { name, reason, .. }| Error::Keymap { name, reason };
+        input::Keymap::load(name).map(Self).map_err(error)
+    }
+}
+
+/// Is told of viewers that come and go, on the server's thread. It must not block.
 pub type ClientListener = Box<dyn Fn(ClientEvent) + Send>;
 
 /// A server's settings. Start from [`Config::default`], which listens nowhere.

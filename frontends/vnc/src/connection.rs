@@ -4,21 +4,25 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use kms_engine::Target;
+use vhost_kms_web::{LongCommand, NotReading, Panel, Permissions, Route};
 
+use crate::Endpoint;
+use crate::access::{Challenge, Verdict};
 use crate::handshake::{Handshake, Progress};
-use crate::input::{BACKLOG_POLL, Holder};
-use crate::limits::{GREETING_TIME, LOGIN_TIME, MAX_CLIENTS, MAX_UNREAD_REPLY_BYTES};
+use crate::limits::{GREETING_TIME, LOGIN_TIME, MAX_CLIENTS};
 use crate::net::{Link, Peer};
 use crate::rfb::ProtocolError;
 use crate::services::Services;
 use crate::session::Session;
-use crate::web::{self, Panel, Route};
 
 /// In RFB the server speaks first and in HTTP the client does, so one port can serve both only by
 /// listening for a moment before it greets.
 const LISTENING_TIME: Duration = Duration::from_millis(100);
 /// A browser that is loading the page opens connections before it has a use for them.
 const BROWSER_LISTENING_TIME: Duration = Duration::from_secs(2);
+
+/// How soon a client whose input waits for room in the console's queue is served again.
+const CONGESTION_POLL: Duration = Duration::from_millis(5);
 
 const TLS_HANDSHAKE_RECORD: u8 = 0x16;
 
@@ -37,12 +41,12 @@ pub(crate) enum Fault {
         "it is a browser that was silent for so long that it got VNC's greeting: reload the page"
     )]
     LateBrowser,
-    #[error("it left more than {MAX_UNREAD_REPLY_BYTES} bytes of answers unread")]
-    NotReading,
+    #[error(transparent)]
+    NotReading(#[from] NotReading),
     #[error("the limit of {MAX_CLIENTS} clients is reached")]
     Full,
-    #[error("it sent the monitor panel a command that is too long")]
-    LongCommand,
+    #[error(transparent)]
+    LongCommand(#[from] LongCommand),
 }
 
 enum Stage {
@@ -52,6 +56,8 @@ enum Stage {
     Http,
     Handshake(Handshake),
     Session(Box<Session>),
+    /// The page's panel, until it has answered this challenge.
+    PanelLogin(Option<Challenge>),
     Panel(Box<Panel>),
     /// Ends once the last answer is written.
     Leaving,
@@ -59,7 +65,7 @@ enum Stage {
 
 /// How many connections of each kind are logged in.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Census {
+pub(crate) struct ConnectionCounts {
     pub sessions: usize,
     pub panels: usize,
 }
@@ -67,12 +73,10 @@ pub(crate) struct Census {
 pub(crate) struct Connection {
     pub id: u64,
     pub peer: Peer,
-    /// Its position in the server's list of endpoints.
-    pub endpoint: usize,
+    pub endpoint: Endpoint,
     pub link: Link,
     /// Whether epoll is also watching for room to write.
     pub polls_output: bool,
-    target: Target,
     stage: Stage,
     opened: Instant,
     /// The inbox holds something that cannot be acted on yet, so no more is read until then.
@@ -83,12 +87,12 @@ pub(crate) struct Connection {
 impl Connection {
     pub(crate) fn new(
         id: u64,
-        endpoint: usize,
+        endpoint: Endpoint,
         (link, peer): (Link, Peer),
         services: &Services,
         now: Instant,
     ) -> Self {
-        let patience = if services.site.expects_browser(peer, now) {
+        let listening_time = if services.browsers.contains(peer, now) {
             BROWSER_LISTENING_TIME
         } else {
             LISTENING_TIME
@@ -99,9 +103,8 @@ impl Connection {
             endpoint,
             link,
             polls_output: false,
-            target: services.endpoints[endpoint].target,
             stage: Stage::Listening {
-                until: now + patience,
+                until: now + listening_time,
             },
             opened: now,
             resume_at: None,
@@ -123,9 +126,9 @@ impl Connection {
         }
     }
 
-    pub(crate) fn count_in(&self, census: &mut Census) {
-        census.sessions += usize::from(self.session().is_some());
-        census.panels += usize::from(self.is_logged_in() && self.session().is_none());
+    pub(crate) fn count_in(&self, counts: &mut ConnectionCounts) {
+        counts.sessions += usize::from(self.session().is_some());
+        counts.panels += usize::from(self.is_logged_in() && self.session().is_none());
     }
 
     pub(crate) fn is_logged_in(&self) -> bool {
@@ -134,9 +137,8 @@ impl Connection {
 
     fn login_deadline(&self) -> Option<Instant> {
         let allowed = match &self.stage {
-            Stage::Session(_) => return None,
-            Stage::Panel(panel) if panel.is_logged_in() => return None,
-            Stage::Panel(_) => GREETING_TIME + LOGIN_TIME,
+            Stage::Session(_) | Stage::Panel(_) => return None,
+            Stage::PanelLogin(_) => GREETING_TIME + LOGIN_TIME,
             Stage::Handshake(handshake) if handshake.has_version() => GREETING_TIME + LOGIN_TIME,
             _ => GREETING_TIME,
         };
@@ -166,8 +168,13 @@ impl Connection {
     }
 
     /// Reads a little, and acts on it.
-    pub(crate) fn serve(&mut self, services: &mut Services, census: &mut Census, now: Instant) {
-        if let Err(fault) = self.try_to_serve(services, census, now) {
+    pub(crate) fn serve(
+        &mut self,
+        services: &mut Services,
+        counts: &mut ConnectionCounts,
+        now: Instant,
+    ) {
+        if let Err(fault) = self.try_to_serve(services, counts, now) {
             // Browsers leave spare connections unused, which is nobody's mistake.
             if matches!(fault, Fault::TooSlow) {
                 tracing::debug!("VNC client {} is dropped: {fault}", self.peer);
@@ -183,7 +190,7 @@ impl Connection {
     fn try_to_serve(
         &mut self,
         services: &mut Services,
-        census: &mut Census,
+        counts: &mut ConnectionCounts,
         now: Instant,
     ) -> Result<(), Fault> {
         if self
@@ -192,15 +199,13 @@ impl Connection {
         {
             return Err(Fault::TooSlow);
         }
-        if self.link.is_flooded() {
-            return Err(Fault::NotReading);
-        }
+        self.link.check_unread_replies()?;
         match self.resume_at {
             Some(then) if then > now => return Ok(()),
             Some(_) => self.resume_at = None,
             None => self.link.receive()?,
         }
-        while self.step(services, census, now)? {}
+        while self.step(services, counts, now)? {}
         // A peer that has only stopped sending may still be reading its HTTP answer.
         let answering = matches!(self.stage, Stage::Leaving);
         self.ended |= self.link.is_at_end() && self.resume_at.is_none() && !answering;
@@ -211,34 +216,31 @@ impl Connection {
     fn step(
         &mut self,
         services: &mut Services,
-        census: &mut Census,
+        counts: &mut ConnectionCounts,
         now: Instant,
     ) -> Result<bool, Fault> {
-        let (link, peer) = (&mut self.link, self.peer);
+        let (link, peer, target) = (&mut self.link, self.peer, self.endpoint.target);
         self.stage = match &mut self.stage {
             Stage::Listening { until } => match link.inbox.first() {
                 None if now < *until => return Ok(false),
                 None | Some(b'R') => Stage::Handshake(Handshake::start(link)),
                 Some(&TLS_HANDSHAKE_RECORD) => {
-                    link.start_tls(services.access.tls.as_ref().ok_or(Fault::NoCertificate)?)?;
+                    let tls = services.access.tls.as_ref().ok_or(Fault::NoCertificate)?;
+                    link.start_tls(tls.accept()?)?;
                     Stage::Http
                 }
                 Some(_) => Stage::Http,
             },
-            Stage::Http => match web::answer(link, peer, services, now)? {
+            Stage::Http => match services.site.answer(link)? {
                 None => return Ok(false),
-                Some(Route::Answered) => Stage::Leaving,
-                Some(Route::Desktop) => Stage::Handshake(Handshake::start(link)),
-                Some(Route::Panel) => {
-                    Stage::Panel(Box::new(Panel::start(self.target, link, services)?))
-                }
+                Some(route) => after_request(route, link, peer, services, now)?,
             },
             Stage::Handshake(handshake) if !handshake.has_version() && is_browser(link) => {
-                services.site.note_failed_visit(peer, now);
+                services.browsers.note_failed_visit(peer, now);
                 return Err(Fault::LateBrowser);
             }
             Stage::Handshake(handshake) => {
-                let is_full = census.sessions >= MAX_CLIENTS;
+                let is_full = counts.sessions >= MAX_CLIENTS;
                 match handshake.step(link, peer, &mut services.access, is_full, now)? {
                     Progress::Advanced => return Ok(true),
                     Progress::NeedsInput => return Ok(false),
@@ -249,30 +251,39 @@ impl Connection {
                     Progress::Refused => Stage::Leaving,
                     Progress::Done if is_full => return Err(Fault::Full),
                     Progress::Done => {
-                        census.sessions += 1;
-                        let holder = Holder::Client(self.id);
-                        Stage::Session(Box::new(Session::start(
-                            holder,
-                            self.target,
-                            link,
-                            services,
-                        )))
+                        counts.sessions += 1;
+                        Stage::Session(Box::new(Session::start(target, link, services)))
                     }
                 }
             }
             Stage::Session(session) => {
                 session.read(link, services, now)?;
-                self.resume_at = session.waits_for_guest().then(|| now + BACKLOG_POLL);
+                self.resume_at = session.waits_for_guest().then(|| now + CONGESTION_POLL);
                 return Ok(false);
             }
-            Stage::Panel(panel) => match panel.step(link, peer, services, census, now)? {
-                Progress::Refused => Stage::Leaving,
-                Progress::NotBefore(then) => {
-                    self.resume_at = Some(then);
-                    return Ok(false);
+            Stage::PanelLogin(challenge) => {
+                let verdict = challenge.map(|it| services.access.judge(&it, link, peer, now));
+                match verdict.unwrap_or(Verdict::Granted) {
+                    Verdict::Incomplete => return Ok(false),
+                    Verdict::NotBefore(then) => {
+                        self.resume_at = Some(then);
+                        return Ok(false);
+                    }
+                    Verdict::Denied => {
+                        Panel::send_denial(link);
+                        Stage::Leaving
+                    }
+                    Verdict::Granted if counts.panels >= MAX_CLIENTS => return Err(Fault::Full),
+                    Verdict::Granted => {
+                        counts.panels += 1;
+                        Stage::Panel(Box::new(open_panel(target, services, now)))
+                    }
                 }
-                progress => return Ok(matches!(progress, Progress::Advanced)),
-            },
+            }
+            Stage::Panel(panel) => {
+                panel.serve(link, now)?;
+                return Ok(false);
+            }
             Stage::Leaving => {
                 link.inbox.clear();
                 return Ok(false);
@@ -282,7 +293,43 @@ impl Connection {
     }
 }
 
-/// Whether the input begins as a browser's first words do.
+fn after_request(
+    route: Route,
+    link: &mut Link,
+    peer: Peer,
+    services: &mut Services,
+    now: Instant,
+) -> io::Result<Stage> {
+    Ok(match route {
+        Route::File => {
+            services.browsers.note_visit(peer, now);
+            Stage::Leaving
+        }
+        Route::Refused(refusal) => {
+            tracing::debug!("HTTP client {peer} gets {refusal}");
+            Stage::Leaving
+        }
+        Route::Viewer => Stage::Handshake(Handshake::start(link)),
+        Route::Panel if services.access.password.is_none() => Stage::PanelLogin(None),
+        Route::Panel => {
+            let challenge = Challenge::new()?;
+            Panel::send_challenge(&challenge.0, link);
+            Stage::PanelLogin(Some(challenge))
+        }
+    })
+}
+
+fn open_panel(target: Target, services: &Services, now: Instant) -> Panel {
+    let permissions = Permissions {
+        view_only: services.access.view_only,
+        fixed_size: services.access.fixed_size,
+    };
+    let waker = services.waker.clone();
+    let wake = move || waker.wake();
+    Panel::new(&services.console, target, permissions, wake, now)
+}
+
+/// Whether the input begins as an HTTP request or a TLS handshake does.
 fn is_browser(link: &Link) -> bool {
     !link.is_websocket()
         && (link.inbox.starts_with(b"GET ") || link.inbox.starts_with(&[TLS_HANDSHAKE_RECORD]))

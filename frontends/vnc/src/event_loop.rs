@@ -9,16 +9,15 @@ use std::time::{Duration, Instant};
 use vmm_sys_util::epoll::{ControlOperation, Epoll, EpollEvent, EventSet};
 
 use crate::broadcast;
-use crate::clients::Roster;
-use crate::connection::{Census, Connection};
+use crate::clients::ClientTracker;
+use crate::connection::{Connection, ConnectionCounts};
 use crate::encode::Pool;
-use crate::input::Holder;
 use crate::limits::MAX_UNAUTHENTICATED;
 use crate::net::Listener;
 use crate::services::Services;
 
 /// The epoll tokens of everything but connections, whose tokens are their ids.
-const DOORBELL: u64 = u64::MAX;
+const WAKER: u64 = u64::MAX;
 const LISTENERS: u64 = u64::MAX - 1;
 
 const ACCEPTS_A_TURN: usize = 16;
@@ -34,23 +33,17 @@ pub(crate) struct EventLoop {
     last_id: u64,
     services: Services,
     pool: Pool,
-    roster: Roster,
+    tracker: ClientTracker,
 }
 
 impl EventLoop {
     pub(crate) fn new(
         listeners: Vec<Listener>,
         services: Services,
-        roster: Roster,
+        tracker: ClientTracker,
     ) -> io::Result<Self> {
         let epoll = Epoll::new()?;
-        watch(
-            &epoll,
-            ControlOperation::Add,
-            &services.doorbell,
-            DOORBELL,
-            false,
-        )?;
+        watch(&epoll, ControlOperation::Add, &services.waker, WAKER, false)?;
         for listener in &listeners {
             watch(&epoll, ControlOperation::Add, listener, LISTENERS, false)?;
         }
@@ -60,9 +53,9 @@ impl EventLoop {
             accept_at: None,
             connections: Vec::new(),
             last_id: 0,
-            pool: Pool::new(services.doorbell.clone()),
+            pool: Pool::new(services.waker.clone()),
             services,
-            roster,
+            tracker,
         })
     }
 
@@ -76,7 +69,7 @@ impl EventLoop {
             deadline = self.turn(Instant::now());
         }
         self.connections.iter_mut().for_each(Connection::end);
-        self.reap();
+        self.remove_ended();
     }
 
     #[cfg(fuzzing)]
@@ -96,7 +89,7 @@ impl EventLoop {
             Err(error) if error.kind() == ErrorKind::Interrupted => 0,
             result => result?,
         };
-        for event in &events[..count] {
+        for event in events.iter().take(count) {
             let happened = event.event_set();
             let hung_up = EventSet::READ_HANG_UP | EventSet::HANG_UP | EventSet::ERROR;
             if event.data() == LISTENERS {
@@ -120,22 +113,21 @@ impl EventLoop {
         }
         let (connections, services, pool) =
             (&mut self.connections, &mut self.services, &mut self.pool);
-        let mut census = Census::default();
+        let mut counts = ConnectionCounts::default();
         connections
             .iter()
-            .for_each(|connection| connection.count_in(&mut census));
+            .for_each(|connection| connection.count_in(&mut counts));
         for connection in connections.iter_mut() {
-            connection.serve(services, &mut census, now);
+            connection.serve(services, &mut counts, now);
         }
-        broadcast::update_mirrors(connections, services, now);
+        broadcast::update_watches(connections, services, now);
         broadcast::deliver_updates(connections, services, pool, now);
         let next_update = broadcast::start_updates(connections, services, pool, now);
         // Small updates are encoded at once.
         let still_ready = broadcast::deliver_updates(connections, services, pool, now);
         self.flush();
-        self.roster
-            .update(&self.connections, &self.services.endpoints);
-        self.reap();
+        self.tracker.update(&self.connections);
+        self.remove_ended();
         let deadlines = self
             .connections
             .iter()
@@ -166,7 +158,8 @@ impl EventLoop {
     }
 
     fn accept_one(&mut self, endpoint: usize, now: Instant) -> io::Result<()> {
-        let accepted = self.listeners[endpoint].accept()?;
+        let listener = self.listeners.get(endpoint).ok_or(ErrorKind::WouldBlock)?;
+        let (accepted, endpoint) = (listener.accept()?, listener.endpoint.clone());
         self.last_id += 1;
         watch(
             &self.epoll,
@@ -175,22 +168,25 @@ impl EventLoop {
             self.last_id,
             false,
         )?;
-        self.make_room_for_a_stranger();
+        self.make_room_for_a_login();
         let connection = Connection::new(self.last_id, endpoint, accepted, &self.services, now);
         self.connections.push(connection);
         Ok(())
     }
 
     /// Evicting from the busiest host keeps one host's idle connections from locking others out.
-    fn make_room_for_a_stranger(&mut self) {
-        let strangers = || self.connections.iter().filter(|c| !c.is_logged_in());
-        if strangers().count() >= MAX_UNAUTHENTICATED {
-            let crowd = |c: &&Connection| {
-                strangers()
+    fn make_room_for_a_login(&mut self) {
+        let unauthenticated = || self.connections.iter().filter(|c| !c.is_logged_in());
+        if unauthenticated().count() >= MAX_UNAUTHENTICATED {
+            let from_same_host = |c: &&Connection| {
+                unauthenticated()
                     .filter(|other| other.peer.host() == c.peer.host())
                     .count()
             };
-            let evicted = strangers().rev().max_by_key(crowd).map(|c| c.id);
+            let evicted = unauthenticated()
+                .rev()
+                .max_by_key(from_same_host)
+                .map(|c| c.id);
             self.connections.retain(|c| Some(c.id) != evicted);
         }
     }
@@ -211,18 +207,13 @@ impl EventLoop {
         }
     }
 
-    fn reap(&mut self) {
+    fn remove_ended(&mut self) {
         let before = self.connections.len();
-        for connection in self
-            .connections
-            .extract_if(.., |connection| connection.has_ended())
-        {
-            self.services.input.release(Holder::Client(connection.id));
-        }
+        self.connections
+            .retain(|connection| !connection.has_ended());
         if self.connections.len() != before {
-            broadcast::update_mirrors(&self.connections, &mut self.services, Instant::now());
-            self.roster
-                .update(&self.connections, &self.services.endpoints);
+            broadcast::update_watches(&self.connections, &mut self.services, Instant::now());
+            self.tracker.update(&self.connections);
         }
     }
 }

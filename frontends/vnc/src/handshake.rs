@@ -235,7 +235,7 @@ impl Handshake {
             return Err(ProtocolError::SecurityType(chosen).into());
         };
         link.send([SUBTYPE_ACCEPTED]);
-        link.start_tls(tls)?;
+        link.start_tls(tls.accept()?)?;
         match offered {
             X509_VNC => self.begin(VNC_AUTHENTICATION, link),
             _ => Ok(self.accept_login(link)),

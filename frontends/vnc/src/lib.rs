@@ -20,39 +20,37 @@
 //!
 //! # How a frame reaches a client
 //!
-//! One thread sleeps in epoll and owns every socket. When a client is ready and the engine has
-//! news, that thread composes the damage, compares it with the last picture and looks for
-//! scrolling (`picture`). Each client's arrears grow by what changed (`session`). Its next update
-//! is cut into pieces that a pool of threads encodes from a snapshot (`encode`), once for all
-//! clients that lack the same pixels (`broadcast`). A client has one update at a time, so one that
-//! stops reading only falls behind.
+//! One thread sleeps in epoll and owns every socket. When a client is ready and the picture has
+//! changed, that thread refreshes the console's copy of it (`shared_watch`). Each client's pending
+//! damage grows by what changed (`session`). Its next update is cut into pieces that a pool of
+//! threads encodes (`encode`), once for all clients that lack the same pixels (`broadcast`). A
+//! client has one update at a time, so one that stops reading only falls behind.
 
 #![deny(unsafe_code)]
 
 mod access;
 mod address;
-mod arranger;
 mod broadcast;
+mod browsers;
 mod clients;
 mod config;
 mod connection;
 mod encode;
 mod event_loop;
 mod handshake;
-mod input;
 mod limits;
-mod monitors;
 mod net;
 mod picture;
 mod rfb;
+mod screens;
 mod server;
 mod services;
 mod session;
-mod web;
+mod shared_watch;
 
 pub use access::{Password, Tls};
 pub use address::{Address, ParseAddressError};
 pub use clients::{ClientEvent, ClientInfo};
-pub use config::{ClientListener, Config, Endpoint, Error};
-pub use input::{Button, Chord, Input, InputError, InputSink, Keymap, Leds, SinkResult};
+pub use config::{ClientListener, Config, Endpoint, Error, Keymap};
 pub use server::Server;
+pub use vhost_kms_console::input::{Button, Chord, Input, InputError, InputSink, Leds, SinkResult};

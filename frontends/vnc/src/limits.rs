@@ -1,4 +1,4 @@
-//! What a peer may cost. docs/viewers.md states each of these.
+//! What a peer may cost. docs/limits.md states each of these.
 
 use std::time::Duration;
 
@@ -19,18 +19,10 @@ pub(crate) const MAX_LOGIN_DELAY: Duration = Duration::from_secs(16);
 pub(crate) const MAX_THROTTLED_HOSTS: usize = 1024;
 
 pub(crate) const MAX_ENCODINGS: usize = 1024;
-pub(crate) const MAX_HTTP_REQUEST_BYTES: usize = 16 << 10;
-pub(crate) const MAX_PANEL_COMMAND_BYTES: usize = 1024;
-/// Small answers that may pile up for a client that asks but does not read.
-pub(crate) const MAX_UNREAD_REPLY_BYTES: usize = 256 << 10;
 /// Pixels in one update. The rest of the damage goes into the next.
 pub(crate) const MAX_UPDATE_PIXELS: usize = 16 << 20;
-/// The largest desktop that a client may ask for.
-pub(crate) const MAX_REQUESTED_PIXELS: usize = 64 << 20;
-/// The shortest side of a monitor that Linux's virtio-gpu driver accepts.
-pub(crate) const MIN_REQUESTED_SIDE: usize = 32;
 /// Larger cursors are cut to this, which is TigerVNC's limit.
-pub(crate) const MAX_CURSOR_SIDE: u32 = 256;
-/// While this many events wait for the guest, further input is left unread, so none is lost.
-pub(crate) const MAX_INPUT_BACKLOG: usize = 16 << 10;
+pub(crate) const MAX_RFB_CURSOR_SIDE: u32 = 256;
+/// Orders that wait for the encoders. Each client has one, and may have abandoned others.
+pub(crate) const MAX_UNFINISHED_ORDERS: usize = 2 * MAX_CLIENTS;
 pub(crate) const MAX_ENCODER_THREADS: usize = 8;

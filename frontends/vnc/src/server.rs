@@ -6,23 +6,24 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
 use kms_engine::Engine;
+use vhost_kms_console::{Console, ConsoleOptions};
+use vhost_kms_web::{BadOrigin, Origins, Site};
 
-use crate::access::{Access, Origins};
-use crate::clients::{ClientList, Roster};
+use crate::access::Access;
+use crate::clients::{ClientList, ClientTracker};
 use crate::encode::jpeg;
 use crate::event_loop::EventLoop;
-use crate::net::{Doorbell, Listener};
+use crate::net::{Listener, Waker};
 use crate::services::Services;
-use crate::web::Site;
-use crate::{ClientInfo, Config, Endpoint, Error, Input};
+use crate::{Address, ClientInfo, Config, Endpoint, Error, Input};
 
 /// A running VNC server. Dropping it stops it.
 pub struct Server {
     endpoints: Vec<Endpoint>,
-    input: Input,
+    console: Console,
     clients: ClientList,
     stop: Arc<AtomicBool>,
-    doorbell: Doorbell,
+    waker: Waker,
     /// From `bind` until `serve`.
     waiting: Mutex<Option<EventLoop>>,
     thread: Mutex<Option<JoinHandle<()>>>,
@@ -36,27 +37,41 @@ impl Server {
         Ok(server)
     }
 
-    /// Binds every endpoint, but hears nobody until [`serve`](Self::serve). No file is opened
+    /// Binds every endpoint, but accepts no client until [`serve`](Self::serve). No file is opened
     /// after this returns, so a sandbox can close in between.
-    pub fn bind(engine: &Engine, config: Config) -> Result<Self, Error> {
+    pub fn bind(engine: &Engine, mut config: Config) -> Result<Self, Error> {
+        let mut options = ConsoleOptions::default();
+        options.input = config.input.take();
+        options.keymap = std::mem::take(&mut config.keymap).0;
+        Self::bind_to_console(&Console::new(engine, options), config)
+    }
+
+    /// Like [`bind`](Self::bind), for a console that other frontends share. The console's devices
+    /// and keymap are used, and not [`Config::input`] and [`Config::keymap`].
+    pub fn bind_to_console(console: &Console, config: Config) -> Result<Self, Error> {
         let may_be_public = config.password.is_some() || config.allow_unauthenticated;
-        let origins = Origins::new(&config.endpoints, &config.allowed_origins)?;
+        let hosts = config.endpoints.iter().filter_map(|it| match &it.address {
+            Address::Tcp { host, .. } => Some(host.as_str()),
+            Address::Unix(_) => None,
+        });
+        let origins = Origins::new(hosts, &config.allowed_origins)
+            .map_err(|BadOrigin(text)| Error::Origin(text))?;
         let bind = |endpoint| Listener::bind(endpoint, may_be_public);
         let listeners = config
             .endpoints
             .into_iter()
             .map(bind)
             .collect::<Result<Vec<_>, _>>()?;
-        let doorbell = Doorbell::new().map_err(Error::System)?;
+        let waker = Waker::new().map_err(Error::System)?;
         let mut server = Self {
             endpoints: listeners
                 .iter()
                 .map(|listener| listener.endpoint.clone())
                 .collect(),
-            input: Input::new(engine, config.input, config.keymap, doorbell.clone()),
+            console: console.clone(),
             clients: ClientList::default(),
             stop: Arc::default(),
-            doorbell,
+            waker,
             waiting: Mutex::default(),
             thread: Mutex::default(),
         };
@@ -64,28 +79,33 @@ impl Server {
             return Ok(server);
         }
         jpeg::is_available();
+        let site = Site::load(config.novnc.as_deref(), origins, config.tls.is_some());
+        let site = site.map_err(|cause| Error::NoVnc {
+            directory: config.novnc.unwrap_or_default(),
+            cause,
+        })?;
+        let waker = server.waker.clone();
+        console.input().subscribe_to_leds(move || waker.wake());
         let services = Services {
-            engine: engine.clone(),
-            endpoints: server.endpoints.clone(),
+            console: console.clone(),
             access: Access {
                 password: config.password,
                 tls: config.tls,
-                origins,
                 view_only: config.view_only,
                 fixed_size: config.fixed_size,
                 throttle: Default::default(),
             },
-            input: server.input.clone(),
-            arranger: Default::default(),
-            site: Site::load(config.novnc.as_deref())?,
-            doorbell: server.doorbell.clone(),
-            mirrors: HashMap::new(),
+            site,
+            browsers: Default::default(),
+            waker: server.waker.clone(),
+            watches: HashMap::new(),
         };
-        let roster = Roster {
+        let tracker = ClientTracker {
             list: server.clients.clone(),
+            events: console.events().clone(),
             listener: config.on_client,
         };
-        let event_loop = EventLoop::new(listeners, services, roster).map_err(Error::System)?;
+        let event_loop = EventLoop::new(listeners, services, tracker).map_err(Error::System)?;
         server.waiting = Mutex::new(Some(event_loop));
         Ok(server)
     }
@@ -123,13 +143,13 @@ impl Server {
 
     /// The keyboard and pointer. They work without any endpoint too.
     pub fn input(&self) -> &Input {
-        &self.input
+        self.console.input()
     }
 
     /// Disconnects the clients, stops listening and removes the Unix sockets.
     pub fn stop(&self) {
         self.stop.store(true, Ordering::Release);
-        self.doorbell.ring();
+        self.waker.wake();
         drop(take(&self.waiting));
         if take(&self.thread).is_some_and(|thread| thread.join().is_err()) {
             tracing::error!("the VNC server's thread had panicked");

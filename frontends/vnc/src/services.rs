@@ -2,23 +2,20 @@
 
 use std::collections::HashMap;
 
-use kms_engine::Engine;
+use vhost_kms_console::Console;
+use vhost_kms_web::Site;
 
 use crate::access::Access;
-use crate::arranger::Arranger;
-use crate::net::Doorbell;
-use crate::picture::{Mirror, Source};
-use crate::web::Site;
-use crate::{Endpoint, Input};
+use crate::browsers::ExpectedBrowsers;
+use crate::net::Waker;
+use crate::shared_watch::{SharedWatch, Source};
 
 pub(crate) struct Services {
-    pub engine: Engine,
-    pub endpoints: Vec<Endpoint>,
+    pub console: Console,
     pub access: Access,
-    pub input: Input,
-    pub arranger: Arranger,
     pub site: Site,
-    pub doorbell: Doorbell,
-    /// The pictures that somebody is watching.
-    pub mirrors: HashMap<Source, Mirror>,
+    pub browsers: ExpectedBrowsers,
+    pub waker: Waker,
+    /// One for each picture that a client follows.
+    pub watches: HashMap<Source, SharedWatch>,
 }

@@ -3,9 +3,9 @@
 use std::io::{self, ErrorKind, Write};
 
 use crate::control::ControlFlag;
+use crate::control::events::EventRecord;
 use crate::control::failure::{Context, Result};
 use crate::control::interfaces::watch::WatchEvents;
-use crate::control::journal::Event;
 
 /// Print a line for each hotplug, modeset, rejected commit, guest reset and viewer
 #[derive(Debug, clap::Args)]
@@ -51,7 +51,7 @@ impl Events {
 }
 
 /// Such as `14:03:27.512Z modeset Virtual-1 on 1920x1080@60`.
-fn as_text(event: &Event) -> String {
+fn as_text(event: &EventRecord) -> String {
     let millis = (event.time * 1000.0).round() as u64;
     let (hour, minute, second) = (
         millis / 3_600_000 % 24,

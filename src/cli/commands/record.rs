@@ -10,7 +10,7 @@ use signal_hook::consts::SIGINT;
 use crate::cli::output;
 use crate::cli::progress;
 use crate::cli::signals;
-use crate::cli::watch::{Picture, Video, VideoFormat};
+use crate::cli::watch::{Bitmap, Video, VideoFormat};
 use crate::control::failure::{Context, Failure, Result};
 use crate::control::interfaces::watch::{FrameUpdate, Subject, WatchFrames};
 use crate::control::values::{self, Seconds};
@@ -53,11 +53,14 @@ impl Record {
     pub(crate) fn run(self) -> Result<()> {
         let format = VideoFormat::of(&self.output)?;
         let news = self.subscribe()?;
-        let mut picture = Picture::default();
-        match news.recv() {
-            Ok(News::Frame(first)) => picture.apply(&first)?,
-            Ok(News::Broken(failure)) => return Err(failure),
-            _ => return Err(Failure::new("stopped before the first frame")),
+        let mut picture = Bitmap::default();
+        loop {
+            match news.recv() {
+                Ok(News::Frame(first)) if picture.apply(&first, None)? => break,
+                Ok(News::Frame(_)) => {}
+                Ok(News::Broken(failure)) => return Err(failure),
+                _ => return Err(Failure::new("stopped before the first frame")),
+            }
         }
         let start = Instant::now();
         let size = self
@@ -78,8 +81,7 @@ impl Record {
                 end => break matches!(end, Ok(News::Signal)),
             };
             latest = update.time.into();
-            if !update.patches.is_empty() {
-                picture.apply(&update)?;
+            if picture.apply(&update, None)? {
                 video.add(&picture, latest)?;
                 frames += 1;
             }
@@ -90,7 +92,8 @@ impl Record {
         drop(news);
         // A signal overtakes the frames that wait for a slow encoder, but the video must end on the last.
         if was_signalled && let Ok(last) = self.present_frame() {
-            picture.apply(&last)?;
+            picture = Bitmap::default();
+            picture.apply(&last, None)?;
         }
         progress.set_message(format!("finishing {shown}"));
         video.finish(&picture, length)?;
@@ -110,6 +113,7 @@ impl Record {
             subject: Some(subject),
             max_fps: Some(self.max_fps),
             duration: self.duration,
+            split: Some(true),
         }
     }
 

@@ -9,6 +9,7 @@ use vhost_kms_dmabuf::{Options, viewer};
 use crate::control::ControlFlag;
 use crate::control::failure::{Failure, Result};
 use crate::control::interfaces::display::GetStatus;
+use crate::control::status::SinkKind;
 
 const NO_SINK: &str = "start the daemon with --dmabuf PATH";
 
@@ -71,7 +72,7 @@ impl View {
 
 fn ask_for_socket(control: &ControlFlag) -> Result<PathBuf> {
     let sinks = control.connect()?.call(&GetStatus {})?.sinks;
-    let sink = sinks.into_iter().find(|sink| sink.kind == "dmabuf");
+    let sink = sinks.into_iter().find(|sink| sink.kind == SinkKind::Dmabuf);
     sink.map(|sink| sink.address.into())
         .ok_or_else(|| Failure::new(format!("there is no dma-buf sink: {NO_SINK}")))
 }

@@ -7,7 +7,7 @@ use kms_engine::timing::ModeSpec;
 
 use crate::cli::output;
 use crate::cli::progress;
-use crate::cli::watch::{Expectation, Picture};
+use crate::cli::watch::{Bitmap, Expectation};
 use crate::control::failure::{Failure, Result};
 use crate::control::interfaces::watch::{self, Subject, WatchFrames};
 use crate::control::values::{self, Seconds};
@@ -130,12 +130,18 @@ impl Wait {
             subject: Some(subject),
             max_fps: None,
             duration: Some(self.timeout),
+            split: Some(true),
         };
-        let (mut frame, mut instead) = (Picture::default(), String::new());
+        let (mut frame, mut instead) = (Bitmap::default(), String::new());
         for update in self.connect()?.stream(&request)? {
             let update = update?;
-            frame.apply(&update)?;
+            frame.apply(&update, expectation.region)?;
+            if update.partial {
+                continue;
+            }
             let Err(shortfall) = expectation.check(&frame) else {
+                drop(progress);
+                output::warn(expectation.check_meaning(&frame, path)?.as_slice());
                 return Ok(());
             };
             instead = if update.lit {
@@ -145,7 +151,7 @@ impl Wait {
             };
             progress.set_message(format!("waiting for {wanted}: {instead}"));
         }
-        let evidence = self.save_evidence(path, &frame, &expectation.difference(&frame));
+        let evidence = self.save_evidence(path, &frame, &expectation);
         let evidence = evidence
             .unwrap_or_else(|failure| format!("{failure}; choose a place with --artifacts"));
         Err(timed_out(
@@ -159,8 +165,8 @@ impl Wait {
     fn save_evidence(
         &self,
         expected: &Path,
-        frame: &Picture,
-        difference: &Picture,
+        frame: &Bitmap,
+        expectation: &Expectation,
     ) -> Result<String> {
         let mut base = expected.to_owned();
         if let Some(directory) = &self.comparison.artifacts {
@@ -171,7 +177,7 @@ impl Wait {
         }
         let [actual, diff] = ["actual.png", "diff.png"].map(|suffix| base.with_extension(suffix));
         output::save(&actual, &frame.to_png()?)?;
-        output::save(&diff, &difference.to_png()?)?;
+        output::save(&diff, &expectation.difference(frame)?.to_png()?)?;
         Ok(format!(
             "last frame: {}\ndifference: {}",
             actual.display(),

@@ -148,7 +148,7 @@ impl Metrics<'_> {
             active,
         )?;
         let sinks = self.status.sinks.iter().map(|sink| {
-            let labels = vec![("kind", &*sink.kind), ("address", &*sink.address)];
+            let labels = vec![("kind", sink.kind.name()), ("address", &*sink.address)];
             (labels, sink.clients.len())
         });
         self.family(f, "sink_clients", "Viewers and consumers.", sinks)

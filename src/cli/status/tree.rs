@@ -256,7 +256,8 @@ fn plane_node(plane: &Plane) -> Node {
         },
     );
     Node::leaf(format!(
-        "plane {id}, {kind}: {}{destination}{properties}",
+        "plane {id}, {}: {}{destination}{properties}",
+        kind.name(),
         picture.unwrap_or_default()
     ))
 }
@@ -284,7 +285,7 @@ fn infoframe_node(frame: &Infoframe) -> Node {
 }
 
 fn sink_node(sink: &Sink) -> Node {
-    let all = if sink.kind == "vnc" {
+    let all = if sink.kind == SinkKind::Vnc {
         "the desktop"
     } else {
         "each monitor"
@@ -303,7 +304,10 @@ fn sink_node(sink: &Sink) -> Node {
         let feeds = client.feeds.iter().flatten().map(feed_node);
         Node::new(format!("client {}", client.peer), feeds)
     });
-    Node::new(format!("{} {}: {facts}", sink.kind, sink.address), clients)
+    Node::new(
+        format!("{} {}: {facts}", sink.kind.name(), sink.address),
+        clients,
+    )
 }
 
 fn feed_node(feed: &SinkFeed) -> Node {

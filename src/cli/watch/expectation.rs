@@ -4,8 +4,8 @@ use std::path::Path;
 
 use kms_engine::Rect;
 
-use crate::control::failure::Result;
-use crate::control::watch::picture::{Picture, RGB};
+use super::bitmap::{Bitmap, RGB};
+use crate::control::failure::{Failure, Result};
 
 const DIFFERENCE_RED: u32 = 0xff_0000;
 
@@ -13,7 +13,7 @@ const DIFFERENCE_RED: u32 = 0xff_0000;
 #[derive(Debug)]
 pub(crate) struct Expectation {
     /// Unlike a frame's, its top byte is alpha. A transparent pixel matches anything.
-    picture: Picture,
+    picture: Bitmap,
     pub(crate) region: Option<Rect>,
     /// How far a channel may be off.
     pub(crate) tolerance: u8,
@@ -24,10 +24,14 @@ pub(crate) struct Expectation {
 impl Expectation {
     /// Expects the pixels of a PNG file, exactly.
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        Picture::load_png(path).map(Self::exactly)
+        let picture = Bitmap::load_png(path)?;
+        if opaque_pixels(&picture, picture.rect()) == 0 {
+            return Err(all_transparent(path));
+        }
+        Ok(Self::exactly(picture))
     }
 
-    fn exactly(picture: Picture) -> Self {
+    fn exactly(picture: Bitmap) -> Self {
         Self {
             picture,
             region: None,
@@ -36,8 +40,22 @@ impl Expectation {
         }
     }
 
+    /// After a match: fails if only transparent pixels were compared, and gives a warning if the
+    /// tolerances let any picture pass.
+    pub(crate) fn check_meaning(&self, frame: &Bitmap, path: &Path) -> Result<Option<String>> {
+        let compared = self.compared_parts(frame).unwrap_or_default().1;
+        let allowed = self.max_differing;
+        let cause = match opaque_pixels(&self.picture, compared) {
+            0 => return Err(all_transparent(path)),
+            _ if self.tolerance == u8::MAX => "--tolerance 255".into(),
+            opaque if opaque <= allowed => format!("--max-differing {allowed}"),
+            _ => return Ok(None),
+        };
+        Ok(Some(format!("with {cause}, any picture matches")))
+    }
+
     /// Says how `frame` falls short, if it does.
-    pub(crate) fn check(&self, frame: &Picture) -> Result<(), String> {
+    pub(crate) fn check(&self, frame: &Bitmap) -> Result<(), String> {
         let (actual, expected) = self.compared_parts(frame)?;
         let mut differing =
             self.pairs(frame, actual, expected)
@@ -68,15 +86,16 @@ impl Expectation {
 
     /// The frame, dimmed, with red where it differs. If the sizes disagree, what only one of the two
     /// covers is red too.
-    pub(crate) fn difference(&self, frame: &Picture) -> Picture {
+    pub(crate) fn difference(&self, frame: &Bitmap) -> Result<Bitmap> {
         let (ours, whole) = (self.picture.rect(), frame.rect());
-        let shared = ours.intersection(&whole).unwrap_or_default();
         let (actual, expected, mut image) = match self.compared_parts(frame) {
-            Ok((actual, expected)) => (actual, expected, Picture::black(whole.width, whole.height)),
+            Ok((actual, expected)) => (actual, expected, Bitmap::black(whole, Some(actual))?),
             Err(_) => {
-                let (width, height) = (ours.width.max(whole.width), ours.height.max(whole.height));
-                let red = vec![DIFFERENCE_RED; width as usize * height as usize];
-                (shared, shared, Picture::from_pixels(width, height, red))
+                let both = Rect::sized(ours.width.max(whole.width), ours.height.max(whole.height));
+                let mut red = Bitmap::black(both, None)?;
+                red.rows_mut(both).for_each(|row| row.fill(DIFFERENCE_RED));
+                let shared = ours.intersection(&frame.stored()).unwrap_or_default();
+                (shared, shared, red)
             }
         };
         let pairs = self.pairs(frame, actual, expected);
@@ -88,11 +107,11 @@ impl Expectation {
                 dimmed
             };
         }
-        image
+        Ok(image)
     }
 
     /// The part of the frame that counts, and the part of our picture that it is held against.
-    fn compared_parts(&self, frame: &Picture) -> Result<(Rect, Rect), String> {
+    fn compared_parts(&self, frame: &Bitmap) -> Result<(Rect, Rect), String> {
         let (ours, whole) = (self.picture.rect(), frame.rect());
         let size = |rect: Rect| format!("{}x{}", rect.width, rect.height);
         let part = self.region.unwrap_or(whole);
@@ -120,13 +139,26 @@ impl Expectation {
 
     fn pairs<'a>(
         &'a self,
-        frame: &'a Picture,
+        frame: &'a Bitmap,
         actual: Rect,
         expected: Rect,
     ) -> impl Iterator<Item = (u32, u32)> + 'a {
         let rows = frame.rows(actual).zip(self.picture.rows(expected));
         rows.flat_map(|(actual, expected)| actual.iter().copied().zip(expected.iter().copied()))
     }
+}
+
+fn opaque_pixels(picture: &Bitmap, part: Rect) -> u64 {
+    let pixels = picture.rows(part).flatten();
+    pixels.filter(|&&pixel| pixel & !RGB != 0).count() as u64
+}
+
+fn all_transparent(path: &Path) -> Failure {
+    Failure::wrong_usage(format_args!(
+        "{} is transparent wherever it is compared, so it would match any picture: keep some of its \
+         pixels opaque",
+        path.display()
+    ))
 }
 
 /// The largest difference in a channel.
@@ -148,16 +180,12 @@ mod tests {
 
     const OPAQUE: u32 = 0xff00_0000;
 
-    fn frame() -> Picture {
-        Picture::from_pixels(3, 1, vec![0x10_2030, 0x40_5060, 0x70_8090])
+    fn frame() -> Bitmap {
+        Bitmap::from_pixels(3, 1, vec![0x10_2030, 0x40_5060, 0x70_8090])
     }
 
     fn expect(pixels: &[u32]) -> Expectation {
-        Expectation::exactly(Picture::from_pixels(
-            pixels.len() as u32,
-            1,
-            pixels.to_vec(),
-        ))
+        Expectation::exactly(Bitmap::from_pixels(pixels.len() as u32, 1, pixels.to_vec()))
     }
 
     #[test]
@@ -189,8 +217,8 @@ mod tests {
             Ok(())
         );
         assert_eq!(
-            near().difference(&frame()),
-            Picture::from_pixels(3, 1, vec![0x04_080c, DIFFERENCE_RED, 0x1c_2024])
+            near().difference(&frame()).unwrap(),
+            Bitmap::from_pixels(3, 1, vec![0x04_080c, DIFFERENCE_RED, 0x1c_2024])
         );
     }
 
@@ -200,6 +228,20 @@ mod tests {
             expect(&[0, 0x40_5060 | OPAQUE, 0x12_3456]).check(&frame()),
             Ok(())
         );
+    }
+
+    #[test]
+    fn comparison_that_nothing_can_fail_is_noticed() {
+        let meaning = |adjust: fn(&mut Expectation)| {
+            let mut expectation = expect(&[0, OPAQUE, OPAQUE]);
+            adjust(&mut expectation);
+            let meaning = expectation.check_meaning(&frame(), Path::new("a.png"));
+            meaning.map(|warning| warning.is_some()).ok()
+        };
+        assert_eq!(meaning(|it| it.max_differing = 1), Some(false));
+        assert_eq!(meaning(|it| it.max_differing = 2), Some(true));
+        assert_eq!(meaning(|it| it.tolerance = 255), Some(true));
+        assert_eq!(meaning(|it| it.region = Some(Rect::sized(1, 1))), None);
     }
 
     #[test]

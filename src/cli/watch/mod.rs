@@ -1,11 +1,13 @@
 //! The command line's side of `wait` and `record`.
 //!
-//! It rebuilds a [`Picture`] from the changes that the daemon sends, to compare it with an
+//! It rebuilds a [`Bitmap`] from the changes that the daemon sends, to compare it with an
 //! [`Expectation`] or to make a [`Video`] of it.
 
+mod bitmap;
 mod expectation;
+mod png_file;
 mod video;
 
-pub(crate) use crate::control::watch::Picture;
+pub(crate) use bitmap::Bitmap;
 pub(crate) use expectation::Expectation;
 pub(crate) use video::{Video, VideoFormat};

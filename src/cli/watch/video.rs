@@ -11,7 +11,7 @@ use std::path::Path;
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::time::Duration;
 
-use super::Picture;
+use super::Bitmap;
 use crate::control::failure::{Context, Failure, Result};
 
 /// The longest side that VP8 has room for, made even.
@@ -104,7 +104,7 @@ impl Video {
     }
 
     /// Shows `picture` from `time` on. One of another size is padded or shrunk.
-    pub(crate) fn add(&mut self, picture: &Picture, time: Duration) -> Result<()> {
+    pub(crate) fn add(&mut self, picture: &Bitmap, time: Duration) -> Result<()> {
         let size = picture.rect();
         let fitted = ((size.width, size.height) != (self.width, self.height))
             .then(|| picture.fitted(self.width, self.height));
@@ -125,7 +125,7 @@ impl Video {
     }
 
     /// Holds `picture`, the latest, until `end`, and completes the file.
-    pub(crate) fn finish(mut self, picture: &Picture, end: Duration) -> Result<()> {
+    pub(crate) fn finish(mut self, picture: &Bitmap, end: Duration) -> Result<()> {
         // A frame lasts until the next one, and the very last for as long as the one before it.
         for before_end in [2, 1].map(Duration::from_millis) {
             self.add(picture, end.saturating_sub(before_end))?;

@@ -1,14 +1,15 @@
 //! `io.vhostkms.Display`: what the display is doing, and what it shows.
 
-use kms_engine::{CursorMode, Rect, ScreenState};
+use kms_engine::{CursorMode, Rect};
 use serde::{Deserialize, Serialize};
+use vhost_kms_console::pictures::Reservation;
 
 use super::{Entry, Interface};
 use crate::control::Daemon;
 use crate::control::connector;
 use crate::control::failure::{Failure, Result};
 use crate::control::status::Status;
-use crate::control::watch::Picture;
+use crate::control::watch::png_encoder;
 use crate::control::{Base64, Call, Method};
 
 pub(super) const INTERFACE: Interface = Interface {
@@ -38,25 +39,24 @@ pub(crate) struct Screenshot {
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Image {
+pub(crate) struct Png {
     width: u32,
     height: u32,
     pub(crate) lit: bool,
     pub(crate) png: Base64,
+    #[serde(skip)]
+    _reservations: Vec<Reservation>,
 }
 
 impl Method for Screenshot {
     const NAME: &str = "io.vhostkms.Display.Screenshot";
-    type Reply = Image;
+    type Reply = Png;
 
-    fn serve(self, daemon: &Daemon, _: &mut Call<'_, Image>) -> Result<Image> {
-        let frame = daemon.engine.frame(connector::target(
-            &daemon.engine,
-            self.connector.as_deref(),
-        )?);
-        let Rect { width, height, .. } = frame.rect();
-        let states = || frame.layout().screens.iter().map(|screen| screen.state);
-        if states().all(|state| state == ScreenState::Unplugged) {
+    fn serve(self, daemon: &Daemon, _: &mut Call<'_, Png>) -> Result<Png> {
+        let target = connector::target(daemon.engine(), self.connector.as_deref())?;
+        let pictures = daemon.console.pictures();
+        let image = pictures.snapshot(target, cursor_mode(self.cursor))?;
+        if image.layout().is_unplugged() {
             let (place, name) = match &self.connector {
                 Some(name) => (format!("connector {name}"), name.as_str()),
                 None => ("the desktop".into(), "1"),
@@ -65,20 +65,22 @@ impl Method for Screenshot {
                 "{place} has no monitor: connect one with `vhost-kms plug {name}`"
             )));
         }
-        let lit = states().any(|state| matches!(state, ScreenState::Lit(_)));
-        let pixels = frame.to_pixels(if self.cursor == Some(false) {
-            CursorMode::Hidden
-        } else {
-            CursorMode::Drawn
-        });
-        // The guest gets its buffers back before the slow part.
-        drop(frame);
-        let png = Picture::from_pixels(width, height, pixels).to_png()?;
-        Ok(Image {
+        let (png, reservations) = png_encoder::encode_within_budget(&image, pictures)?;
+        let Rect { width, height, .. } = image.frame().into();
+        Ok(Png {
             width,
             height,
-            lit,
+            lit: image.layout().is_lit(),
             png: Base64(png),
+            _reservations: reservations,
         })
+    }
+}
+
+/// What a `cursor` parameter asks for.
+pub(super) fn cursor_mode(cursor: Option<bool>) -> CursorMode {
+    match cursor {
+        Some(false) => CursorMode::Hidden,
+        _ => CursorMode::Drawn,
     }
 }

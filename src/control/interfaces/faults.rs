@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use kms_engine::ConnectorInfo;
+use kms_engine::{ConnectorInfo, MAX_CONNECTORS};
 use serde::{Deserialize, Serialize};
 use vhost_kms_device::Driver;
 
@@ -31,8 +31,8 @@ pub(super) const INTERFACE: Interface = Interface {
 /// The named connector, which must have a monitor for the fault to happen to.
 fn with_monitor(daemon: &Daemon, name: &str) -> Result<ConnectorInfo> {
     let info = daemon
-        .engine
-        .connector(connector::find(&daemon.engine, name)?);
+        .engine()
+        .connector(connector::find(daemon.engine(), name)?);
     info.filter(|info| info.monitor.is_some()).ok_or_else(|| {
         Failure::new(format!(
             "connector {name} has no monitor: connect one with `vhost-kms plug {name}`"
@@ -61,7 +61,7 @@ impl Method for BreakLink {
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
         let id = with_monitor(daemon, &self.connector)?.id;
-        daemon.engine.break_link(id).map_err(Failure::new)?;
+        daemon.engine().break_link(id).map_err(Failure::new)?;
         let warnings = warn_of_stock_driver(daemon, "link status");
         Change {
             warnings,
@@ -85,16 +85,21 @@ impl Method for Bounce {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let (engine, id) = (&daemon.engine, with_monitor(daemon, &self.connector)?.id);
+        let (monitors, id) = (
+            daemon.console.monitors(),
+            with_monitor(daemon, &self.connector)?.id,
+        );
         let silent = Waker::new()?;
         let pause = || call.sleep(&silent, self.interval.after(Instant::now()));
         for _ in 0..self.count {
-            let Some(monitor) = engine.unplug(id).map_err(Failure::new)? else {
+            if !monitors.interrupt(id)? {
                 return Err(Failure::new("the monitor was unplugged meanwhile"));
-            };
+            }
             // The monitor goes back in even if the caller has gone.
             let paused = pause();
-            engine.plug(id, monitor).map_err(Failure::new)?;
+            if !monitors.restore(id)? {
+                return Err(Failure::new("the connector was changed meanwhile"));
+            }
             paused?;
             pause()?;
         }
@@ -115,9 +120,9 @@ impl Method for SetEdidReadable {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let id = connector::find(&daemon.engine, &self.connector)?;
+        let id = connector::find(daemon.engine(), &self.connector)?;
         daemon
-            .engine
+            .engine()
             .set_edid_readable(id, self.readable)
             .map_err(Failure::wrong_usage)?;
         Change::of(id).deliver(daemon, call, self.wait)
@@ -141,7 +146,7 @@ impl Method for DelayFlip {
             crtc.ok_or_else(|| Failure::new(format!("{name} is off, so nothing flips on it")))?;
         let delay = Duration::from(self.delay);
         daemon
-            .engine
+            .engine()
             .delay_next_flip(crtc, delay)
             .map_err(Failure::wrong_usage)?;
         let warnings = warn_of_stock_driver(daemon, "flips that wait for a vblank");
@@ -165,10 +170,32 @@ impl Method for Dock {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let change = daemon.dock.attach(daemon, self.hub, &self.monitors)?;
-        change
-            .check_monitors(daemon)
-            .deliver(daemon, call, self.wait)
+        if self.monitors.len() > MAX_CONNECTORS {
+            return Err(Failure::wrong_usage(format!(
+                "a dock has at most {MAX_CONNECTORS} monitors"
+            )));
+        }
+        // Only our own driver sees a hub's ports.
+        let mut connectors = daemon.engine().snapshot().connectors.into_iter();
+        let first_hub = connectors.find_map(|connector| connector.hub);
+        let hub = (self.hub).or(first_hub.filter(|_| daemon.driver() == Some(Driver::VirtioKms)));
+
+        let mut warnings = Vec::new();
+        let build = |description: &MonitorDescription, index| -> Result<_> {
+            let (monitor, more) = description.build(index)?;
+            warnings.extend(more);
+            Ok(monitor)
+        };
+        let connectors = daemon
+            .console
+            .monitors()
+            .dock(hub.as_deref(), &self.monitors, build)?;
+        Change {
+            connectors,
+            warnings,
+        }
+        .check_monitors(daemon)
+        .deliver(daemon, call, self.wait)
     }
 }
 
@@ -183,9 +210,10 @@ impl Method for Undock {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        daemon
-            .dock
-            .detach(&daemon.engine)?
-            .deliver(daemon, call, self.wait)
+        let change = Change {
+            connectors: daemon.console.monitors().undock()?,
+            warnings: Vec::new(),
+        };
+        change.deliver(daemon, call, self.wait)
     }
 }

@@ -1,7 +1,7 @@
 //! `io.vhostkms.Input`: the guest's keyboard and pointer.
 
 use serde::{Deserialize, Serialize};
-use vhost_kms_vnc::{Chord, InputError};
+use vhost_kms_console::input::{self, Chord, CommandError, InputCommand, InputError};
 
 use super::{Entry, Interface};
 use crate::control::Daemon;
@@ -22,14 +22,32 @@ pub(super) const INTERFACE: Interface = Interface {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Taken {}
 
-fn answer(outcome: Result<(), InputError>) -> Result<Taken> {
-    outcome.map(|()| Taken {}).map_err(|error| match error {
-        InputError::UnknownKey(_) => Failure::wrong_usage(error),
-        InputError::NotOnKeymap { .. } => Failure::new(format_args!(
-            "{error}; the daemon's --keymap sets the layout"
-        )),
-        _ => Failure::new(error),
-    })
+/// Runs a command, which ends when the caller hangs up.
+fn run(daemon: &Daemon, call: &Call<'_, Taken>, command: InputCommand<'_>) -> Result<Taken> {
+    let outcome = daemon.console.input().run(command, &|| call.is_abandoned());
+    outcome
+        .map(|()| Taken {})
+        .map_err(|error| explain(daemon, command, &error))
+}
+
+fn explain(daemon: &Daemon, command: InputCommand<'_>, error: &CommandError) -> Failure {
+    let advice = match error.cause {
+        InputError::NotOnKeymap { .. } => Some("the daemon's --keymap sets the layout".into()),
+        InputError::Stalled => daemon.guest_trouble(),
+        _ => None,
+    };
+    let steps = match command {
+        InputCommand::Type(_) => "characters",
+        InputCommand::Press(_) => "chords",
+        _ => "moves and clicks",
+    };
+    let progress = match (error.steps_sent, &error.cause) {
+        (0, InputError::Stalled) => Some("nothing was sent".into()),
+        (0, _) => None,
+        (count, _) => Some(format!("only the first {count} {steps} were sent")),
+    };
+    let parts = [Some(error.to_string()), advice, progress];
+    Failure::new(parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -42,8 +60,8 @@ impl Method for Type {
     const NAME: &str = "io.vhostkms.Input.Type";
     type Reply = Taken;
 
-    fn serve(self, daemon: &Daemon, _: &mut Call<'_, Taken>) -> Result<Taken> {
-        answer(daemon.vnc.input().type_text(&self.text))
+    fn serve(self, daemon: &Daemon, call: &mut Call<'_, Taken>) -> Result<Taken> {
+        run(daemon, call, InputCommand::Type(&self.text))
     }
 }
 
@@ -57,9 +75,10 @@ impl Method for Press {
     const NAME: &str = "io.vhostkms.Input.Press";
     type Reply = Taken;
 
-    fn serve(self, daemon: &Daemon, _: &mut Call<'_, Taken>) -> Result<Taken> {
+    fn serve(self, daemon: &Daemon, call: &mut Call<'_, Taken>) -> Result<Taken> {
         let chords: Result<Vec<Chord>, _> = self.chords.iter().map(|text| text.parse()).collect();
-        answer(chords.and_then(|chords| daemon.vnc.input().press(&chords)))
+        let chords = chords.map_err(Failure::wrong_usage)?;
+        run(daemon, call, InputCommand::Press(&chords))
     }
 }
 
@@ -76,7 +95,7 @@ pub(crate) enum Button {
     WheelRight,
 }
 
-impl From<Button> for vhost_kms_vnc::Button {
+impl From<Button> for input::Button {
     fn from(button: Button) -> Self {
         match button {
             Button::Left => Self::Left,
@@ -104,9 +123,13 @@ impl Method for Point {
     const NAME: &str = "io.vhostkms.Input.Point";
     type Reply = Taken;
 
-    fn serve(self, daemon: &Daemon, _: &mut Call<'_, Taken>) -> Result<Taken> {
-        let target = connector::target(&daemon.engine, self.connector.as_deref())?;
+    fn serve(self, daemon: &Daemon, call: &mut Call<'_, Taken>) -> Result<Taken> {
+        let target = connector::target(daemon.engine(), self.connector.as_deref())?;
         let buttons: Vec<_> = self.buttons.into_iter().flatten().map(Into::into).collect();
-        answer(daemon.vnc.input().point(target, self.x, self.y, &buttons))
+        run(
+            daemon,
+            call,
+            InputCommand::Point(target, self.x, self.y, &buttons),
+        )
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Entry, Interface};
 use crate::control::Daemon;
 use crate::control::connector;
-use crate::control::failure::{Failure, Result};
+use crate::control::failure::Result;
 use crate::control::hotplug::{Change, Outcome};
 use crate::control::monitor::MonitorDescription;
 use crate::control::values::Seconds;
@@ -30,7 +30,7 @@ impl Method for Plug {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let engine = &daemon.engine;
+        let (engine, monitors) = (daemon.engine(), daemon.console.monitors());
         let id = connector::find(engine, &self.connector)?;
         let description = self.monitor.unwrap_or_default();
         let is_taken = engine
@@ -39,12 +39,10 @@ impl Method for Plug {
 
         let mut change = Change::of(id);
         if let Some([x, y]) = description.bare_position().filter(|_| is_taken) {
-            engine
-                .move_monitor(id, x, y)
-                .map_err(Failure::wrong_usage)?;
+            monitors.move_to(id, x, y)?;
         } else {
-            let (monitor, warnings) = description.build(daemon.connector_index(id))?;
-            engine.plug(id, monitor).map_err(Failure::wrong_usage)?;
+            let (monitor, warnings) = description.build(monitors.index(id))?;
+            monitors.plug(id, monitor)?;
             change = Change { warnings, ..change }.check_monitors(daemon);
         }
         change.deliver(daemon, call, self.wait)
@@ -63,8 +61,8 @@ impl Method for Unplug {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let id = connector::find(&daemon.engine, &self.connector)?;
-        daemon.engine.unplug(id).map_err(Failure::wrong_usage)?;
+        let id = connector::find(daemon.engine(), &self.connector)?;
+        daemon.console.monitors().unplug(id)?;
         Change::of(id).deliver(daemon, call, self.wait)
     }
 }

@@ -1,18 +1,18 @@
 //! `io.vhostkms.Watch`: waiting for a condition, and following events and frames.
 
-use std::time::Instant;
-
-use kms_engine::{CursorMode, Rect};
+use kms_engine::Rect;
 use serde::{Deserialize, Serialize};
+use vhost_kms_console::pictures::{Area, WatchOptions};
 
+use super::display::cursor_mode;
 use super::{Entry, Interface};
 use crate::control::Daemon;
 use crate::control::connector;
+use crate::control::events::{self, EventRecord};
 use crate::control::failure::{Failure, Result};
-use crate::control::journal::Event;
 use crate::control::values::Seconds;
-use crate::control::watch::{Condition, Mirror};
-use crate::control::{Base64, Call, Method};
+use crate::control::watch::{Condition, FrameWatch, NewFrame, Patch};
+use crate::control::{Call, Method};
 
 pub(super) const INTERFACE: Interface = Interface {
     name: "io.vhostkms.Watch",
@@ -25,6 +25,8 @@ pub(super) const INTERFACE: Interface = Interface {
 };
 
 const DEFAULT_MAX_FPS: u32 = 60;
+/// The most pixels in one reply of a `WatchFrames` with `split`.
+const MAX_SPLIT_REPLY_PIXELS: usize = 1 << 20;
 
 /// What is looked at.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -43,23 +45,18 @@ impl Subject {
         self.region.map(rect)
     }
 
-    pub(crate) fn mirror(&self, daemon: &Daemon, max_fps: Option<u32>) -> Result<Mirror> {
-        let target = connector::target(&daemon.engine, self.connector.as_deref())?;
-        let cursor = if self.cursor == Some(false) {
-            CursorMode::Hidden
-        } else {
-            CursorMode::Drawn
-        };
+    pub(crate) fn watch(
+        &self,
+        daemon: &Daemon,
+        max_fps: Option<u32>,
+    ) -> Result<(FrameWatch, NewFrame)> {
+        let target = connector::target(daemon.engine(), self.connector.as_deref())?;
         if self.rect().is_some_and(|region| region.is_empty()) {
             return Err(Failure::wrong_usage("the region is empty"));
         }
-        Mirror::new(
-            &daemon.engine,
-            target,
-            self.rect(),
-            cursor,
-            max_fps.unwrap_or(DEFAULT_MAX_FPS),
-        )
+        let mut options = WatchOptions::new(target, cursor_mode(self.cursor));
+        options.region = self.rect().map(Area::from);
+        FrameWatch::start(&daemon.console, options, max_fps.unwrap_or(DEFAULT_MAX_FPS))
     }
 }
 
@@ -94,7 +91,7 @@ pub(crate) struct WatchEvents {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Events {
-    pub(crate) events: Vec<Event>,
+    pub(crate) events: Vec<EventRecord>,
 }
 
 impl Method for WatchEvents {
@@ -102,14 +99,15 @@ impl Method for WatchEvents {
     type Reply = Events;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Events>) -> Result<Events> {
-        let journal = &daemon.journal;
-        let mut next = self.since.unwrap_or_else(|| journal.end());
-        let mut events = journal.since(next);
+        let log = daemon.console.events();
+        let since = |sequence| Vec::from_iter(log.since(sequence).into_iter().map(Into::into));
+        let mut next = self.since.unwrap_or_else(|| log.end());
+        let mut events: Vec<EventRecord> = since(next);
         while call.wants_more() {
             next = events.last().map_or(next, |last| last.sequence + 1);
             call.reply(&Events { events })?;
-            let news = || Some(journal.since(next)).filter(|news| !news.is_empty());
-            events = journal.wait_for(call, None, news)?.unwrap_or_default();
+            let newer = || Some(since(next)).filter(|newer| !newer.is_empty());
+            events = events::wait_for(log, call, None, newer)?.unwrap_or_default();
         }
         Ok(Events { events })
     }
@@ -121,6 +119,7 @@ pub(crate) struct WatchFrames {
     pub(crate) subject: Option<Subject>,
     pub(crate) max_fps: Option<u32>,
     pub(crate) duration: Option<Seconds>,
+    pub(crate) split: Option<bool>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -130,34 +129,55 @@ pub(crate) struct FrameUpdate {
     pub(crate) height: u32,
     pub(crate) lit: bool,
     pub(crate) patches: Vec<Patch>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Patch {
-    pub(crate) x: i32,
-    pub(crate) y: i32,
-    pub(crate) width: u32,
-    pub(crate) height: u32,
-    pub(crate) pixels: Base64,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) partial: bool,
 }
 
 impl FrameUpdate {
-    fn new(mirror: &Mirror, time: Seconds, changed: &[Rect]) -> Self {
-        let picture = mirror.picture();
-        let patch = |&rect: &Rect| Patch {
-            x: rect.x,
-            y: rect.y,
-            width: rect.width,
-            height: rect.height,
-            pixels: Base64(picture.bytes_of(rect)),
-        };
+    fn new(watch: &FrameWatch, time: Seconds, patches: Vec<Patch>) -> Self {
         Self {
             time,
-            width: picture.rect().width,
-            height: picture.rect().height,
-            lit: mirror.is_lit(),
-            patches: changed.iter().map(patch).collect(),
+            width: watch.frame().width,
+            height: watch.frame().height,
+            lit: watch.is_lit(),
+            patches,
+            partial: false,
         }
+    }
+}
+
+impl WatchFrames {
+    /// Sends the partial replies of a frame, if it needs any, and returns its last reply.
+    fn send_frame(
+        &self,
+        call: &mut Call<'_, FrameUpdate>,
+        watch: &FrameWatch,
+        NewFrame { image, changed }: NewFrame,
+        time: Seconds,
+    ) -> Result<FrameUpdate> {
+        let is_split = self.split == Some(true);
+        let areas = changed.unwrap_or_else(|| match is_split {
+            true => image.covered().collect(),
+            false => watch.watched().into_iter().collect(),
+        });
+        let max_pixels = match is_split && call.wants_more() {
+            true => MAX_SPLIT_REPLY_PIXELS,
+            false => usize::MAX / 2,
+        };
+        let bands = |area: Area| area.tiles(area.width().max(1), max_pixels / area.width().max(1));
+        let (mut patches, mut pixels) = (Vec::new(), 0);
+        for band in areas.into_iter().flat_map(bands) {
+            if pixels + band.pixels() > max_pixels {
+                call.reply(&FrameUpdate {
+                    partial: true,
+                    ..FrameUpdate::new(watch, time, std::mem::take(&mut patches))
+                })?;
+                pixels = 0;
+            }
+            pixels += band.pixels();
+            patches.push(Patch::of(&image, band));
+        }
+        Ok(FrameUpdate::new(watch, time, patches))
     }
 }
 
@@ -166,12 +186,10 @@ impl Method for WatchFrames {
     type Reply = FrameUpdate;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, FrameUpdate>) -> Result<FrameUpdate> {
-        let mut mirror = self
-            .subject
-            .unwrap_or_default()
-            .mirror(daemon, self.max_fps)?;
-        let start = mirror.taken();
-        let first = FrameUpdate::new(&mirror, Seconds::ZERO, mirror.watched().as_slice());
+        let subject = self.subject.clone().unwrap_or_default();
+        let (mut watch, first) = subject.watch(daemon, self.max_fps)?;
+        let start = watch.taken();
+        let first = self.send_frame(call, &watch, first, Seconds::ZERO)?;
         if !call.wants_more() {
             return Ok(first);
         }
@@ -179,20 +197,13 @@ impl Method for WatchFrames {
         drop(first);
 
         let deadline = self.duration.and_then(|duration| duration.after(start));
-        // A slow reader gets the last change late, but it happened within the duration.
-        let since_start =
-            |time: Instant| Seconds::from(deadline.map_or(time, |end| time.min(end)) - start);
-        while let Some(changed) = mirror.next_change(call, deadline)? {
-            call.reply(&FrameUpdate::new(
-                &mirror,
-                since_start(mirror.taken()),
-                &changed,
-            ))?;
+        while let Some(frame) = watch.next_change(call, deadline)? {
+            // A slow reader gets the last change late, but it happened within the duration.
+            let time = deadline.map_or(watch.taken(), |end| end.min(watch.taken())) - start;
+            let last = self.send_frame(call, &watch, frame, time.into())?;
+            call.reply(&last)?;
         }
-        Ok(FrameUpdate::new(
-            &mirror,
-            self.duration.unwrap_or(Seconds::ZERO),
-            &[],
-        ))
+        let end = self.duration.unwrap_or(Seconds::ZERO);
+        Ok(FrameUpdate::new(&watch, end, Vec::new()))
     }
 }

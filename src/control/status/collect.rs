@@ -11,7 +11,7 @@ use crate::control::Daemon;
 
 impl Status {
     pub(crate) fn of(daemon: &Daemon) -> Self {
-        let snapshot = daemon.engine.snapshot();
+        let snapshot = daemon.engine().snapshot();
         let guest = daemon.gpu.as_ref().map(Gpu::status).unwrap_or_default();
         let connectors = |writeback| {
             let listed = |it: &&ConnectorInfo| {
@@ -50,7 +50,11 @@ impl Status {
                 used: snapshot.bandwidth_used,
                 limit: snapshot.limits.bandwidth,
             },
-            sinks: daemon.process.sinks(daemon),
+            picture_memory: Some(Budget {
+                used: daemon.console.pictures().memory_used(),
+                limit: Some(daemon.console.pictures().memory_budget()),
+            }),
+            sinks: daemon.process.sinks(),
             counters: Counters {
                 commands: guest.commands,
                 refused_commands: guest.refused_commands,
@@ -187,11 +191,10 @@ impl From<&PlaneInfo> for Plane {
         Self {
             id: info.id.0,
             kind: match info.kind {
-                PlaneType::Primary => "primary",
-                PlaneType::Overlay => "overlay",
-                PlaneType::Cursor => "cursor",
-            }
-            .into(),
+                PlaneType::Primary => PlaneKind::Primary,
+                PlaneType::Overlay => PlaneKind::Overlay,
+                PlaneType::Cursor => PlaneKind::Cursor,
+            },
             possible_crtcs: info.possible_crtcs.iter().map(|id| id.0).collect(),
             formats: info
                 .formats

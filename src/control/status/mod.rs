@@ -17,6 +17,8 @@ pub(crate) struct Status {
     pub(crate) planes: Vec<Plane>,
     pub(crate) scalers: Budget,
     pub(crate) bandwidth: Budget,
+    /// `None` from a daemon of the first release.
+    pub(crate) picture_memory: Option<Budget>,
     pub(crate) sinks: Vec<Sink>,
     pub(crate) counters: Counters,
     pub(crate) last_rejection: Option<Rejection>,
@@ -146,7 +148,7 @@ pub(crate) struct Crtc {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Plane {
     pub(crate) id: u32,
-    pub(crate) kind: String,
+    pub(crate) kind: PlaneKind,
     pub(crate) possible_crtcs: Vec<u32>,
     pub(crate) formats: Vec<String>,
     pub(crate) crtc: Option<u32>,
@@ -165,10 +167,52 @@ pub(crate) struct Framebuffer {
     pub(crate) height: u32,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum PlaneKind {
+    Primary,
+    Overlay,
+    Cursor,
+}
+
+impl PlaneKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Primary => "primary",
+            Self::Overlay => "overlay",
+            Self::Cursor => "cursor",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum SinkKind {
+    Vnc,
+    Dmabuf,
+    /// QEMU's own window.
+    Qemu,
+    /// A kind that only a newer daemon has.
+    #[default]
+    #[serde(other)]
+    Unknown,
+}
+
+impl SinkKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Vnc => "vnc",
+            Self::Dmabuf => "dmabuf",
+            Self::Qemu => "qemu",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
 /// Something that frames go to.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Sink {
-    pub(crate) kind: String,
+    pub(crate) kind: SinkKind,
     pub(crate) address: String,
     /// `None` for the whole desktop.
     pub(crate) connector: Option<String>,

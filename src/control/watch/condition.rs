@@ -4,13 +4,14 @@ use std::fmt::Display;
 use std::time::{Duration, Instant};
 
 use kms_engine::timing::ModeSpec;
-use kms_engine::{ConnectorInfo, ConnectorType, Target};
+use kms_engine::{ConnectorInfo, ConnectorType, Rect, Target};
 use serde::{Deserialize, Serialize};
 
-use super::Mirror;
+use super::FrameWatch;
 use crate::control::Call;
 use crate::control::Daemon;
 use crate::control::connector;
+use crate::control::events;
 use crate::control::failure::{Failure, FailureKind, Result};
 use crate::control::interfaces::watch::{Met, Subject};
 use crate::control::values::Seconds;
@@ -35,13 +36,14 @@ impl Condition {
         subject: &Subject,
         timeout: Seconds,
     ) -> Result<()> {
-        let target = connector::target(&daemon.engine, subject.connector.as_deref())?;
+        let target = connector::target(daemon.engine(), subject.connector.as_deref())?;
         let deadline = timeout.after(Instant::now());
         let await_state = |holds: &dyn Fn(&[ConnectorInfo]) -> bool| -> Result<Instead> {
             let look = || holds(&connectors(daemon, target)).then_some(());
-            let met = daemon.journal.wait_for(call, deadline, look)?.is_some();
+            let met = events::wait_for(daemon.console.events(), call, deadline, look)?.is_some();
             Ok((!met).then(|| describe_all(&connectors(daemon, target))))
         };
+        let start_watch = || subject.watch(daemon, None).map(|(watch, _)| watch);
         let lit_mode = |info: &ConnectorInfo| info.active_mode.filter(|_| info.connected);
 
         let instead = match self {
@@ -57,8 +59,8 @@ impl Condition {
                         .any(|mode| wanted.matches(&mode))
                 })
             }
-            Self::Still(span) => await_rest(subject.mirror(daemon, None)?, call, *span, timeout),
-            Self::Changed(true) => await_change(subject.mirror(daemon, None)?, call, deadline),
+            Self::Still(span) => await_rest(start_watch()?, call, *span, timeout),
+            Self::Changed(true) => await_change(start_watch()?, call, deadline),
             Self::Changed(false) => Err(Failure::wrong_usage("for no change, wait for `still`")),
         }?;
         let Some(mut instead) = instead else {
@@ -92,9 +94,9 @@ pub(crate) fn timed_out(timeout: Seconds, wanted: impl Display, instead: impl Di
 
 fn connectors(daemon: &Daemon, target: Target) -> Vec<ConnectorInfo> {
     if let Target::Connector(id) = target {
-        return daemon.engine.connector(id).into_iter().collect();
+        return daemon.engine().connector(id).into_iter().collect();
     }
-    let mut all = daemon.engine.snapshot().connectors;
+    let mut all = daemon.engine().snapshot().connectors;
     all.retain(|connector| connector.kind != ConnectorType::Writeback);
     all
 }
@@ -127,41 +129,44 @@ fn describe(
 }
 
 fn await_change(
-    mut mirror: Mirror,
+    mut watch: FrameWatch,
     call: &Call<'_, Met>,
     deadline: Option<Instant>,
 ) -> Result<Instead> {
-    if mirror.next_change(call, deadline)?.is_some() {
+    if watch.next_change(call, deadline)?.is_some() {
         return Ok(None);
     }
-    let state = if mirror.is_lit() {
+    let state = if watch.is_lit() {
         "it stayed the same"
     } else {
         "it is off"
     };
-    Ok(region_outside(&mirror).or(Some(state.into())))
+    Ok(region_outside(&watch).or(Some(state.into())))
 }
 
 fn await_rest(
-    mut mirror: Mirror,
+    mut watch: FrameWatch,
     call: &Call<'_, Met>,
     span: Seconds,
     timeout: Seconds,
 ) -> Result<Instead> {
-    let (mut since, deadline) = (mirror.taken(), timeout.after(mirror.taken()));
+    let (mut since, deadline) = (watch.taken(), timeout.after(watch.taken()));
     let (mut changes, mut longest, mut place) = (0, Duration::ZERO, None);
     loop {
         // Nothing changes in a region outside the picture, but that is not what was asked.
-        let rested = span.after(since).filter(|_| mirror.watched().is_some());
+        let rested = span.after(since).filter(|_| watch.watched().is_some());
         let until = rested.into_iter().chain(deadline).min();
-        let Some(changed) = mirror.next_change(call, until)? else {
+        let Some(frame) = watch.next_change(call, until)? else {
             if rested.is_some() && until == rested {
                 return Ok(None);
             }
             break;
         };
-        longest = longest.max(mirror.taken() - since);
-        (since, changes, place) = (mirror.taken(), changes + 1, changed.last().copied());
+        longest = longest.max(watch.taken() - since);
+        let last = frame
+            .changed
+            .map_or(watch.watched(), |mut areas| areas.pop());
+        (since, changes, place) = (watch.taken(), changes + 1, last.map(Rect::from));
     }
     let longest = longest.max(since.elapsed()).as_secs_f64();
     let state = match place {
@@ -171,14 +176,14 @@ fn await_rest(
         ),
         None => "the time-out is shorter than that".into(),
     };
-    Ok(region_outside(&mirror).or(Some(state)))
+    Ok(region_outside(&watch).or(Some(state)))
 }
 
-fn region_outside(mirror: &Mirror) -> Instead {
-    let size = mirror.picture().rect();
+fn region_outside(watch: &FrameWatch) -> Instead {
+    let size = watch.frame();
     let message = format!(
         "the region is outside the picture of {}x{}",
         size.width, size.height
     );
-    mirror.watched().is_none().then_some(message)
+    watch.watched().is_none().then_some(message)
 }

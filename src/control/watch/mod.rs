@@ -1,10 +1,10 @@
-//! The daemon's side of `wait` and `record`.
+//! The daemon's side of `wait`, `record` and `screenshot`.
 
 mod condition;
-mod mirror;
-pub(crate) mod picture;
-mod png_file;
+mod frames;
+mod patch;
+pub(crate) mod png_encoder;
 
 pub(crate) use condition::{Condition, timed_out};
-pub(crate) use mirror::Mirror;
-pub(crate) use picture::Picture;
+pub(crate) use frames::{FrameWatch, NewFrame};
+pub(crate) use patch::{Patch, PatchPixels};

@@ -17,7 +17,7 @@ use rustix::net::SendFlags;
 
 use crate::limits::MAX_EVENT_BYTES;
 use crate::wire::{self, Message, Received, violation};
-use crate::{Options, bell, link, lock};
+use crate::{Options, link, lock, worker};
 pub use buffer::{Buffer, BufferId};
 pub use event::{CursorImage, Event, Frame, Monitor, MonitorState};
 
@@ -128,7 +128,7 @@ impl Client {
             if left == Some(Duration::ZERO) {
                 return Ok(None);
             }
-            bell::poll(&mut [PollFd::new(socket, PollFlags::IN)], left)?;
+            worker::poll(&mut [PollFd::new(socket, PollFlags::IN)], left)?;
         }
     }
 

@@ -9,18 +9,19 @@ use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex};
 
 use kms_engine::{Engine, Fence};
+use vhost_kms_console::{Console, ConsoleOptions};
 
-use crate::bell::{Bell, Worker};
 use crate::link::{self, Link};
 use crate::lock;
+use crate::worker::{Waker, Worker};
 use scanout::Scanout;
 use sizes::Sizes;
 
-/// What other threads leave for the window's own.
+/// What other threads ask of the window's thread.
 #[derive(Default)]
-struct Mail {
+struct Requests {
     socket: Option<UnixStream>,
-    /// Waits for QEMU's next word on its sizes.
+    /// Signals when QEMU has next reported its sizes.
     question: Option<Fence>,
     is_attached: bool,
 }
@@ -28,7 +29,7 @@ struct Mail {
 /// Sends frames and the cursor to QEMU from a thread of its own, so a QEMU that reads slowly only
 /// gets fewer frames.
 pub struct QemuWindow {
-    mail: Arc<Mutex<Mail>>,
+    requests: Arc<Mutex<Requests>>,
     follows_size: bool,
     worker: Worker,
 }
@@ -36,20 +37,26 @@ pub struct QemuWindow {
 impl QemuWindow {
     /// Starts idle. With `follows_size`, monitors take the sizes of QEMU's windows.
     pub fn start(engine: &Engine, follows_size: bool) -> io::Result<Self> {
-        let mail = Arc::<Mutex<Mail>>::default();
-        let (engine, theirs) = (engine.clone(), mail.clone());
-        let worker = Worker::spawn("qemu-window", move |bell| {
-            let sizes = follows_size.then(|| Sizes::new(&engine));
-            Courier {
-                engine,
-                bell,
-                mail: theirs,
+        let console = Console::new(engine, ConsoleOptions::default());
+        Self::start_on_console(&console, follows_size)
+    }
+
+    /// Like [`start`](Self::start), for a console that other frontends share.
+    pub fn start_on_console(console: &Console, follows_size: bool) -> io::Result<Self> {
+        let requests = Arc::<Mutex<Requests>>::default();
+        let (console, theirs) = (console.clone(), requests.clone());
+        let worker = Worker::spawn("qemu-window", move |waker| {
+            let sizes = follows_size.then(|| Sizes::new(&console));
+            WindowThread {
+                engine: console.engine().clone(),
+                waker,
+                requests: theirs,
                 sizes,
             }
             .run();
         })?;
         Ok(Self {
-            mail,
+            requests,
             follows_size,
             worker,
         })
@@ -57,40 +64,40 @@ impl QemuWindow {
 
     /// Takes the socket of `VHOST_USER_GPU_SET_SOCKET`, in the place of any earlier one.
     pub fn attach(&self, socket: UnixStream) {
-        let mut mail = lock(&self.mail);
-        (mail.socket, mail.is_attached) = (Some(socket), true);
-        self.worker.bell.ring();
+        let mut requests = lock(&self.requests);
+        (requests.socket, requests.is_attached) = (Some(socket), true);
+        self.worker.waker.wake();
     }
 
     /// Whether a QEMU is getting frames.
     pub fn is_attached(&self) -> bool {
-        lock(&self.mail).is_attached
+        lock(&self.requests).is_attached
     }
 
     /// Asks QEMU for the sizes of its windows now. The fence signals once the monitors have them,
     /// or QEMU has gone; `None` if there is nothing to wait for.
     pub fn refresh_sizes(&self) -> Option<Fence> {
-        let mut mail = lock(&self.mail);
-        (self.follows_size && mail.is_attached).then(|| {
-            self.worker.bell.ring();
-            mail.question.get_or_insert_with(Fence::new).clone()
+        let mut requests = lock(&self.requests);
+        (self.follows_size && requests.is_attached).then(|| {
+            self.worker.waker.wake();
+            requests.question.get_or_insert_with(Fence::new).clone()
         })
     }
 }
 
-struct Courier {
+struct WindowThread {
     engine: Engine,
-    bell: Arc<Bell>,
-    mail: Arc<Mutex<Mail>>,
+    waker: Arc<Waker>,
+    requests: Arc<Mutex<Requests>>,
     sizes: Option<Sizes>,
 }
 
-impl Courier {
+impl WindowThread {
     fn run(&mut self) {
-        while !self.bell.is_stopping() {
+        while !self.waker.is_stopping() {
             let outcome = match self.take_socket() {
                 Some(socket) => self.serve(Link::new(socket)),
-                None => self.bell.wait(None, None),
+                None => self.waker.wait(None, None),
             };
             if let Some(error) = outcome.err().filter(|error| !link::is_hang_up(error)) {
                 tracing::warn!("QEMU's window gets no more frames: {error}");
@@ -100,11 +107,11 @@ impl Courier {
     }
 
     fn take_socket(&self) -> Option<UnixStream> {
-        let mut mail = lock(&self.mail);
-        let socket = mail.socket.take();
-        mail.is_attached = socket.is_some();
-        let unanswerable = mail.question.take_if(|_| socket.is_none());
-        drop(mail);
+        let mut requests = lock(&self.requests);
+        let socket = requests.socket.take();
+        requests.is_attached = socket.is_some();
+        let unanswerable = requests.question.take_if(|_| socket.is_none());
+        drop(requests);
         unanswerable.iter().for_each(Fence::signal);
         socket
     }
@@ -114,26 +121,26 @@ impl Courier {
         let connectors = self.engine.fixed_connectors().into_iter();
         let mut scanouts: Vec<_> = connectors
             .zip(0..)
-            .map(|(info, index)| Scanout::new(&self.engine, info.id, index, &self.bell))
+            .map(|(info, index)| Scanout::new(&self.engine, info.id, index, &self.waker))
             .collect();
-        while !self.bell.is_stopping() && lock(&self.mail).socket.is_none() {
+        while !self.waker.is_stopping() && lock(&self.requests).socket.is_none() {
             link.receive()?;
             while let Some(answer) = wire::take_display_info(&mut link.incoming)? {
                 self.sizes
                     .iter_mut()
                     .for_each(|sizes| sizes.follow(&answer));
             }
-            let wish = || lock(&self.mail).question.take();
-            let patience = self
+            let request = || lock(&self.requests).question.take();
+            let timeout = self
                 .sizes
                 .as_mut()
-                .and_then(|sizes| sizes.ask(&mut link, wish));
+                .and_then(|sizes| sizes.ask(&mut link, request));
             if link.flush()? {
                 scanouts
                     .iter_mut()
                     .for_each(|scanout| scanout.update(&mut link));
             }
-            self.bell.wait(Some(link.interest()), patience)?;
+            self.waker.wait(Some(link.interest()), timeout)?;
         }
         Ok(())
     }

@@ -7,8 +7,8 @@ use kms_engine::{
 };
 
 use super::wire::{self, CURSOR_SIDE, CursorPixels};
-use crate::bell::Bell;
 use crate::link::Link;
+use crate::worker::Waker;
 
 /// QEMU's main loop waits for the whole of a message once it has begun, so none has more pixels
 /// than a socket's buffer holds.
@@ -60,9 +60,9 @@ impl Scanout {
         engine: &Engine,
         connector: ConnectorId,
         index: u32,
-        bell: &Arc<Bell>,
+        waker: &Arc<Waker>,
     ) -> Self {
-        let view = engine.view(Target::Connector(connector), bell.ringer());
+        let view = engine.view(Target::Connector(connector), waker.callback());
         Self {
             index,
             view,

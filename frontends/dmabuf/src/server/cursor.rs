@@ -3,7 +3,7 @@
 use kms_engine::{ConnectorId, Cursor};
 use zerocopy::IntoBytes;
 
-use super::outlet::Outlet;
+use super::connection::Connection;
 use crate::wire::{self, Message};
 
 /// Sends only what differs from the last report, so a move costs no pixels.
@@ -18,7 +18,7 @@ impl CursorReports {
         &mut self,
         connector: ConnectorId,
         cursor: Option<Cursor>,
-        outlet: &mut Outlet,
+        connection: &mut Connection,
     ) {
         let monitor = connector.0;
         let position = cursor.as_ref().map(|cursor| (cursor.rect.x, cursor.rect.y));
@@ -32,7 +32,7 @@ impl CursorReports {
             };
             let image = (description, cursor.pixels);
             if self.image.as_ref() != Some(&image) {
-                outlet
+                connection
                     .link
                     .queue(description.encode_with(image.1.as_bytes()));
                 self.image = Some(image);
@@ -40,7 +40,7 @@ impl CursorReports {
         }
         if std::mem::replace(&mut self.position, position) != position {
             let (x, y) = position.unwrap_or_default();
-            outlet.send(wire::CursorPosition {
+            connection.send(wire::CursorPosition {
                 monitor,
                 visible: position.is_some().into(),
                 x,

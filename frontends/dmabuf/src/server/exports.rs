@@ -13,7 +13,7 @@ use std::time::Duration;
 use kms_engine::{CursorMode, Frame, Memory};
 use rustix::param::page_size;
 
-use super::outlet::{BufferId, Geometry, Outlet};
+use super::connection::{BufferId, Connection, Geometry};
 use crate::allocator::{self, Allocator};
 use crate::limits::MAX_GUEST_EXPORTS;
 use crate::{BufferKind, wire};
@@ -52,7 +52,11 @@ impl Source {
             && (self.start, self.geometry) == (other.start, other.geometry)
     }
 
-    fn export(&self, allocator: &Allocator, outlet: &mut Outlet) -> Result<BufferId, String> {
+    fn export(
+        &self,
+        allocator: &Allocator,
+        connection: &mut Connection,
+    ) -> Result<BufferId, String> {
         let memory = self.memory.upgrade().ok_or("the framebuffer is gone")?;
         let bytes = self.start..self.start + self.geometry.size;
         let ranges = memory
@@ -64,7 +68,7 @@ impl Source {
             return Err(allocator::shares_pages());
         }
         let dmabuf = allocator.export(ranges)?;
-        Ok(outlet.introduce(BufferKind::GuestPages, self.geometry, Arc::new(dmabuf)))
+        Ok(connection.introduce(BufferKind::GuestPages, self.geometry, Arc::new(dmabuf)))
     }
 }
 
@@ -91,18 +95,18 @@ impl Exports {
         &mut self,
         frame: &Rc<Frame>,
         allocator: &Allocator,
-        outlet: &mut Outlet,
+        connection: &mut Connection,
     ) -> Result<BufferId, String> {
-        if outlet.was_late {
+        if connection.was_late {
             return Err("the consumer held the guest's pages for too long after a flip".into());
         }
-        if !wants_guest_pages(outlet) {
+        if !wants_guest_pages(connection) {
             return Err("the consumer did not ask for the guest's pages".into());
         }
-        let source = Source::of(frame, outlet.options.cursor_mode())?;
+        let source = Source::of(frame, connection.options.cursor_mode())?;
         let export = match self.known.iter().position(|(known, _)| known.is(&source)) {
             Some(index) => self.known.remove(index).1,
-            None => source.export(allocator, outlet),
+            None => source.export(allocator, connection),
         };
         self.known.push((source.clone(), export.clone()));
         let buffer = export?;
@@ -146,15 +150,19 @@ impl Exports {
         self.loans.iter().filter_map(|loan| loan.deadline).min()
     }
 
-    pub(super) fn revoke_overdue(&mut self, now: Duration, outlet: &mut Outlet) -> io::Result<()> {
+    pub(super) fn revoke_overdue(
+        &mut self,
+        now: Duration,
+        connection: &mut Connection,
+    ) -> io::Result<()> {
         for loan in &mut self.loans {
             if loan.deadline.take_if(|deadline| *deadline <= now).is_some() {
-                outlet.send(wire::Revoke {
+                connection.send(wire::Revoke {
                     buffer: loan.buffer.0,
                 });
-                outlet.was_late = true;
+                connection.was_late = true;
                 // The word goes out before the guest can draw.
-                outlet.link.flush()?;
+                connection.link.flush()?;
                 loan.frame = None;
             }
         }
@@ -168,7 +176,7 @@ impl Exports {
     }
 
     /// Retires the exports that are no use any more, since each pins the guest's pages.
-    pub(super) fn prune(&mut self, outlet: &mut Outlet) {
+    pub(super) fn prune(&mut self, connection: &mut Connection) {
         let mut surplus = self.known.len().saturating_sub(MAX_GUEST_EXPORTS);
         self.known.retain(|(source, export)| {
             let is_lent = self
@@ -176,16 +184,16 @@ impl Exports {
                 .iter()
                 .any(|loan| loan.frame.is_some() && loan.source.is(source));
             let is_useful =
-                surplus == 0 && source.memory.strong_count() > 0 && wants_guest_pages(outlet);
+                surplus == 0 && source.memory.strong_count() > 0 && wants_guest_pages(connection);
             if !is_lent && !is_useful {
                 surplus = surplus.saturating_sub(1);
-                export.iter().for_each(|&buffer| outlet.retire(buffer));
+                export.iter().for_each(|&buffer| connection.retire(buffer));
             }
             is_lent || is_useful
         });
     }
 }
 
-fn wants_guest_pages(outlet: &Outlet) -> bool {
-    outlet.options.guest_pages && !outlet.options.memfd_only && !outlet.was_late
+fn wants_guest_pages(connection: &Connection) -> bool {
+    connection.options.guest_pages && !connection.options.memfd_only && !connection.was_late
 }

@@ -8,15 +8,15 @@ use std::time::Duration;
 use kms_engine::{ConnectorId, ConnectorInfo, Frame, Rect, Region, ScreenState, Target, View};
 use zerocopy::{FromZeros, IntoBytes};
 
+use super::connection::{BufferId, Connection};
 use super::cursor::CursorReports;
 use super::exports::Exports;
-use super::outlet::{BufferId, Outlet};
 use super::ring::Ring;
-use super::{FeedStatus, Host};
+use super::{FeedStatus, Services};
 use crate::BufferKind;
-use crate::bell::Bell;
 use crate::limits::MAX_HELD_FRAMES;
 use crate::wire::{self, Message};
+use crate::worker::Waker;
 
 /// How often to look again at released buffers that a device is still reading.
 const BUSY_POLL: Duration = Duration::from_millis(2);
@@ -24,7 +24,7 @@ const BUSY_POLL: Duration = Duration::from_millis(2);
 const LOAN_POLL: Duration = Duration::from_millis(100);
 
 pub(super) struct Feed<'a> {
-    host: &'a Host,
+    services: &'a Services,
     pub(super) connector: ConnectorId,
     name: String,
     view: View,
@@ -42,7 +42,12 @@ pub(super) struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub(super) fn new(host: &'a Host, number: u32, info: ConnectorInfo, bell: &Arc<Bell>) -> Self {
+    pub(super) fn new(
+        services: &'a Services,
+        number: u32,
+        info: ConnectorInfo,
+        waker: &Arc<Waker>,
+    ) -> Self {
         let mut monitor = wire::Monitor {
             id: info.id.0,
             number,
@@ -51,10 +56,13 @@ impl<'a> Feed<'a> {
         let length = info.name.len().min(monitor.name.len() - 1);
         monitor.name[..length].copy_from_slice(&info.name.as_bytes()[..length]);
         Self {
-            host,
+            services,
             connector: info.id,
             name: info.name,
-            view: host.engine.view(Target::Connector(info.id), bell.ringer()),
+            view: services
+                .console
+                .engine()
+                .view(Target::Connector(info.id), waker.callback()),
             monitor,
             announced: None,
             damage: Region::new(),
@@ -89,25 +97,25 @@ impl<'a> Feed<'a> {
     }
 
     /// Makes the next frame a whole one, in a new buffer.
-    pub(super) fn restart(&mut self, outlet: &mut Outlet) {
-        self.ring.clear(outlet);
+    pub(super) fn restart(&mut self, connection: &mut Connection) {
+        self.ring.clear(connection);
         self.damage = self.rect().into();
         self.cursor_is_stale = true;
     }
 
     /// Follows the engine. This goes on however stuck the consumer is.
-    pub(super) fn keep_up(&mut self, outlet: &mut Outlet) -> io::Result<()> {
+    pub(super) fn keep_up(&mut self, connection: &mut Connection) -> io::Result<()> {
         if self.holds_a_frame() || self.view.is_dirty() {
-            self.look(outlet);
+            self.look(connection);
         }
         self.exports
-            .revoke_overdue(self.host.engine.now(), outlet)?;
-        self.exports.prune(outlet);
+            .revoke_overdue(self.services.console.engine().now(), connection)?;
+        self.exports.prune(connection);
         Ok(())
     }
 
     /// Takes a frame, and notes what it changed.
-    fn look(&mut self, outlet: &mut Outlet) -> Rc<Frame> {
+    fn look(&mut self, connection: &mut Connection) -> Rc<Frame> {
         let frame = Rc::new(self.view.frame());
         let before = (self.rect(), self.is_plugged());
         self.monitor.state = match frame.layout().screens[0].state {
@@ -125,10 +133,10 @@ impl<'a> Feed<'a> {
             .period()
             .map_or(0, |period| (1e3 / period.as_secs_f64()).round() as u32);
         if before != (rect, self.is_plugged()) {
-            self.restart(outlet);
+            self.restart(connection);
         }
 
-        let damage = frame.damage(outlet.options.cursor_mode()).clipped(rect);
+        let damage = frame.damage(connection.options.cursor_mode()).clipped(rect);
         self.damage.add_damage(&damage);
         self.ring.damage(&damage);
         self.cursor_is_stale |= !frame.cursor_damage().is_empty();
@@ -136,32 +144,35 @@ impl<'a> Feed<'a> {
         frame
     }
 
-    pub(super) fn announce(&mut self, outlet: &mut Outlet) {
+    pub(super) fn announce(&mut self, connection: &mut Connection) {
         if self.announced.replace(self.monitor) != Some(self.monitor) {
-            outlet.send(self.monitor);
+            connection.send(self.monitor);
         }
     }
 
     /// Sends what the consumer is owed.
-    pub(super) fn serve(&mut self, outlet: &mut Outlet) -> io::Result<()> {
+    pub(super) fn serve(&mut self, connection: &mut Connection) -> io::Result<()> {
         if self.cursor_is_stale {
-            let frame = self.look(outlet);
-            let cursor = outlet
+            let frame = self.look(connection);
+            let cursor = connection
                 .options
                 .cursor_apart
                 .then(|| frame.cursor())
                 .flatten();
-            self.announce(outlet);
-            self.cursor.report(self.connector, cursor, outlet);
+            self.announce(connection);
+            self.cursor.report(self.connector, cursor, connection);
             self.cursor_is_stale = false;
         }
         // A buffer is made with no frame in hand, since that takes long and a flip may be waiting.
-        while self.owes_a_frame() && !self.deliver(outlet)? {
-            if !self.ring.grow(self.rect(), &self.host.allocator, outlet)? {
+        while self.owes_a_frame() && !self.deliver(connection)? {
+            if !self
+                .ring
+                .grow(self.rect(), &self.services.allocator, connection)?
+            {
                 break;
             }
         }
-        self.announce(outlet);
+        self.announce(connection);
         Ok(())
     }
 
@@ -172,20 +183,23 @@ impl<'a> Feed<'a> {
     }
 
     /// False if that takes a buffer and none is free.
-    fn deliver(&mut self, outlet: &mut Outlet) -> io::Result<bool> {
-        let frame = self.look(outlet);
-        self.announce(outlet);
+    fn deliver(&mut self, connection: &mut Connection) -> io::Result<bool> {
+        let frame = self.look(connection);
+        self.announce(connection);
         if !self.is_plugged() {
             return Ok(true);
         }
         let (buffer, kind, composed_because) =
-            match self.exports.lend(&frame, &self.host.allocator, outlet) {
+            match self
+                .exports
+                .lend(&frame, &self.services.allocator, connection)
+            {
                 Ok(buffer) => (buffer, BufferKind::GuestPages, None),
                 Err(reason) => {
                     let Some(slot) = self.ring.free_slot() else {
                         return Ok(false);
                     };
-                    slot.paint(&frame, outlet.options.cursor_mode())?;
+                    slot.paint(&frame, connection.options.cursor_mode())?;
                     (slot.id, slot.kind(), Some(reason))
                 }
             };
@@ -204,7 +218,7 @@ impl<'a> Feed<'a> {
             monitor: self.connector.0,
             rects: rects.len() as u32,
         };
-        outlet.link.queue(message.encode_with(rects.as_bytes()));
+        connection.link.queue(message.encode_with(rects.as_bytes()));
         self.is_requested = false;
         let frames = self.status.as_ref().map_or(0, |status| status.frames) + 1;
         self.status = Some(FeedStatus {
@@ -217,11 +231,11 @@ impl<'a> Feed<'a> {
     }
 
     /// How long it can do without attention, if nothing wakes the session.
-    pub(super) fn patience(&self, is_backed_up: bool) -> Option<Duration> {
+    pub(super) fn timeout(&self, is_backed_up: bool) -> Option<Duration> {
         let deadline = self
             .exports
             .next_deadline()
-            .map(|deadline| deadline.saturating_sub(self.host.engine.now()));
+            .map(|deadline| deadline.saturating_sub(self.services.console.engine().now()));
         let busy = (self.owes_a_frame() && !is_backed_up).then_some(BUSY_POLL);
         [deadline, busy, self.holds_a_frame().then_some(LOAN_POLL)]
             .into_iter()

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use kms_engine::Engine;
 
 use super::session::Session;
-use super::{Allocator, Bell, Host, Input};
+use super::{Allocator, Input, Services, Waker};
 
 /// Serves one consumer on this thread, with a turn after each `step` until that returns false.
 pub fn serve(
@@ -15,12 +15,11 @@ pub fn serve(
     input: Arc<dyn Input>,
     mut step: impl FnMut() -> bool,
 ) {
-    let host = Host {
-        engine: engine.clone(),
+    let services = Services {
+        console: super::own_console(engine, Some(input)),
         allocator: Allocator::open(),
-        input: Some(input),
     };
-    let (bell, status) = (Bell::new().unwrap(), Mutex::default());
-    let mut session = Session::new(socket, &host, &bell);
+    let (waker, status) = (Waker::new().unwrap(), Mutex::default());
+    let mut session = Session::new(socket, &services, &waker);
     while step() && session.turn(&status).is_ok() {}
 }

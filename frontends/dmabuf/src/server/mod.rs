@@ -1,6 +1,6 @@
 //! The sink: a listening socket, and a thread for each consumer.
 //!
-//! Consumers share nothing but the engine. Each has its own buffers, so none can hold up or
+//! Consumers share nothing but the console. Each has its own buffers, so none can hold up or
 //! scribble on another's.
 //!
 //! ```text
@@ -8,13 +8,13 @@
 //!                                    └─ Exports  the guest's pages, on loan
 //! ```
 
+mod connection;
 mod cursor;
 mod exports;
 mod feed;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod input;
-mod outlet;
 mod ring;
 mod session;
 
@@ -27,11 +27,13 @@ use std::time::Duration;
 
 use kms_engine::Engine;
 use rustix::event::PollFlags;
+use vhost_kms_console::{Console, ConsoleOptions};
 
 use crate::allocator::Allocator;
-use crate::bell::{Bell, Worker};
 use crate::limits::MAX_CONSUMERS;
+use crate::worker::{Waker, Worker};
 use crate::{BufferKind, lock, wire};
+use input::InputAdapter;
 pub use input::{Input, InputResult};
 
 /// How long to leave the listener alone after a failure, such as running out of descriptors.
@@ -62,10 +64,16 @@ pub struct FeedStatus {
 }
 
 /// What every session works with.
-struct Host {
-    engine: Engine,
+struct Services {
+    console: Console,
     allocator: Allocator,
-    input: Option<Arc<dyn Input>>,
+}
+
+/// A console for a server that shares none.
+fn own_console(engine: &Engine, input: Option<Arc<dyn Input>>) -> Console {
+    let mut options = ConsoleOptions::default();
+    options.input = input.map(|input| Arc::new(InputAdapter(input)) as _);
+    Console::new(engine, options)
 }
 
 #[derive(Default)]
@@ -80,7 +88,7 @@ type Consumers = Mutex<Vec<(Arc<Report>, Worker)>>;
 pub struct Server {
     _listener: Worker,
     consumers: Arc<Consumers>,
-    host: Arc<Host>,
+    services: Arc<Services>,
 }
 
 impl Server {
@@ -90,28 +98,32 @@ impl Server {
         listener: UnixListener,
         input: Option<Arc<dyn Input>>,
     ) -> io::Result<Self> {
+        Self::start_on_console(&own_console(engine, input), listener)
+    }
+
+    /// Like [`start`](Self::start), for a console that other frontends share.
+    pub fn start_on_console(console: &Console, listener: UnixListener) -> io::Result<Self> {
         listener.set_nonblocking(true)?;
-        let host = Arc::new(Host {
-            engine: engine.clone(),
+        let services = Arc::new(Services {
+            console: console.clone(),
             allocator: Allocator::open(),
-            input,
         });
         let consumers = Arc::<Consumers>::default();
-        let door = Door {
+        let acceptor = Acceptor {
             listener,
-            host: host.clone(),
+            services: services.clone(),
             consumers: consumers.clone(),
         };
         Ok(Self {
-            _listener: Worker::spawn("dmabuf", move |bell| door.attend(&bell))?,
+            _listener: Worker::spawn("dmabuf", move |waker| acceptor.run(&waker))?,
             consumers,
-            host,
+            services,
         })
     }
 
     /// What frames are composed into on this host, with the reason if that is no dma-buf.
     pub fn buffer_kind(&self) -> (BufferKind, Option<String>) {
-        self.host.allocator.best_kind()
+        self.services.allocator.best_kind()
     }
 
     /// The consumers, oldest first.
@@ -123,31 +135,31 @@ impl Server {
     }
 }
 
-struct Door {
+struct Acceptor {
     listener: UnixListener,
-    host: Arc<Host>,
+    services: Arc<Services>,
     consumers: Arc<Consumers>,
 }
 
-impl Door {
-    fn attend(&self, bell: &Arc<Bell>) {
-        while !bell.is_stopping() {
+impl Acceptor {
+    fn run(&self, waker: &Arc<Waker>) {
+        while !waker.is_stopping() {
             lock(&self.consumers).retain(|(report, _)| !report.has_left.load(Ordering::SeqCst));
             let turn = match self.listener.accept() {
-                Ok((socket, _)) => self.admit(socket, bell.clone()),
+                Ok((socket, _)) => self.admit(socket, waker.clone()),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    bell.wait(Some((self.listener.as_fd(), PollFlags::IN)), None)
+                    waker.wait(Some((self.listener.as_fd(), PollFlags::IN)), None)
                 }
                 Err(error) => Err(error),
             };
             if let Err(error) = turn {
                 tracing::warn!("cannot accept a dma-buf consumer: {error}");
-                let _ = bell.wait(None, Some(ACCEPT_PAUSE));
+                let _ = waker.wait(None, Some(ACCEPT_PAUSE));
             }
         }
     }
 
-    fn admit(&self, mut socket: UnixStream, door_bell: Arc<Bell>) -> io::Result<()> {
+    fn admit(&self, mut socket: UnixStream, acceptor: Arc<Waker>) -> io::Result<()> {
         let mut consumers = lock(&self.consumers);
         if consumers.len() >= MAX_CONSUMERS {
             let refusal =
@@ -159,11 +171,11 @@ impl Door {
         let report = Arc::<Report>::default();
         let peer = rustix::net::sockopt::socket_peercred(&socket);
         lock(&report.status).process = peer.ok().map(|peer| peer.pid.as_raw_pid() as u32);
-        let (host, theirs) = (self.host.clone(), report.clone());
-        let worker = Worker::spawn("dmabuf-consumer", move |bell| {
-            session::run(socket, &host, &bell, &theirs.status);
+        let (services, theirs) = (self.services.clone(), report.clone());
+        let worker = Worker::spawn("dmabuf-consumer", move |waker| {
+            session::run(socket, &services, &waker, &theirs.status);
             theirs.has_left.store(true, Ordering::SeqCst);
-            door_bell.ring();
+            acceptor.wake();
         })?;
         consumers.push((report, worker));
         Ok(())

@@ -4,7 +4,7 @@ use std::io;
 
 use kms_engine::{Canvas, CursorMode, Frame, Rect, Region};
 
-use super::outlet::{BufferId, Geometry, Outlet};
+use super::connection::{BufferId, Connection, Geometry};
 use crate::BufferKind;
 use crate::allocator::{Allocator, Storage};
 use crate::limits::MAX_HELD_FRAMES;
@@ -79,7 +79,7 @@ impl Ring {
         &mut self,
         rect: Rect,
         allocator: &Allocator,
-        outlet: &mut Outlet,
+        connection: &mut Connection,
     ) -> io::Result<bool> {
         if self.slots.len() == MAX_HELD_FRAMES {
             return Ok(false);
@@ -87,7 +87,7 @@ impl Ring {
         let stride = (rect.width * BYTES_A_PIXEL).next_multiple_of(STRIDE_ALIGNMENT);
         let storage = allocator.allocate(
             stride as usize * rect.height as usize,
-            outlet.options.memfd_only,
+            connection.options.memfd_only,
         )?;
         let geometry = Geometry {
             rect,
@@ -95,7 +95,7 @@ impl Ring {
             stride,
             size: storage.size,
         };
-        let id = outlet.introduce(storage.kind, geometry, storage.descriptor.clone());
+        let id = connection.introduce(storage.kind, geometry, storage.descriptor.clone());
         self.slots.push(Slot {
             id,
             storage,
@@ -113,7 +113,9 @@ impl Ring {
     }
 
     /// Lets go of every buffer. Those that the consumer holds live on through its descriptors.
-    pub(super) fn clear(&mut self, outlet: &mut Outlet) {
-        self.slots.drain(..).for_each(|slot| outlet.retire(slot.id));
+    pub(super) fn clear(&mut self, connection: &mut Connection) {
+        self.slots
+            .drain(..)
+            .for_each(|slot| connection.retire(slot.id));
     }
 }

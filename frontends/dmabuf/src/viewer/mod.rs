@@ -22,7 +22,7 @@ use wayland_client::globals::registry_queue_init;
 use wayland_client::{Connection, EventQueue};
 
 use crate::client::{Client, Event, Monitor, MonitorState};
-use crate::{Options, bell, link};
+use crate::{Options, link, worker};
 use globals::Globals;
 use imports::Imports;
 use window::Window;
@@ -201,7 +201,7 @@ impl Viewer {
             (reader.connection_fd(), interest),
             (self.client.as_fd(), PollFlags::IN),
         ];
-        bell::poll(
+        worker::poll(
             &mut sockets.map(|(fd, flags)| PollFd::from_borrowed_fd(fd, flags)),
             timeout,
         )?;

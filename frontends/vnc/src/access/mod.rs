@@ -1,11 +1,9 @@
 //! Who may connect.
 
-mod origin;
 mod password;
 mod throttle;
 mod tls;
 
-pub(crate) use origin::Origins;
 pub(crate) use password::Challenge;
 pub use password::Password;
 use throttle::Throttle;
@@ -19,7 +17,6 @@ use crate::net::{Link, Peer};
 pub(crate) struct Access {
     pub password: Option<Password>,
     pub tls: Option<Tls>,
-    pub origins: Origins,
     pub view_only: bool,
     pub fixed_size: bool,
     pub throttle: Throttle,

@@ -127,7 +127,7 @@ impl Jpeg {
         let [width, height, pitch] = [
             area.width(),
             area.height(),
-            picture.frame().width() * size_of::<u32>(),
+            picture.stride() * size_of::<u32>(),
         ]
         .map(|n| n as c_int);
         image.clear();

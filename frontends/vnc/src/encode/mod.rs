@@ -27,10 +27,12 @@ mod tight;
 mod zlib;
 mod zrle;
 
-pub(crate) use pool::{Pool, Ticket};
+pub(crate) use pool::{LARGE_ORDER_PIXELS, Pool, Ticket};
 pub(crate) use zlib::Compressor;
 
 use std::ops::Range;
+
+use vhost_kms_console::pictures::Image;
 
 use crate::picture::{Area, Picture};
 use crate::rfb::{self, Packing, PixelFormat, encoding};
@@ -111,6 +113,17 @@ impl Order {
         self.pieces.extend(pieces);
     }
 
+    /// Cuts the pieces that cross from one part of `image` to another, since an encoder reads each
+    /// piece from one buffer.
+    pub(crate) fn cut_at_edges(&mut self, image: &Image) {
+        let cut = |piece: &Piece| {
+            let quality = piece.quality;
+            let areas = image.split(piece.area).into_iter();
+            areas.map(move |area| Piece { area, quality })
+        };
+        self.pieces = self.pieces.iter().flat_map(cut).collect();
+    }
+
     pub(crate) fn pixels(&self) -> usize {
         self.pieces.iter().map(|piece| piece.area.pixels()).sum()
     }
@@ -179,6 +192,8 @@ struct Scratch {
 
 /// Encodes consecutive pieces on one thread.
 struct Encoder<'a> {
+    image: &'a Image,
+    /// The part of `image` that holds the current piece.
     picture: &'a Picture,
     settings: Settings,
     opens_stream: bool,
@@ -192,6 +207,7 @@ impl Encoder<'_> {
         self.out.opens_stream = self.opens_stream;
         self.out.compressor.take_if(|old| old.level() != level);
         for piece in pieces {
+            self.picture = self.image.part_at(piece.area);
             match self.settings.method {
                 Method::Raw => self.raw(piece.area),
                 Method::Hextile => self.hextile(piece.area),

@@ -6,13 +6,19 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 
+use vhost_kms_console::pictures::{Image, ImagePart};
+
 use super::{Compressor, Encoded, Encoder, Order, PIECE_PIXELS, Piece, Scratch, Settings};
-use crate::limits::MAX_ENCODER_THREADS;
-use crate::net::Doorbell;
-use crate::picture::{Picture, Source};
+use crate::limits::{MAX_ENCODER_THREADS, MAX_UNFINISHED_ORDERS};
+use crate::net::Waker;
+use crate::shared_watch::Source;
 
 /// Less than this is encoded in the time that waking a thread would take.
 const INLINE_PIXELS: usize = 96 * 96;
+
+/// An order of this size is shared between clients, and may wait for another. A smaller one gains
+/// more from its client's own compression history, and never waits for a large one.
+pub(crate) const LARGE_ORDER_PIXELS: usize = 256 * 256;
 
 /// Names an order until its result is collected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,7 +28,7 @@ pub(crate) struct Ticket(u64);
 struct Job {
     ticket: Ticket,
     position: usize,
-    picture: Picture,
+    image: Image,
     settings: Settings,
     pieces: Vec<Piece>,
     opens_stream: bool,
@@ -34,7 +40,8 @@ type Share = (Ticket, usize, Encoded);
 impl Job {
     fn run(self, scratch: &mut Scratch) -> Share {
         let encoder = Encoder {
-            picture: &self.picture,
+            image: &self.image,
+            picture: &ImagePart::default(),
             settings: self.settings,
             opens_stream: self.opens_stream,
             scratch,
@@ -50,6 +57,7 @@ impl Job {
 /// An order that has not been collected.
 struct Unfinished {
     source: Source,
+    is_large: bool,
     shares: Vec<Option<Encoded>>,
 }
 
@@ -57,64 +65,81 @@ struct Unfinished {
 pub(crate) struct Pool {
     threads: usize,
     jobs: Option<Sender<Job>>,
+    /// The queue of one further thread, for small orders while the others have a large one.
+    small_jobs: Option<Sender<Job>>,
     finished: (Sender<Share>, Receiver<Share>),
-    doorbell: Doorbell,
+    waker: Waker,
     unfinished: HashMap<Ticket, Unfinished>,
     issued: u64,
     scratch: Box<Scratch>,
 }
 
 impl Pool {
-    /// `doorbell` rings when a thread has a result for [`Pool::collect`].
-    pub(crate) fn new(doorbell: Doorbell) -> Self {
+    /// `waker` is woken when a thread has a result for [`Pool::collect`].
+    pub(crate) fn new(waker: Waker) -> Self {
         let cores = thread::available_parallelism().map_or(1, usize::from);
         Self {
             threads: cores.min(MAX_ENCODER_THREADS),
             jobs: None,
+            small_jobs: None,
             finished: channel(),
-            doorbell,
+            waker,
             unfinished: HashMap::new(),
             issued: 0,
             scratch: Box::default(),
         }
     }
 
-    /// Whether an order of this source is yet to be collected, even one that nobody wants any more.
-    pub(crate) fn is_encoding(&self, source: Source) -> bool {
-        self.unfinished.values().any(|order| order.source == source)
+    /// Whether a large order of this source is yet to be collected, even an abandoned one.
+    pub(crate) fn has_large_order_of(&self, source: Source) -> bool {
+        let mut orders = self.unfinished.values();
+        orders.any(|order| order.is_large && order.source == source)
+    }
+
+    /// Whether no order should be added. A client could otherwise abandon orders without end.
+    pub(crate) fn is_full(&self) -> bool {
+        self.unfinished.len() >= MAX_UNFINISHED_ORDERS
     }
 
     /// Starts an order. `compressor` must be the last that wrote to the recipient's stream.
     pub(crate) fn submit(
         &mut self,
         source: Source,
-        picture: &Picture,
+        image: &Image,
         order: &Order,
         mut compressor: Option<Compressor>,
     ) -> Ticket {
         self.issued += 1;
         let (ticket, pixels) = (Ticket(self.issued), order.pixels());
         let parts = split_evenly(order, (pixels / PIECE_PIXELS).clamp(1, self.threads));
+        let is_large = pixels >= LARGE_ORDER_PIXELS;
+        let overtakes = !is_large && self.unfinished.values().any(|order| order.is_large);
         let shares = parts.iter().map(|_| None).collect();
-        self.unfinished
-            .insert(ticket, Unfinished { source, shares });
+        self.unfinished.insert(
+            ticket,
+            Unfinished {
+                source,
+                is_large,
+                shares,
+            },
+        );
         for (position, pieces) in parts.into_iter().enumerate() {
             let job = Job {
                 ticket,
                 position,
-                picture: picture.clone(),
+                image: image.clone(),
                 settings: order.settings,
                 pieces,
                 opens_stream: order.opens_stream && position == 0,
                 compressor: compressor.take(),
             };
             let left_over = if pixels > INLINE_PIXELS {
-                self.hand_over(job)
+                self.hand_over(job, overtakes)
             } else {
                 Some(job)
             };
             if let Some(job) = left_over {
-                // The receiver is ours, so it is there.
+                // The pool holds the receiver, so this cannot fail.
                 let _ = self.finished.0.send(job.run(&mut self.scratch));
             }
         }
@@ -122,32 +147,37 @@ impl Pool {
     }
 
     /// Gives the job back if no thread can take it.
-    fn hand_over(&mut self, job: Job) -> Option<Job> {
-        if self.jobs.is_none() {
+    fn hand_over(&mut self, job: Job, overtakes: bool) -> Option<Job> {
+        let (queue, threads) = match overtakes {
+            true => (&mut self.small_jobs, 1),
+            false => (&mut self.jobs, self.threads),
+        };
+        if queue.is_none() {
             let report = |error: &_| tracing::warn!("cannot start a VNC encoder thread: {error}");
-            self.jobs = self.spawn().inspect_err(report).ok();
+            let started = Self::spawn(threads, &self.finished.0, &self.waker);
+            *queue = started.inspect_err(report).ok();
         }
-        match &self.jobs {
+        match queue {
             Some(jobs) => jobs.send(job).err().map(|refused| refused.0),
             None => Some(job),
         }
     }
 
-    fn spawn(&self) -> io::Result<Sender<Job>> {
+    fn spawn(threads: usize, finished: &Sender<Share>, waker: &Waker) -> io::Result<Sender<Job>> {
         let (sender, receiver) = channel::<Job>();
         let queue = Arc::new(Mutex::new(receiver));
-        for _ in 0..self.threads {
-            let (queue, finished) = (queue.clone(), self.finished.0.clone());
-            let doorbell = self.doorbell.clone();
+        for _ in 0..threads {
+            let (queue, finished) = (queue.clone(), finished.clone());
+            let waker = waker.clone();
             let next = move || queue.lock().unwrap_or_else(PoisonError::into_inner).recv();
             thread::Builder::new()
                 .name("vnc-encode".into())
                 .spawn(move || {
                     let mut scratch = Scratch::default();
                     while let Ok(job) = next() {
-                        // Nobody is left to tell if the server has stopped.
+                        // This fails only after the server has stopped.
                         let _ = finished.send(job.run(&mut scratch));
-                        doorbell.ring();
+                        waker.wake();
                     }
                 })?;
         }
@@ -158,7 +188,7 @@ impl Pool {
     pub(crate) fn collect(&mut self) -> Option<(Ticket, Vec<Encoded>)> {
         while let Ok((ticket, position, encoded)) = self.finished.1.try_recv() {
             let shares = &mut self.unfinished.get_mut(&ticket)?.shares;
-            shares[position] = Some(encoded);
+            *shares.get_mut(position)? = Some(encoded);
             if shares.iter().all(Option::is_some) {
                 let shares = self.unfinished.remove(&ticket)?.shares;
                 return Some((ticket, shares.into_iter().flatten().collect()));
@@ -186,22 +216,43 @@ fn split_evenly(order: &Order, ways: usize) -> Vec<Vec<Piece>> {
 #[cfg(test)]
 mod tests {
     use kms_engine::Target;
+    use vhost_kms_console::pictures::Area;
 
     use super::*;
-    use crate::picture::Area;
+
+    const SOURCE: Source = Source {
+        target: Target::Desktop,
+        cursor_drawn_in: true,
+    };
+
+    fn submit(pool: &mut Pool, side: u16) -> Ticket {
+        let mut order = Order::raw();
+        order.add(Area::sized(side, side), None);
+        pool.submit(SOURCE, &Image::default(), &order, None)
+    }
 
     #[test]
-    fn an_order_keeps_its_source_busy_until_it_is_collected() {
-        let [ours, other] = [true, false].map(|cursor_drawn_in| Source {
-            target: Target::Desktop,
-            cursor_drawn_in,
+    fn a_small_order_is_encoded_while_a_large_one_holds_every_thread() {
+        let mut pool = Pool::new(Waker::new().unwrap());
+        // Nothing takes jobs from this queue, so the large order never ends.
+        let (jobs, _stuck) = channel();
+        pool.jobs = Some(jobs);
+        submit(&mut pool, 1024);
+        let small = submit(&mut pool, 200);
+        let collected = vhost_kms_harness::wait_for("the small order", || {
+            pool.collect().ok_or_else(String::new)
         });
-        let (mut pool, frame) = (Pool::new(Doorbell::new().unwrap()), Area::sized(8, 8));
-        let mut order = Order::raw();
-        order.add(frame, None);
-        let ticket = pool.submit(ours, &Picture::black(frame), &order, None);
-        assert!(pool.is_encoding(ours) && !pool.is_encoding(other));
-        assert_eq!(pool.collect().unwrap().0, ticket);
-        assert!(!pool.is_encoding(ours));
+        assert_eq!(collected.0, small);
+        assert!(pool.has_large_order_of(SOURCE));
+    }
+
+    #[test]
+    fn small_orders_keep_no_source_busy_but_are_limited() {
+        let mut pool = Pool::new(Waker::new().unwrap());
+        for _ in 0..MAX_UNFINISHED_ORDERS {
+            assert!(!pool.is_full());
+            submit(&mut pool, 8);
+        }
+        assert!(pool.is_full() && !pool.has_large_order_of(SOURCE));
     }
 }

@@ -78,12 +78,12 @@ impl Listener {
                 stream.set_nonblocking(true)?;
                 stream.set_nodelay(true)?;
                 probe_while_idle(&stream)?;
-                Ok((Link::new(Box::new(stream)), Peer(Some(address))))
+                Ok((Link::new(stream), Peer(Some(address))))
             }
             Socket::Unix(listener) => {
                 let (stream, _) = listener.accept()?;
                 stream.set_nonblocking(true)?;
-                Ok((Link::new(Box::new(stream)), Peer(None)))
+                Ok((Link::new(stream), Peer(None)))
             }
         }
     }

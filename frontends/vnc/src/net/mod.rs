@@ -1,11 +1,9 @@
-//! Sockets, and the TLS and WebSocket layers that may lie between them and RFB.
+//! Listening sockets, and waking the thread that polls them.
 
-mod link;
 mod listener;
-mod pipe;
-mod websocket;
 
-pub(crate) use link::{Chunk, Link};
+pub(crate) use vhost_kms_web::{Chunk, Link};
+
 pub(crate) use listener::{Listener, Peer};
 
 use std::io;
@@ -16,20 +14,20 @@ use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 
 /// Wakes the server's thread from any other. It is polled by edge, so it is never read.
 #[derive(Clone, Debug)]
-pub(crate) struct Doorbell(Arc<EventFd>);
+pub(crate) struct Waker(Arc<EventFd>);
 
-impl Doorbell {
+impl Waker {
     pub(crate) fn new() -> io::Result<Self> {
         Ok(Self(Arc::new(EventFd::new(EFD_NONBLOCK | EFD_CLOEXEC)?)))
     }
 
-    pub(crate) fn ring(&self) {
-        // Only a counter that has reached 2^64 refuses.
+    pub(crate) fn wake(&self) {
+        // An eventfd write fails only if its counter would overflow.
         let _ = self.0.write(1);
     }
 }
 
-impl AsRawFd for Doorbell {
+impl AsRawFd for Waker {
     fn as_raw_fd(&self) -> RawFd {
         self.0.as_raw_fd()
     }

@@ -1,7 +1,8 @@
 //! A client that has logged in: what it asks for, and the updates that it gets.
 
-mod arrears;
 mod congestion;
+mod input;
+mod pending_damage;
 mod update;
 
 pub(crate) use update::{Body, Plan};
@@ -10,23 +11,24 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use kms_engine::Target;
+use vhost_kms_console::pictures::{Area, Move};
 
 use crate::Leds;
 use crate::encode::{Compressor, Method, Ticket};
-use crate::input::Holder;
-use crate::monitors;
 use crate::net::Link;
-use crate::picture::{Area, CursorShape, Move, Source};
 use crate::rfb::{
     self, Abilities, ClientMessage, Fence, Layout, PixelFormat, ProtocolError, ResizeStatus,
     UpdateHead,
 };
+use crate::screens;
 use crate::services::Services;
-use arrears::Arrears;
+use crate::shared_watch::{CursorShape, Source};
 use congestion::Congestion;
+use input::ClientInput;
+use pending_damage::PendingDamage;
 
 /// An update that the encoders are working on.
-struct Pending {
+struct UpdateInFlight {
     ticket: Ticket,
     moves: Vec<Move>,
     /// The request that it answers, to be put back if it is abandoned.
@@ -35,7 +37,7 @@ struct Pending {
 
 /// What the client has been told beside pixels.
 #[derive(Default)]
-struct Told {
+struct Announced {
     layout: Layout,
     cursor: Option<Arc<CursorShape>>,
     leds: Option<Leds>,
@@ -43,22 +45,22 @@ struct Told {
 }
 
 pub(crate) struct Session {
-    holder: Holder,
+    input: ClientInput,
     target: Target,
     format: PixelFormat,
     abilities: Abilities,
-    told: Told,
+    announced: Announced,
     /// The frame that ServerInit gave.
     first_frame: Area,
     /// None until the client first asks for pixels, which some never do.
-    arrears: Option<Arrears>,
+    damage: Option<PendingDamage>,
     request: Option<Area>,
     /// A full request is answered even when there is nothing to send.
     owes_answer: bool,
     owes_layout: bool,
     continuous: Option<Area>,
     congestion: Congestion,
-    pending: Option<Pending>,
+    in_flight: Option<UpdateInFlight>,
     compressor: Option<Compressor>,
     /// The encodings whose zlib stream has had its header.
     open_streams: Vec<Method>,
@@ -72,34 +74,30 @@ pub(crate) struct Session {
 
 impl Session {
     /// Sends ServerInit.
-    pub(crate) fn start(
-        holder: Holder,
-        target: Target,
-        link: &mut Link,
-        services: &Services,
-    ) -> Self {
-        let layout = monitors::wire_layout(&services.engine, &services.engine.layout(target));
+    pub(crate) fn start(target: Target, link: &mut Link, services: &Services) -> Self {
+        let console = &services.console;
+        let layout = screens::wire_layout(&console.pictures().layout(target));
         link.send(rfb::server_init(
             layout.frame,
-            &monitors::title(&services.engine, target),
+            &screens::title(console, target),
         ));
         Self {
-            holder,
+            input: ClientInput::new(console.input().source()),
             target,
             format: PixelFormat::NATIVE,
             abilities: Abilities::from_list(&[]),
             first_frame: layout.frame,
-            told: Told {
+            announced: Announced {
                 layout,
-                ..Told::default()
+                ..Announced::default()
             },
-            arrears: None,
+            damage: None,
             request: None,
             owes_answer: false,
             owes_layout: false,
             continuous: None,
             congestion: Congestion::new(),
-            pending: None,
+            in_flight: None,
             compressor: None,
             open_streams: Vec::new(),
             deferred_echo: None,
@@ -110,7 +108,7 @@ impl Session {
 
     /// The picture that this client follows, once it has asked for one.
     pub(crate) fn source(&self) -> Option<Source> {
-        self.arrears.as_ref().map(|_| Source {
+        self.damage.as_ref().map(|_| Source {
             target: self.target,
             cursor_drawn_in: self.abilities.cursor.is_none(),
         })
@@ -141,14 +139,15 @@ impl Session {
             let skipped = self.bytes_to_skip.min(link.inbox.len() - consumed);
             self.bytes_to_skip -= skipped;
             consumed += skipped;
-            let Some((message, length)) = ClientMessage::parse(&link.inbox[consumed..])? else {
+            let unread = link.inbox.get(consumed..).unwrap_or_default();
+            let Some((message, length)) = ClientMessage::parse(unread)? else {
                 break;
             };
             let is_input = matches!(
                 message,
                 ClientMessage::Key(_) | ClientMessage::Pointer { .. }
             );
-            if is_input && !services.access.view_only && services.input.is_congested() {
+            if is_input && !services.access.view_only && self.input.is_congested() {
                 self.waits_for_guest = true;
                 break;
             }
@@ -178,15 +177,9 @@ impl Session {
             ClientMessage::SetDesktopSize(layout) => self.resize(&layout, link, services),
             ClientMessage::Ignored { payload } => self.bytes_to_skip = payload,
             ClientMessage::Key(_) | ClientMessage::Pointer { .. } if services.access.view_only => {}
-            ClientMessage::Key(event) => {
-                services
-                    .input
-                    .client_key(self.holder, event, self.abilities.leds)
-            }
+            ClientMessage::Key(event) => self.input.key(event, self.abilities.leds),
             ClientMessage::Pointer { buttons, x, y } => {
-                services
-                    .input
-                    .client_pointer(self.holder, self.target, x, y, buttons);
+                self.input.pointer(self.target, x, y, buttons)
             }
         }
     }
@@ -194,7 +187,7 @@ impl Session {
     fn set_format(&mut self, format: PixelFormat, link: &mut Link) {
         if format != self.format {
             self.start_over();
-            self.told.cursor = None;
+            self.announced.cursor = None;
         }
         self.format = format;
         if let Some(colours) = format.colour_map() {
@@ -204,9 +197,9 @@ impl Session {
 
     fn set_abilities(&mut self, new: Abilities, link: &mut Link, now: Instant) {
         let old = std::mem::replace(&mut self.abilities, new);
-        let drops_a_means =
+        let invalidates_frame =
             old.copy_rect && !new.copy_rect || old.cursor.is_some() != new.cursor.is_some();
-        if drops_a_means || old != new && self.pending.is_some() {
+        if invalidates_frame || old != new && self.in_flight.is_some() {
             self.start_over();
         }
         if old.method != new.method {
@@ -214,7 +207,7 @@ impl Session {
             self.compressor = None;
         }
         if old.cursor != new.cursor {
-            self.told.cursor = None;
+            self.announced.cursor = None;
         }
         if new.fence && !old.fence {
             self.send_fence(0, link, now);
@@ -224,34 +217,34 @@ impl Session {
         }
     }
 
-    /// Abandons the update in the making, whose terms have changed, and owes the whole frame.
+    /// Abandons the update in flight after a change of settings, and marks the whole frame damaged.
     fn start_over(&mut self) {
-        if let Some(pending) = self.pending.take() {
+        if let Some(in_flight) = self.in_flight.take() {
             self.request = self
                 .request
                 .into_iter()
-                .chain(pending.request)
+                .chain(in_flight.request)
                 .reduce(Area::hull);
         }
-        if let Some(arrears) = &mut self.arrears {
-            *arrears = Arrears::everything(self.told.layout.frame);
+        if let Some(damage) = &mut self.damage {
+            *damage = PendingDamage::everything(self.announced.layout.frame);
         }
     }
 
-    fn arrears(&mut self) -> &mut Arrears {
-        let frame = self.told.layout.frame;
-        self.arrears
-            .get_or_insert_with(|| Arrears::everything(frame))
+    fn damage(&mut self) -> &mut PendingDamage {
+        let frame = self.announced.layout.frame;
+        self.damage
+            .get_or_insert_with(|| PendingDamage::everything(frame))
     }
 
     fn request(&mut self, mut area: Area, incremental: bool) {
         // vncdotool follows a change of size, but goes on asking for the frame of ServerInit.
         if area == self.first_frame {
-            area = self.told.layout.frame;
+            area = self.announced.layout.frame;
         }
-        let arrears = self.arrears();
+        let damage = self.damage();
         if !incremental {
-            arrears.add(area);
+            damage.add(area);
             self.owes_answer = true;
             self.owes_layout = self.abilities.screen_layout;
         } else if self.continuous.is_some() {
@@ -262,16 +255,16 @@ impl Session {
 
     fn set_continuous(&mut self, area: Option<Area>, link: &mut Link) {
         self.continuous = area;
-        self.arrears();
+        self.damage();
         if area.is_none() {
-            if self.pending.is_some() {
+            if self.in_flight.is_some() {
                 self.start_over();
             }
             link.send(rfb::END_OF_CONTINUOUS_UPDATES);
         }
     }
 
-    /// Messages are handled one at a time and in order, so blocking before or after is a given.
+    /// Messages are handled one at a time and in order, which satisfies BlockBefore and BlockAfter.
     fn fence(&mut self, mut fence: Fence, link: &mut Link, now: Instant) {
         if fence.flags & Fence::REQUEST == 0 {
             return self.congestion.acknowledged(now);
@@ -300,18 +293,15 @@ impl Session {
         let status = if services.access.view_only || services.access.fixed_size {
             ResizeStatus::Prohibited
         } else {
-            match services
-                .arranger
-                .arrange(&services.engine, self.target, wanted)
-            {
+            match screens::arrange(&services.console, self.target, wanted) {
                 Err(refusal) => refusal,
-                Ok(()) if *wanted == self.told.layout => ResizeStatus::Done,
+                Ok(()) if *wanted == self.announced.layout => ResizeStatus::Done,
                 Ok(()) => ResizeStatus::Forwarded,
             }
         };
         if self.abilities.screen_layout {
             let mut answer = UpdateHead::new();
-            answer.screen_layout(&self.told.layout, Some(status));
+            answer.screen_layout(&self.announced.layout, Some(status));
             link.send(answer.finish(0));
         }
     }

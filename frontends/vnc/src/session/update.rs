@@ -1,14 +1,16 @@
-//! One update's life: planned from a client's arrears, encoded elsewhere, and delivered.
+//! One update's life: planned from a client's pending damage, encoded elsewhere, and delivered.
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Arrears, Pending, Session};
+use vhost_kms_console::pictures::{Area, Change, Image, Move};
+
+use super::{PendingDamage, Session, UpdateInFlight};
 use crate::Leds;
 use crate::encode::{Compressor, Method, Order, Settings, Ticket, jpeg};
 use crate::net::{Chunk, Link};
-use crate::picture::{Area, Change, Mirror, Move};
 use crate::rfb::{Abilities, UpdateHead};
+use crate::shared_watch::SharedWatch;
 
 /// An update that is ready for the encoders.
 pub(crate) struct Plan {
@@ -33,41 +35,50 @@ impl Session {
     /// that stops reading can cost.
     pub(crate) fn is_ready(&self, link: &Link) -> bool {
         let streaming = self.continuous.is_some() && self.congestion.has_room();
-        (streaming || self.request.is_some()) && self.pending.is_none() && link.is_drained()
+        (streaming || self.request.is_some()) && self.in_flight.is_none() && link.is_drained()
+    }
+
+    /// The area that the client has asked for.
+    fn wanted(&self) -> Option<Area> {
+        let requests = self.request.into_iter().chain(self.continuous);
+        requests.reduce(Area::hull)
+    }
+
+    /// Whether its next update would have at least this many pixels.
+    pub(crate) fn is_owed(&self, pixels: usize, now: Instant) -> bool {
+        let owed = self.damage.as_ref().zip(self.wanted());
+        owed.is_some_and(|(damage, wanted)| damage.reaches(pixels, wanted, now))
     }
 
     /// When a ready client is due a lossless refresh.
     pub(crate) fn deadline(&self, link: &Link) -> Option<Instant> {
-        self.arrears
+        self.damage
             .as_ref()?
             .deadline()
             .filter(|_| self.is_ready(link))
     }
 
-    pub(crate) fn follow(&mut self, change: &Change<'_>) {
-        let (frame, may_copy) = (self.told.layout.frame, self.abilities.copy_rect);
-        let arrears = self.arrears();
+    pub(crate) fn follow(&mut self, change: &Change) {
+        let (frame, may_copy) = (self.announced.layout.frame, self.abilities.copy_rect);
+        let damage = self.damage();
         if change.resized {
-            arrears.add(frame);
+            damage.add(frame);
         } else {
-            arrears.follow(change, may_copy && change.frame == frame);
+            damage.follow(change, may_copy && change.damage.frame() == frame);
         }
     }
 
     /// The next update of a ready client, if it lacks anything.
     pub(crate) fn plan(
         &mut self,
-        mirror: &Mirror,
+        watch: &SharedWatch,
+        image: &Image,
         leds: Leds,
         link: &mut Link,
         now: Instant,
     ) -> Option<Plan> {
-        self.announce_layout(mirror, link);
-        let wanted = self
-            .request
-            .into_iter()
-            .chain(self.continuous)
-            .reduce(Area::hull)?;
+        self.announce_layout(watch, link);
+        let wanted = self.wanted()?;
         let Abilities {
             method,
             quality,
@@ -87,20 +98,22 @@ impl Session {
                 && !self.open_streams.contains(&method),
         };
         let moves = self
-            .arrears()
+            .damage()
             .take(wanted, quality.filter(|_| lossy), &mut order, now);
+        order.cut_at_edges(image);
         let has_pixels = !order.pieces.is_empty() || !moves.is_empty();
-        let has_news = self.owes_cursor(mirror) || self.owes_leds(leds) || self.owes_scancodes();
-        (has_pixels || has_news || self.owes_answer).then_some(Plan { order, moves })
+        let has_pseudo_rectangles =
+            self.owes_cursor(watch) || self.owes_leds(leds) || self.owes_scancodes();
+        (has_pixels || has_pseudo_rectangles || self.owes_answer).then_some(Plan { order, moves })
     }
 
     /// A new size or layout goes in an update of its own, as the protocol demands. A client that
     /// cannot resize keeps its frame, and sees the picture's top left on black.
-    fn announce_layout(&mut self, mirror: &Mirror, link: &mut Link) {
-        let layout = mirror.layout();
-        let resized = self.abilities.can_resize() && layout.frame != self.told.layout.frame;
+    fn announce_layout(&mut self, watch: &SharedWatch, link: &mut Link) {
+        let layout = watch.layout();
+        let resized = self.abilities.can_resize() && layout.frame != self.announced.layout.frame;
         let mut head = UpdateHead::new();
-        if self.abilities.screen_layout && (self.owes_layout || *layout != self.told.layout) {
+        if self.abilities.screen_layout && (self.owes_layout || *layout != self.announced.layout) {
             head.screen_layout(layout, None);
         } else if resized {
             head.desktop_size(layout.frame);
@@ -108,10 +121,10 @@ impl Session {
             return;
         }
         link.send(head.finish(0));
-        let old_frame = std::mem::replace(&mut self.told.layout, layout.clone()).frame;
+        let old_frame = std::mem::replace(&mut self.announced.layout, layout.clone()).frame;
         self.owes_layout = false;
         if resized {
-            self.arrears = Some(Arrears::everything(layout.frame));
+            self.damage = Some(PendingDamage::everything(layout.frame));
             // This answers an incremental request; a full one is still owed its pixels.
             self.request = self.owes_answer.then_some(layout.frame);
             let widen = |area: Area| {
@@ -125,17 +138,17 @@ impl Session {
         }
     }
 
-    fn owes_cursor(&self, mirror: &Mirror) -> bool {
-        let known = |shape: &Arc<_>| Arc::ptr_eq(shape, mirror.cursor());
-        self.abilities.cursor.is_some() && !self.told.cursor.as_ref().is_some_and(known)
+    fn owes_cursor(&self, watch: &SharedWatch) -> bool {
+        let known = |shape: &Arc<_>| Arc::ptr_eq(shape, watch.cursor());
+        self.abilities.cursor.is_some() && !self.announced.cursor.as_ref().is_some_and(known)
     }
 
     fn owes_leds(&self, leds: Leds) -> bool {
-        self.abilities.leds && self.told.leds != Some(leds)
+        self.abilities.leds && self.announced.leds != Some(leds)
     }
 
     fn owes_scancodes(&self) -> bool {
-        self.abilities.scancodes && !self.told.scancodes
+        self.abilities.scancodes && !self.announced.scancodes
     }
 
     /// Gives up the compressor, whose history is of no use once another has written to the stream.
@@ -145,7 +158,7 @@ impl Session {
 
     pub(crate) fn await_body(&mut self, ticket: Ticket, plan: Plan) {
         self.owes_answer = false;
-        self.pending = Some(Pending {
+        self.in_flight = Some(UpdateInFlight {
             ticket,
             moves: plan.moves,
             request: self.request.take(),
@@ -153,25 +166,25 @@ impl Session {
     }
 
     pub(crate) fn awaits(&self, ticket: Ticket) -> bool {
-        self.pending
+        self.in_flight
             .as_ref()
-            .is_some_and(|pending| pending.ticket == ticket)
+            .is_some_and(|in_flight| in_flight.ticket == ticket)
     }
 
     pub(crate) fn deliver(
         &mut self,
         body: &mut Body,
-        mirror: &Mirror,
+        watch: &SharedWatch,
         leds: Leds,
         link: &mut Link,
         now: Instant,
     ) {
-        let mut head = self.news(mirror, leds);
+        let mut head = self.pseudo_rectangles(watch, leds);
         for moved in self
-            .pending
+            .in_flight
             .take()
             .into_iter()
-            .flat_map(|pending| pending.moves)
+            .flat_map(|in_flight| in_flight.moves)
         {
             head.copy(moved);
         }
@@ -186,7 +199,7 @@ impl Session {
             self.open_streams.push(self.abilities.method);
         }
         for &area in &body.lossy {
-            self.arrears().sent_as_jpeg(area, now);
+            self.damage().sent_as_jpeg(area, now);
         }
         if self.continuous.is_some() && self.abilities.fence {
             self.send_fence(bytes, link, now);
@@ -194,19 +207,19 @@ impl Session {
     }
 
     /// The pseudo-rectangles that the client is owed.
-    fn news(&mut self, mirror: &Mirror, leds: Leds) -> UpdateHead {
+    fn pseudo_rectangles(&mut self, watch: &SharedWatch, leds: Leds) -> UpdateHead {
         let mut head = UpdateHead::new();
         if self.owes_scancodes() {
             head.accept_scancodes();
-            self.told.scancodes = true;
+            self.announced.scancodes = true;
         }
         if self.owes_leds(leds) {
             head.leds(leds);
-            self.told.leds = Some(leds);
+            self.announced.leds = Some(leds);
         }
-        if let Some(encoding) = self.abilities.cursor.filter(|_| self.owes_cursor(mirror)) {
-            head.cursor(mirror.cursor(), encoding, self.format);
-            self.told.cursor = Some(mirror.cursor().clone());
+        if let Some(encoding) = self.abilities.cursor.filter(|_| self.owes_cursor(watch)) {
+            head.cursor(watch.cursor(), encoding, self.format);
+            self.announced.cursor = Some(watch.cursor().clone());
         }
         head
     }

@@ -216,8 +216,10 @@ fn the_last_keys_of_a_client_that_leaves_at_once_wait_for_a_slow_guest() {
     rig.connect(&[RAW]).sync();
     drop(client);
     assert_eq!(rig.guest.take(), "");
-    rig.guest.backlog.store(0, Ordering::SeqCst);
     wait_until("the client is gone", || rig.server.clients().is_empty());
+    rig.guest.backlog.store(0, Ordering::SeqCst);
+    // A command runs after all earlier input.
+    rig.server.input().type_text("").unwrap();
     assert_eq!(rig.guest.take(), ["+30 -30"; 2000].join(" "));
 }
 

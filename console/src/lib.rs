@@ -1,0 +1,125 @@
+//! A VM as a person meets it: its monitors, their pictures, its keyboard and pointer, and what
+//! happens to them. Frontends and commands translate their protocol into calls of one [`Console`].
+//!
+//! ```
+//! use kms_engine::{CursorMode, Engine, Profile, Target};
+//! use vhost_kms_console::{Console, ConsoleOptions};
+//!
+//! let engine = Engine::new(&Profile::default())?;
+//! let console = Console::new(&engine, ConsoleOptions::default());
+//! console.monitors().plug_mode(engine.find_connector("1")?, "640x480".parse()?)?;
+//!
+//! // No guest has lit the monitor, so it is black, and takes no memory.
+//! let image = console.pictures().snapshot(Target::Desktop, CursorMode::Drawn)?;
+//! assert_eq!((image.frame().width(), image.frame().height()), (640, 480));
+//! assert_eq!(console.pictures().memory_used(), 0);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![deny(unsafe_code)]
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
+
+pub mod events;
+pub mod input;
+pub mod monitors;
+pub mod pictures;
+
+mod desktop;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use kms_engine::{Engine, Subscription};
+
+use events::EventLog;
+use input::{Input, InputSink, Keymap};
+use monitors::Monitors;
+use pictures::{DEFAULT_PICTURE_BUDGET, Pictures};
+
+/// A console's settings. Start from [`ConsoleOptions::default`].
+#[non_exhaustive]
+pub struct ConsoleOptions {
+    /// The guest's keyboard and tablet. Without them, input is refused.
+    pub input: Option<Arc<dyn InputSink>>,
+    /// The guest's keyboard layout.
+    pub keymap: Keymap,
+    /// The most bytes that copies of the monitors' pictures may take.
+    pub picture_budget: u64,
+}
+
+impl Default for ConsoleOptions {
+    fn default() -> Self {
+        Self {
+            input: None,
+            keymap: Keymap::default(),
+            picture_budget: DEFAULT_PICTURE_BUDGET,
+        }
+    }
+}
+
+/// The one owner of an engine's monitors, pictures, input and events. Clones share it.
+#[derive(Clone)]
+pub struct Console(Arc<Parts>);
+
+struct Parts {
+    engine: Engine,
+    monitors: Monitors,
+    pictures: Pictures,
+    input: Input,
+    events: EventLog,
+    _engine_events: Subscription,
+}
+
+impl Console {
+    /// A console for `engine`. It starts no thread.
+    pub fn new(engine: &Engine, options: ConsoleOptions) -> Self {
+        let events = EventLog::default();
+        Self(Arc::new(Parts {
+            engine: engine.clone(),
+            monitors: Monitors::new(engine),
+            pictures: Pictures::new(engine, options.picture_budget),
+            input: Input::new(engine, options.input, options.keymap),
+            _engine_events: events.follow_engine(engine),
+            events,
+        }))
+    }
+
+    /// The display controller, for reading its state. Change monitors through [`Self::monitors`].
+    pub fn engine(&self) -> &Engine {
+        &self.0.engine
+    }
+
+    /// Plugging, unplugging, resizing and docking.
+    pub fn monitors(&self) -> &Monitors {
+        &self.0.monitors
+    }
+
+    /// What the monitors show.
+    pub fn pictures(&self) -> &Pictures {
+        &self.0.pictures
+    }
+
+    /// The keyboard and the pointer.
+    pub fn input(&self) -> &Input {
+        &self.0.input
+    }
+
+    /// What has happened.
+    pub fn events(&self) -> &EventLog {
+        &self.0.events
+    }
+}
+
+/// Locks a mutex even if a thread panicked with it, so that one failed call does not end the rest.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
