@@ -10,6 +10,18 @@
 //! | `control` | the workspace's crates |
 //! | `confine` | nothing of ours |
 
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
+
 mod cli;
 mod confine;
 mod control;

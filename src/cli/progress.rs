@@ -16,7 +16,10 @@ pub(crate) fn spinner(message: impl Display, limit: Option<Seconds>) -> Progress
         .unwrap_or_default();
     let template = format!("{{spinner}} {{elapsed}}{limit}: {{wide_msg}}");
     let bar = ProgressBar::new_spinner()
-        .with_style(ProgressStyle::with_template(&template).expect("the template is valid"))
+        .with_style(
+            ProgressStyle::with_template(&template)
+                .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+        )
         .with_message(message.to_string())
         .with_finish(ProgressFinish::AndClear);
     if !bar.is_hidden() {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
-/// By then every part has let go of what it held for somebody who left.
+/// How long the parts are given to free what they held for a guest, monitor or client that has gone.
 const TRIM_DELAY: Duration = Duration::from_secs(1);
 
 /// Makes a freed frame go back to the system.
@@ -42,7 +42,7 @@ pub(crate) fn trim_soon() {
             libc::malloc_trim(0)
         };
         IS_WAITING.store(false, Ordering::SeqCst);
-        // Whoever left during the delay has not had all of it.
+        // A request that came during the delay needs a whole delay of its own.
         if IS_DUE.load(Ordering::SeqCst) {
             trim_soon();
         }

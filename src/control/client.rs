@@ -1,7 +1,6 @@
 //! The command line's side: finding the daemon, and calling it.
 
 use std::io::{self, BufReader, ErrorKind};
-use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -9,6 +8,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use super::Method;
+use super::connection::Connection;
 use super::wire::{self, Reply, Request};
 use crate::control::failure::{Context, Failure, Result};
 use crate::control::instance;
@@ -16,8 +16,6 @@ use crate::control::instance;
 /// How long a command waits for a daemon, since a script may have only just started it.
 const START_GRACE: Duration = Duration::from_secs(1);
 const START_POLL: Duration = Duration::from_millis(10);
-/// How long a socket may take to show that a daemon is behind it.
-const GREETING_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The flag of every command that talks to a daemon.
 #[derive(Debug, clap::Args)]
@@ -28,10 +26,10 @@ pub(crate) struct ControlFlag {
 }
 
 /// Why there is no connection yet.
-enum Absence {
-    /// A daemon that is starting would look like this.
-    ForNow(Failure),
-    ForGood(Failure),
+enum ConnectError {
+    /// A daemon that is still starting would cause this too.
+    Transient(Failure),
+    Permanent(Failure),
 }
 
 impl ControlFlag {
@@ -39,25 +37,29 @@ impl ControlFlag {
         self.connect_within(START_GRACE)
     }
 
-    /// Connects, giving a daemon up to `patience` to appear.
-    pub(crate) fn connect_within(&self, patience: Duration) -> Result<Client> {
+    /// Connects, giving a daemon up to `timeout` to appear.
+    pub(crate) fn connect_within(&self, timeout: Duration) -> Result<Client> {
         let start = Instant::now();
         loop {
             match self.socket().and_then(|path| Client::connect(&path)) {
                 Ok(client) => return Ok(client),
-                Err(Absence::ForNow(_)) if start.elapsed() < patience => thread::sleep(START_POLL),
-                Err(Absence::ForNow(failure) | Absence::ForGood(failure)) => return Err(failure),
+                Err(ConnectError::Transient(_)) if start.elapsed() < timeout => {
+                    thread::sleep(START_POLL)
+                }
+                Err(ConnectError::Transient(failure) | ConnectError::Permanent(failure)) => {
+                    return Err(failure);
+                }
             }
         }
     }
 
-    fn socket(&self) -> Result<PathBuf, Absence> {
+    fn socket(&self) -> Result<PathBuf, ConnectError> {
         if let Some(path) = &self.control {
             return Ok(path.clone());
         }
-        match &instance::running().map_err(Absence::ForGood)?[..] {
+        match &instance::running().map_err(ConnectError::Permanent)?[..] {
             [only] => Ok(only.control.clone()),
-            [] => Err(Absence::ForNow(Failure::new(
+            [] => Err(ConnectError::Transient(Failure::new(
                 "no daemon is running: start one with `vhost-kms run`, `serve` or `demo`. \
                  If yours was started with --control, give the same path here",
             ))),
@@ -72,7 +74,7 @@ impl ControlFlag {
                         )
                     })
                     .collect();
-                Err(Absence::ForGood(Failure::new(format!(
+                Err(ConnectError::Permanent(Failure::new(format!(
                     "{} daemons are running; choose one with --control or VHOST_KMS_CONTROL:{choices}",
                     several.len()
                 ))))
@@ -83,20 +85,27 @@ impl ControlFlag {
 
 /// A connection to a daemon.
 #[derive(Debug)]
-pub(crate) struct Client(BufReader<UnixStream>);
+pub(crate) struct Client {
+    stream: BufReader<Connection>,
+    is_closed: bool,
+}
 
 impl Client {
-    fn connect(path: &Path) -> Result<Self, Absence> {
+    fn connect(path: &Path) -> Result<Self, ConnectError> {
         let shown = path.display();
-        let stream = UnixStream::connect(path).map_err(|error| match error.kind() {
-            ErrorKind::NotFound | ErrorKind::ConnectionRefused => Absence::ForNow(Failure::new(format!(
+        let stream = Connection::open(path).map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => ConnectError::Transient(Failure::new(format!(
                 "no daemon is running at {shown}: start one with `--control {shown}`, or correct the path"
             ))),
-            _ => Absence::ForGood(Failure::new(format!(
+            ErrorKind::PermissionDenied => ConnectError::Permanent(Failure::new(format!(
                 "cannot connect to {shown}: {error}; run as the user who started the daemon"
             ))),
+            _ => ConnectError::Permanent(Failure::new(format!("cannot connect to {shown}: {error}"))),
         })?;
-        let mut client = Self(BufReader::new(stream));
+        let mut client = Self {
+            stream: BufReader::new(stream),
+            is_closed: false,
+        };
         let greeting = client.greet().map_err(|_| {
             Failure::new(format!(
                 "{shown} does not answer: give --control the daemon's control socket, not the VMM's, \
@@ -105,18 +114,22 @@ impl Client {
         });
         match greeting.map(|reply| reply.as_failure()) {
             Ok(None) => Ok(client),
-            Ok(Some(failure)) | Err(failure) => Err(Absence::ForGood(failure)),
+            Ok(Some(failure)) | Err(failure) => Err(ConnectError::Permanent(failure)),
         }
     }
 
-    /// Calls may take any time, so this quick one is what catches a wrong socket.
+    /// Makes a call that a daemon answers at once, to find out whether this is a control socket.
     fn greet(&mut self) -> io::Result<Reply> {
-        self.0.get_ref().set_read_timeout(Some(GREETING_TIMEOUT))?;
         // A daemon that refuses the connection has closed it, but its reason can still be read.
         let _ = self.send("org.varlink.service.GetInfo", Value::Null, false);
         let reply = self.receive()?;
-        self.0.get_ref().set_read_timeout(None)?;
+        self.stream.get_mut().allow_long_calls()?;
         Ok(reply)
+    }
+
+    /// Whether the daemon has closed the connection, as it does when it ends.
+    pub(crate) fn is_closed(&self) -> bool {
+        self.is_closed
     }
 
     /// Calls a method and waits for its reply.
@@ -161,21 +174,24 @@ impl Client {
 
     fn send(&mut self, method: &str, parameters: Value, more: bool) -> io::Result<()> {
         let parameters = serde_json::from_value(parameters)?;
-        wire::send(
-            self.0.get_ref(),
-            &Request {
-                method: method.into(),
-                parameters,
-                more,
-                oneway: false,
-            },
-        )
+        self.stream.get_ref().send(&Request {
+            method: method.into(),
+            parameters,
+            more,
+            oneway: false,
+        })
     }
 
     fn receive(&mut self) -> io::Result<Reply> {
-        let message = wire::receive(&mut self.0, u64::MAX)?;
-        Ok(serde_json::from_slice(&message.ok_or_else(|| {
-            io::Error::other("the daemon has ended")
-        })?)?)
+        match wire::receive(&mut self.stream, u64::MAX) {
+            Ok(Some(message)) => Ok(serde_json::from_slice(&message)?),
+            Err(error) if error.kind() == ErrorKind::TimedOut => Err(error),
+            _ => {
+                self.is_closed = true;
+                Err(io::Error::other(
+                    "the daemon has ended, or has dropped this command for not reading its replies",
+                ))
+            }
+        }
     }
 }

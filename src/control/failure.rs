@@ -3,9 +3,13 @@
 use std::fmt::{self, Display};
 use std::process::ExitCode;
 
+use super::printable;
+
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
 /// A message for the user, which says what to do about it where anything can be done.
+///
+/// It may quote any input: the constructors make it [`printable`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Failure {
     pub(crate) kind: FailureKind,
@@ -24,7 +28,7 @@ impl Failure {
     pub(crate) fn of_kind(kind: FailureKind, message: impl Display) -> Self {
         Self {
             kind,
-            message: message.to_string(),
+            message: printable::text(&message.to_string()),
         }
     }
 

@@ -1,5 +1,6 @@
 //! Each daemon's directory of sockets under the user's runtime directory, and finding them again.
 
+use std::fmt::Display;
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -7,8 +8,8 @@ use std::{env, process};
 
 use tempfile::TempDir;
 
-use crate::control::failure::{Context, Failure, Result};
-use crate::control::socket::Occupant;
+use crate::control::failure::{Failure, Result};
+use crate::control::socket::{MAX_PATH_BYTES, PathState};
 
 pub(crate) const CONTROL_SOCKET: &str = "control";
 /// Where `run` keeps its view of a snapshot that cloud-hypervisor restores.
@@ -49,12 +50,12 @@ pub(crate) struct Running {
 
 /// The user's daemons whose control socket is in the default place.
 pub(crate) fn running() -> Result<Vec<Running>> {
-    let mut daemons: Vec<_> = surviving_directories(&runtime_directory()?)
+    let mut daemons: Vec<_> = surviving_directories(&RuntimeDirectory::open()?.path)
         .into_iter()
         .filter_map(|directory| {
             let control = directory.join(CONTROL_SOCKET);
             let (process, _) = directory.file_name()?.to_str()?.split_once('-')?;
-            (Occupant::of(&control) == Occupant::LiveSocket).then(|| Running {
+            (PathState::of(&control) == PathState::LiveSocket).then(|| Running {
                 control,
                 process: process.into(),
             })
@@ -65,13 +66,18 @@ pub(crate) fn running() -> Result<Vec<Running>> {
 }
 
 fn create_directory() -> Result<TempDir> {
-    let parent = runtime_directory()?;
-    surviving_directories(&parent);
-    tempfile::Builder::new()
+    let parent = RuntimeDirectory::open()?;
+    surviving_directories(&parent.path);
+    let directory = tempfile::Builder::new()
         .prefix(&format!("{}-", process::id()))
         .rand_bytes(4)
-        .tempdir_in(&parent)
-        .context("cannot create a directory for the sockets")
+        .tempdir_in(&parent.path)
+        .map_err(|error| parent.failure(error))?;
+    if directory.path().join(CONTROL_SOCKET).as_os_str().len() > MAX_PATH_BYTES {
+        let cause = format!("a socket's path has at most {MAX_PATH_BYTES} bytes");
+        return Err(parent.failure(cause));
+    }
+    Ok(directory)
 }
 
 /// Lists the instances' directories, after removing those of daemons that were killed.
@@ -84,7 +90,7 @@ fn surviving_directories(parent: &Path) -> Vec<PathBuf> {
         let abandoned = !files.is_empty()
             && files
                 .iter()
-                .all(|file| Occupant::of(file) == Occupant::StaleSocket);
+                .all(|file| PathState::of(file) == PathState::StaleSocket);
         !(abandoned && fs::remove_dir_all(directory).is_ok())
     });
     directories
@@ -95,35 +101,52 @@ fn entries(directory: &Path) -> Vec<PathBuf> {
     entries.map(|entry| entry.path()).collect()
 }
 
-fn runtime_directory() -> Result<PathBuf> {
-    let user = rustix::process::geteuid().as_raw();
-    // After `su` or `sudo -E` the variable still names another user's directory.
-    let session = env::var_os("XDG_RUNTIME_DIR")
-        .map(PathBuf::from)
-        .filter(|path| path.is_absolute() && fs::metadata(path).is_ok_and(|it| it.uid() == user));
-    let directory = match session {
-        Some(session) => session.join("vhost-kms"),
-        None => env::temp_dir().join(format!("vhost-kms-{user}")),
-    };
+/// The directory that holds those of all the user's daemons.
+struct RuntimeDirectory {
+    path: PathBuf,
+    /// The environment variable that chose it, if one did.
+    variable: Option<&'static str>,
+}
 
-    let fix = "set XDG_RUNTIME_DIR to a directory of your own";
-    let found = DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(&directory)
-        .and_then(|()| fs::symlink_metadata(&directory))
-        .map_err(|error| {
-            Failure::new(format!(
-                "cannot create {}: {error}; {fix}",
-                directory.display()
-            ))
-        })?;
-    if found.is_dir() && found.uid() == user && found.mode() & 0o022 == 0 {
-        Ok(directory)
-    } else {
-        Err(Failure::new(format!(
-            "{} is not a directory that only you can write to; remove it, or {fix}",
-            directory.display()
-        )))
+impl RuntimeDirectory {
+    fn open() -> Result<Self> {
+        let user = rustix::process::geteuid().as_raw();
+        // After `su` or `sudo -E` the variable still names another user's directory.
+        let is_ours = |path: &PathBuf| fs::metadata(path).is_ok_and(|it| it.uid() == user);
+        let session = env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
+        let temporary = env::var_os("TMPDIR").filter(|path| !path.is_empty());
+        let directory = match session.filter(|path| path.is_absolute() && is_ours(path)) {
+            Some(session) => Self {
+                path: session.join("vhost-kms"),
+                variable: Some("XDG_RUNTIME_DIR"),
+            },
+            None => Self {
+                variable: temporary.is_some().then_some("TMPDIR"),
+                path: PathBuf::from(temporary.unwrap_or("/tmp".into()))
+                    .join(format!("vhost-kms-{user}")),
+            },
+        };
+        let found = DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(&directory.path)
+            .and_then(|()| fs::symlink_metadata(&directory.path))
+            .map_err(|error| directory.failure(error))?;
+        if found.is_dir() && found.uid() == user && found.mode() & 0o022 == 0 {
+            Ok(directory)
+        } else {
+            Err(directory.failure("it is not a directory that only you can write to, so remove it"))
+        }
+    }
+
+    fn failure(&self, cause: impl Display) -> Failure {
+        let fix = match self.variable {
+            Some(variable) => format!("That place comes from {variable}: set it to"),
+            None => "Set XDG_RUNTIME_DIR or TMPDIR to".into(),
+        };
+        Failure::new(format!(
+            "cannot keep sockets in {}: {cause}. {fix} a writable directory of your own",
+            self.path.display()
+        ))
     }
 }

@@ -6,20 +6,29 @@
 pub(crate) mod allocator;
 mod call;
 mod client;
+mod connection;
 pub(crate) mod connector;
 mod daemon;
 pub(crate) mod events;
 pub(crate) mod failure;
 #[cfg(fuzzing)]
+#[expect(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    reason = "a panic is a finding"
+)]
 pub mod fuzzing;
 pub(crate) mod hotplug;
 pub(crate) mod instance;
 pub(crate) mod interfaces;
+#[allow(clippy::indexing_slicing)]
 pub(crate) mod monitor;
+pub(crate) mod printable;
 mod server;
 pub(crate) mod socket;
 pub(crate) mod status;
 pub(crate) mod values;
+#[allow(clippy::indexing_slicing)]
 pub(crate) mod watch;
 mod wire;
 

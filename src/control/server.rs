@@ -14,8 +14,13 @@ use super::{Call, Method, interfaces};
 use crate::control::Daemon;
 use crate::control::failure::{Context, Failure, Result};
 
-/// How many programs may be connected at once.
-const MAX_CONNECTIONS: usize = 64;
+/// How many connections may be open with no call in progress.
+const MAX_IDLE_CONNECTIONS: usize = 64;
+/// How many calls of one interface may be in progress. Each interface has its own count, so calls
+/// that wait cannot keep `GetStatus` out, nor the `Plug` that they wait for.
+const MAX_CALLS_OF_AN_INTERFACE: usize = 64;
+/// How long a caller may leave the socket full before it is dropped.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(20);
 /// The size of the largest request.
 const MAX_REQUEST_BYTES: u64 = 16 << 20;
 /// How long to let descriptors or memory come back after `accept` has run out of them.
@@ -42,15 +47,48 @@ impl Entry {
 #[derive(Debug)]
 pub(crate) struct Server(Arc<Connections>);
 
-/// Each is owned by its thread.
 #[derive(Debug, Default)]
-struct Connections(Mutex<Vec<Weak<UnixStream>>>);
+struct Connections {
+    /// Each is owned by its thread.
+    streams: Mutex<Vec<Weak<UnixStream>>>,
+    /// The interface of each call in progress.
+    calls: Mutex<Vec<&'static str>>,
+}
 
 impl Connections {
     fn open(&self) -> MutexGuard<'_, Vec<Weak<UnixStream>>> {
-        let mut streams = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut streams = self.streams.lock().unwrap_or_else(PoisonError::into_inner);
         streams.retain(|stream| stream.strong_count() > 0);
         streams
+    }
+
+    fn calls(&self) -> MutexGuard<'_, Vec<&'static str>> {
+        self.calls.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn begin_call(&self, method: &'static str) -> Result<CallInProgress<'_>> {
+        let (interface, _) = method.rsplit_once('.').unwrap_or_default();
+        let mut calls = self.calls();
+        if calls.iter().filter(|&&it| it == interface).count() >= MAX_CALLS_OF_AN_INTERFACE {
+            return Err(Failure::new(format!(
+                "the daemon is serving {MAX_CALLS_OF_AN_INTERFACE} calls of {interface}, its \
+                 limit; end one of those commands"
+            )));
+        }
+        calls.push(interface);
+        Ok(CallInProgress(self, interface))
+    }
+}
+
+/// A call's entry in [`Connections::calls`], which dropping this removes.
+struct CallInProgress<'a>(&'a Connections, &'static str);
+
+impl Drop for CallInProgress<'_> {
+    fn drop(&mut self) {
+        let mut calls = self.0.calls();
+        if let Some(index) = calls.iter().position(|&it| it == self.1) {
+            calls.swap_remove(index);
+        }
     }
 }
 
@@ -72,7 +110,8 @@ impl Server {
 }
 
 impl Drop for Server {
-    /// A call in progress holds the daemon, whose parts clean up only when the last hold goes.
+    /// Each call in progress has a reference to the daemon, whose parts stop only when the last
+    /// reference is dropped. So this waits for the calls to end.
     fn drop(&mut self) {
         for stream in self.0.open().iter().filter_map(Weak::upgrade) {
             // It fails only if the caller has hung up first.
@@ -92,18 +131,26 @@ fn spawn(work: impl FnOnce() + Send + 'static) -> io::Result<()> {
         .map(drop)
 }
 
-fn admit(stream: UnixStream, connections: &Connections, daemon: &Weak<Daemon>) -> io::Result<()> {
+fn admit(
+    stream: UnixStream,
+    connections: &Arc<Connections>,
+    daemon: &Weak<Daemon>,
+) -> io::Result<()> {
+    stream.set_write_timeout(Some(WRITE_TIMEOUT))?;
     let mut open = connections.open();
-    if open.len() >= MAX_CONNECTIONS {
-        let message =
-            format!("the daemon has {MAX_CONNECTIONS} control connections, its limit; close one");
+    if open.len() >= MAX_IDLE_CONNECTIONS + connections.calls().len() {
+        drop(open);
+        let message = format!(
+            "the daemon has {MAX_IDLE_CONNECTIONS} control connections that are idle, its limit; \
+             close one"
+        );
         refuse(&stream, &Failure::new(message));
         return Ok(());
     }
-    let (stream, daemon) = (Arc::new(stream), daemon.clone());
+    let (stream, connections, daemon) = (Arc::new(stream), connections.clone(), daemon.clone());
     open.push(Arc::downgrade(&stream));
     spawn(move || {
-        converse(&stream, &daemon);
+        serve_connection(&stream, &connections, &daemon);
         crate::control::allocator::trim_soon();
     })
 }
@@ -113,17 +160,26 @@ fn refuse(stream: &UnixStream, failure: &Failure) {
     let _ = wire::send(stream, &Reply::failure(failure));
 }
 
-fn converse(stream: &UnixStream, daemon: &Weak<Daemon>) {
+fn serve_connection(stream: &UnixStream, connections: &Connections, daemon: &Weak<Daemon>) {
     let mut reader = BufReader::new(stream);
     while let Some(request) = next_request(&mut reader).transpose() {
         let Some(daemon) = daemon.upgrade() else {
             return;
         };
-        if let Err(error) = request.and_then(|request| dispatch(&daemon, request, stream)) {
-            return refuse(
-                stream,
-                &Failure::wrong_usage(format!("not a varlink call: {error}")),
-            );
+        let request = match request {
+            Ok(request) => request,
+            Err(error) => {
+                let failure = Failure::wrong_usage(format!("not a varlink call: {error}"));
+                return refuse(stream, &failure);
+            }
+        };
+        let method = interfaces::find_method(&request.method).ok();
+        let replied = match method.map(|it| connections.begin_call(it.name)).transpose() {
+            Ok(_in_progress) => dispatch(&daemon, request, stream),
+            Err(failure) => Call::<()>::new(stream, &request).send(&Reply::failure(&failure)),
+        };
+        if replied.is_err() {
+            return;
         }
     }
 }

@@ -6,9 +6,12 @@ use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixDatagram;
 use std::path::Path;
 
+/// The longest path that `sockaddr_un` holds with its terminator.
+pub(crate) const MAX_PATH_BYTES: usize = 107;
+
 /// What is at a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Occupant {
+pub(crate) enum PathState {
     Nothing,
     LiveSocket,
     /// A socket whose process has gone.
@@ -16,7 +19,7 @@ pub(crate) enum Occupant {
     OtherFile,
 }
 
-impl Occupant {
+impl PathState {
     pub(crate) fn of(path: &Path) -> Self {
         match fs::symlink_metadata(path) {
             Err(_) => Self::Nothing,

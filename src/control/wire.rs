@@ -1,11 +1,14 @@
 //! Varlink's messages: JSON objects, each ended by a NUL byte.
 
 use std::io::{self, BufRead, BufWriter, ErrorKind, Read, Write};
+use std::net::Shutdown;
+use std::os::unix::net::UnixStream;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::control::failure::{Failure, FailureKind};
+use crate::control::printable;
 
 /// The errors of `io.vhostkms`, each with a `message`.
 const FAILURES: [(FailureKind, &str); 3] = [
@@ -59,7 +62,7 @@ impl Reply {
     pub(super) fn standard_error(name: &str, field: &str, value: &str) -> Self {
         Self::error(
             format!("org.varlink.service.{name}"),
-            json!({ field: value }),
+            json!({ field: printable::line(value) }),
         )
     }
 
@@ -76,13 +79,15 @@ impl Reply {
     pub(super) fn as_failure(&self) -> Option<Failure> {
         let error = self.error.as_deref()?;
         let kind = FAILURES.into_iter().find(|(_, name)| *name == error);
-        Some(match (kind, self.parameters["message"].as_str()) {
-            (Some((kind, _)), Some(message)) => Failure::of_kind(kind, message),
-            _ => Failure::new(format!(
-                "the daemon answered {error} {}; if it is older than this command, restart it",
-                self.parameters
-            )),
-        })
+        Some(
+            match (kind, self.parameters.get("message").and_then(Value::as_str)) {
+                (Some((kind, _)), Some(message)) => Failure::of_kind(kind, message),
+                _ => Failure::new(format!(
+                    "the daemon answered {error} {}; if it is older than this command, restart it",
+                    self.parameters
+                )),
+            },
+        )
     }
 }
 
@@ -107,9 +112,16 @@ pub(super) fn receive(stream: &mut impl BufRead, limit: u64) -> io::Result<Optio
     }
 }
 
-pub(super) fn send(stream: impl Write, message: &impl Serialize) -> io::Result<()> {
+/// After an error nothing more can be sent, since the peer may have got part of the message.
+pub(super) fn send(stream: &UnixStream, message: &impl Serialize) -> io::Result<()> {
     let mut stream = BufWriter::new(stream);
-    serde_json::to_writer(&mut stream, message)?;
-    stream.write_all(&[0])?;
-    stream.flush()
+    let sent = serde_json::to_writer(&mut stream, message)
+        .map_err(io::Error::from)
+        .and_then(|()| stream.write_all(&[0]))
+        .and_then(|()| stream.flush());
+    if sent.is_err() {
+        // A shutdown fails only if the peer has gone, which ends the writing too.
+        let _ = stream.get_ref().shutdown(Shutdown::Write);
+    }
+    sent
 }

@@ -13,10 +13,8 @@ use vhost_kms_vnc::Address;
 use super::activation;
 use crate::confine::socket_file::SocketFile;
 use crate::control::failure::{Context, Failure, Result};
-use crate::control::socket::Occupant;
+use crate::control::socket::{MAX_PATH_BYTES, PathState};
 
-/// The longest path that `sockaddr_un` holds with its terminator.
-const MAX_PATH_BYTES: usize = 107;
 const BACKLOG: i32 = 128;
 
 /// The sockets that the daemon has bound, and must remove.
@@ -67,12 +65,12 @@ fn listen(path: &Path, flag: &str) -> Result<(UnixListener, SocketFile)> {
             "a socket's path has at most {MAX_PATH_BYTES} bytes; use a relative one"
         )));
     }
-    match Occupant::of(path) {
-        Occupant::LiveSocket => Err(refuse("it is in use by a running program; stop that")),
-        Occupant::OtherFile => Err(refuse("it exists and is not a socket; remove it")),
-        Occupant::StaleSocket => fs::remove_file(path)
+    match PathState::of(path) {
+        PathState::LiveSocket => Err(refuse("it is in use by a running program; stop that")),
+        PathState::OtherFile => Err(refuse("it exists and is not a socket; remove it")),
+        PathState::StaleSocket => fs::remove_file(path)
             .map_err(|error| refuse(&format!("it is a stale socket ({error}); remove it"))),
-        Occupant::Nothing => Ok(()),
+        PathState::Nothing => Ok(()),
     }?;
     bind_privately(path).map_err(|error| match error.kind() {
         ErrorKind::NotFound => refuse("its directory does not exist; create that"),

@@ -2,14 +2,14 @@
 
 mod cloud_hypervisor;
 pub(crate) mod qemu;
+mod query;
 
 use std::ffi::{OsStr, OsString};
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
 
-use crate::control::failure::{Context, Failure, Result};
+use crate::control::failure::{Failure, Result};
 use crate::control::instance::Instance;
+use query::Query;
 
 /// The daemon's sockets, as the VMM must know them.
 #[derive(Debug)]
@@ -25,46 +25,30 @@ pub(crate) struct Wiring {
 /// How to start the VMM.
 #[derive(Debug)]
 pub(crate) struct Launch {
-    /// The program and all of its arguments.
-    pub(crate) command: Vec<OsString>,
+    pub(crate) arguments: Vec<OsString>,
     /// Whether the VMM listens on [`Wiring::qmp`].
     pub(crate) uses_qmp: bool,
     pub(crate) warnings: Vec<String>,
 }
 
-impl Launch {
-    /// Completes the user's `command`. Its program is known by its answers, whatever its name.
-    pub(crate) fn plan(
-        mut command: Vec<OsString>,
-        wiring: &Wiring,
-        instance: &mut Instance,
-    ) -> Result<Self> {
-        let user = command.split_off(1);
-        let program = &command[0];
-        let banner = answer(ask(program, &["--version"])?)?;
-        let version_after = |name| banner.strip_prefix(name)?.split_whitespace().next();
+/// A VMM's program, and what it says that it can do.
+#[derive(Debug)]
+pub(crate) enum Vmm {
+    Qemu(qemu::Installation),
+    CloudHypervisor { version: String, help: String },
+}
 
+impl Vmm {
+    /// The program is known by its answers, whatever its name.
+    pub(crate) fn identify(program: &OsStr) -> Result<Self> {
+        let banner = Query::start(program, &["--version"])?.answer()?;
+        let version_after = |name| banner.strip_prefix(name)?.split_whitespace().next();
         if let Some(version) = version_after("QEMU emulator version ") {
-            let qemu = qemu::Installation::probe(program, version)?;
-            let additions = qemu::Additions::plan(&qemu, &user, wiring)?;
-            command.extend(user);
-            command.extend(additions.arguments.into_iter().map(OsString::from));
-            Ok(Self {
-                command,
-                uses_qmp: additions.uses_qmp,
-                warnings: additions.warnings,
-            })
+            qemu::Installation::probe(program, version).map(Self::Qemu)
         } else if let Some(version) = version_after("cloud-hypervisor ") {
-            let release = cloud_hypervisor::Release {
-                version,
-                help: &answer(ask(program, &["--help"])?)?,
-            };
-            let plan = cloud_hypervisor::Plan::new(&release, user, wiring, instance)?;
-            command.extend(plan.arguments);
-            Ok(Self {
-                command,
-                uses_qmp: false,
-                warnings: plan.warnings,
+            Ok(Self::CloudHypervisor {
+                version: version.into(),
+                help: Query::start(program, &["--help"])?.answer()?,
             })
         } else {
             Err(Failure::wrong_usage(format!(
@@ -74,30 +58,51 @@ impl Launch {
             )))
         }
     }
+
+    /// Completes the user's arguments.
+    pub(crate) fn plan(
+        &self,
+        mut user: Vec<OsString>,
+        wiring: &Wiring,
+        instance: &mut Instance,
+    ) -> Result<Launch> {
+        match self {
+            Self::Qemu(qemu) => {
+                let additions = qemu::Additions::plan(qemu, &user, wiring)?;
+                user.extend(additions.arguments.into_iter().map(OsString::from));
+                Ok(Launch {
+                    arguments: user,
+                    uses_qmp: additions.uses_qmp,
+                    warnings: additions.warnings,
+                })
+            }
+            Self::CloudHypervisor { version, help } => {
+                let release = cloud_hypervisor::Release { version, help };
+                let plan = cloud_hypervisor::Plan::new(&release, user, wiring, instance)?;
+                Ok(Launch {
+                    arguments: plan.arguments,
+                    uses_qmp: false,
+                    warnings: plan.warnings,
+                })
+            }
+        }
+    }
 }
 
-/// Starts `program` with arguments that make it print something and end.
-pub(crate) fn ask(program: &OsStr, question: &[&str]) -> Result<Child> {
-    Command::new(program)
-        .args(question)
-        .stdin(Stdio::null())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null())
-        .spawn()
-        .map_err(|error| match error.kind() {
-            ErrorKind::NotFound => Failure::new(format!(
-                "{} was not found: install QEMU or cloud-hypervisor, or give its full path",
-                program.display()
-            )),
-            _ => Failure::new(format!("cannot start {}: {error}", program.display())),
-        })
-}
-
-pub(crate) fn answer(question: Child) -> Result<String> {
-    let output = question
-        .wait_with_output()
-        .context("cannot read the VMM's answer")?;
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+/// What to install to get `program`, as far as its name tells.
+fn installation_advice(program: &OsStr) -> String {
+    let name = Path::new(program).file_name().unwrap_or_default();
+    let package = match name.to_str().unwrap_or_default() {
+        "qemu-system-x86_64" | "qemu-system-i386" | "kvm" => "qemu-system-x86",
+        "qemu-system-aarch64" | "qemu-system-arm" => "qemu-system-arm",
+        name if name.starts_with("qemu") => return "install QEMU".into(),
+        name if name.starts_with("cloud-hyp") => return "install cloud-hypervisor".into(),
+        _ => return "install QEMU or cloud-hypervisor".into(),
+    };
+    format!(
+        "install QEMU (on Debian, {package} and {})",
+        qemu::DBUS_PACKAGE
+    )
 }
 
 /// A path that is to stand inside one of a VMM's arguments.

@@ -4,9 +4,10 @@ use std::fs;
 use std::process::Command;
 
 use serde_json::json;
-use vhost_kms_harness::Daemon;
+use vhost_kms_harness::{Daemon, User};
 
 use crate::assert_fails;
+use crate::mistakes::assert_short_and_printable;
 
 /// Version 1 of the format. Files like it must open in every later release.
 const VERSION_1: &str = r#"version = 1
@@ -174,5 +175,27 @@ fn a_wrong_file_gets_the_line_the_key_and_the_fix() {
             .args(["--", "qemu-system-x86_64"])
             .output();
         assert_fails(&output.unwrap(), 1, &["vm.toml: ", message]);
+    }
+}
+
+#[test]
+fn an_error_quotes_neither_huge_lines_nor_control_characters() {
+    let user = User::default();
+    let huge = "x".repeat(800_000);
+    for text in [
+        format!("{huge} = 1"),
+        format!("[{huge}]\n[{huge}]"),
+        format!("[monitor] # {huge}\x1b[2J"),
+        format!("connectors = \"\\u001b[2J{huge}\""),
+        format!("\"{}\" = 1", "a b\\n".repeat(100_000)),
+        format!("[hardware]\n\"\\u001b]0;{huge}\\u0007\" = 1"),
+        format!("[[monitor]]\nedid = \"\\r\\u202e{huge}\""),
+        format!("vnc = \"\\u001b[2J{huge}\""),
+        format!("keymap = \"\\u001b[2J{huge}\""),
+    ] {
+        fs::write(user.path("vm.toml"), &text).unwrap();
+        let output = user.run("demo --config vm.toml");
+        assert_short_and_printable(&output);
+        assert_eq!(output.stderr.iter().filter(|&&it| it == b'\n').count(), 1);
     }
 }

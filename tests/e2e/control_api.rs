@@ -158,3 +158,39 @@ fn connections_past_the_limit_are_told_so() {
         daemon.try_run(&["status"]).status.success()
     });
 }
+
+#[test]
+fn waits_up_to_their_limit_keep_no_other_command_out() {
+    let daemon = Daemon::start(&[]);
+    let watch = json!({"method": "io.vhostkms.Watch.WatchEvents", "more": true});
+    let start_watching = |_| {
+        let mut connection = Connection::to(&daemon);
+        connection.send(&watch);
+        assert_eq!(connection.receive()["continues"], true);
+        connection
+    };
+    let mut watchers: Vec<_> = (0..64).map(start_watching).collect();
+    assert_eq!(daemon.status()["guest"]["connected"], false);
+    daemon.run(&["plug", "2"]);
+    let wait = ["wait", "--off"];
+    assert_fails(
+        &daemon.try_run(&wait),
+        1,
+        &["64 calls of io.vhostkms.Watch"],
+    );
+
+    watchers.pop();
+    wait_until("room for a wait", || daemon.try_run(&wait).status.success());
+}
+
+#[test]
+fn a_caller_that_never_reads_is_dropped() {
+    let daemon = Daemon::start(&[]);
+    let mut connection = Connection::to(&daemon);
+    let call = json!({"method": "io.vhostkms.Display.GetStatus"});
+    let socket = connection.0.get_mut();
+    socket
+        .write_all(format!("{call}\0").repeat(1000).as_bytes())
+        .unwrap();
+    wait_until("the daemon to hang up", || socket.write(b" ").is_err());
+}

@@ -3,6 +3,7 @@
 //! `sockets` has a daemon that is not running, and `stock_guest` memory that is not shared.
 
 use std::net::TcpListener;
+use std::process::Output;
 
 use vhost_kms_harness::{Boot, Daemon, User, repository, wait_until};
 
@@ -62,4 +63,40 @@ fn a_low_max_outputs_is_named_with_the_right_number() {
     assert_fails(&daemon.try_run(&wait), 3, &fix);
     let within = daemon.try_run(&["plug", "2"]).stderr;
     assert!(!String::from_utf8_lossy(&within).contains("max_outputs"));
+}
+
+/// Checks that a command failed, with a message that a terminal can show.
+#[track_caller]
+pub(crate) fn assert_short_and_printable(output: &Output) {
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(message.len() < 4000, "it has {} bytes", message.len());
+    assert!(matches!(output.status.code(), Some(1 | 2)), "{message:?}");
+    let is_control = |c: char| (c.is_control() && c != '\n') || c == '\u{202e}';
+    assert!(!message.contains(is_control), "{message:?}");
+}
+
+#[test]
+fn no_error_quotes_a_huge_argument_or_its_control_characters() {
+    let daemon = Daemon::start(&[]);
+    let argument = format!("a\r\x07\x1b[2J{}", "x".repeat(100_000));
+    for words in [
+        "{}",
+        "plug {}",
+        "plug 2 {}",
+        "plug 2 --edid {}",
+        "key {}",
+        "edid {}",
+        "wait --matches {}",
+        "wait --active --timeout {}",
+        "screenshot -o {}",
+        "status --control {}",
+        "fault dock --hub {}",
+        "run -- {}",
+    ] {
+        let words = words.split(' ');
+        let words: Vec<_> = words
+            .map(|it| if it == "{}" { &argument } else { it })
+            .collect();
+        assert_short_and_printable(&daemon.try_run(&words));
+    }
 }

@@ -1,8 +1,13 @@
 //! `vhost-kms run` with the real QEMU.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::os::unix::process::CommandExt;
 
-use vhost_kms_harness::{User, wait_until};
+use rustix::process::{Signal, ioctl_tiocsctty, set_parent_process_death_signal, setsid};
+use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
+use rustix::termios::{LocalModes, tcgetattr};
+use vhost_kms_harness::{Boot, User, wait_for, wait_until};
 
 use crate::assert_fails;
 
@@ -46,7 +51,7 @@ fn the_exit_status_is_the_vmms() {
 
     let mut run = user.start(&format!("run -- {PAUSED_QEMU} -pidfile pid"));
     let qemu = await_qemu(&user);
-    rustix::process::kill_process(qemu, rustix::process::Signal::KILL).unwrap();
+    rustix::process::kill_process(qemu, Signal::KILL).unwrap();
     assert_eq!(run.wait().code(), Some(128 + libc::SIGKILL));
     assert_eq!(fs::read_dir(user.path("vhost-kms")).unwrap().count(), 0);
 }
@@ -83,6 +88,12 @@ fn mistakes_are_named_before_anything_starts() {
         1,
         &["not found", "install QEMU"],
     );
+    for (program, advice) in [
+        ("qemu-system-aarch64", "qemu-system-arm and"),
+        ("cloud-hypervisor", "install cloud-hypervisor,"),
+    ] {
+        assert_fails(&user.run(&format!("run -- ./{program}")), 1, &[advice]);
+    }
     assert_fails(
         &user.run("run -- true"),
         2,
@@ -98,4 +109,75 @@ fn mistakes_are_named_before_anything_starts() {
         2,
         &["remove `-daemonize`"],
     );
+}
+
+#[test]
+fn an_unshared_dimm_is_refused_before_the_start() {
+    let dimm = "-m 256M,slots=1,maxmem=1G -object memory-backend-ram,id=extra,size=128M \
+                -device pc-dimm,memdev=extra";
+    let output = User::default().run(&format!("run --dry-run -- {PAUSED_QEMU} {dimm}"));
+    assert_fails(&output, 2, &["`extra` is not shared", "share=on"]);
+}
+
+#[test]
+fn a_memory_size_that_qemu_rounds_still_starts() {
+    for size in ["0.3G", "131073k", "0"] {
+        let user = User::default();
+        fs::write(user.path("commands"), "quit\n").unwrap();
+        let mut run = user.command(&format!("run -- {PAUSED_QEMU} -m {size} -monitor stdio"));
+        let output = run
+            .stdin(File::open(user.path("commands")).unwrap())
+            .output()
+            .unwrap();
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{errors}");
+    }
+}
+
+#[test]
+fn with_nographic_ctrl_c_goes_to_the_guest_and_ctrl_a_to_qemu() {
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+    let mut terminal = File::from(openpt(flags).unwrap());
+    unlockpt(&terminal).unwrap();
+    rustix::io::ioctl_fionbio(&terminal, true).unwrap();
+    let device = || ioctl_tiocgptpeer(&terminal, flags).unwrap();
+
+    let user = User::default();
+    let mut command = user.command(&format!("run -- {PAUSED_QEMU} -nographic"));
+    command.stdin(device()).stdout(device()).stderr(device());
+    let take_terminal = || {
+        setsid()?;
+        ioctl_tiocsctty(io::stdin())?;
+        Ok(set_parent_process_death_signal(Some(Signal::KILL))?)
+    };
+    // SAFETY: the hook makes three system calls, which is safe between fork and exec.
+    let mut run = unsafe { command.pre_exec(take_terminal) }.spawn().unwrap();
+    wait_until("QEMU to take the terminal", || {
+        let modes = tcgetattr(&terminal).unwrap().local_modes;
+        !modes.contains(LocalModes::ICANON)
+    });
+
+    let mut screen = Vec::new();
+    let mut type_and_see = |keys: &str, expected: &str| {
+        terminal.write_all(keys.as_bytes()).unwrap();
+        wait_for(expected, || {
+            // This ends with an error when there is nothing more to read.
+            let _ = terminal.read_to_end(&mut screen);
+            let screen = String::from_utf8_lossy(&screen);
+            assert!(!screen.contains("terminating on signal"), "{screen}");
+            screen.contains(expected).then_some(()).ok_or(screen.into())
+        });
+    };
+    type_and_see("\x03\x01c", "(qemu)");
+    type_and_see("info status\r", "VM status: paused");
+    type_and_see("\x01x", "QEMU: Terminated");
+    assert!(run.wait().unwrap().success());
+}
+
+#[test]
+fn hotplug_reaches_our_device_past_a_virtio_gpu_of_the_users() {
+    let boot = Boot::new().qemu_arguments(&["-device", "virtio-gpu-pci"]);
+    let (daemon, _guest) = boot.through_run(&[]);
+    daemon.await_status("/guest/hotplug", "doorbell");
+    daemon.run(&["plug", "2", "--wait", "--timeout", "60"]);
 }

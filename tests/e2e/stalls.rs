@@ -1,23 +1,25 @@
-//! Something outside the daemon stops or dies: QEMU, the privileged helper, or the log's reader.
+//! Something outside the daemon stops or dies: QEMU, the privileged helper, the log's reader or
+//! ffmpeg; or the daemon itself does, under a command.
 
 use std::fs;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::unix::net::UnixStream;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::process::{Child, Command, Output, Stdio};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use vhost_kms_harness::vmm::{Flavour, Vmm};
-use vhost_kms_harness::{Boot, DEADLINE, Daemon, Process, User, wait_for, wait_until};
+use vhost_kms_harness::{Boot, DEADLINE, Daemon, Process, User, repository, wait_for, wait_until};
 
 use crate::assert_fails;
 
-/// The daemon's child of this name, as `ps` shows it.
-fn child_of(daemon: &Process, name: &str) -> Pid {
+/// The child of this name, as `ps` shows it.
+fn child_of(parent: &Process, name: &str) -> Pid {
     let (name, parent) = (
         format!("Name:\t{name}"),
-        format!("\nPPid:\t{}\n", daemon.id()),
+        format!("\nPPid:\t{}\n", parent.id()),
     );
     let child = |entry: fs::DirEntry| {
         let status = fs::read_to_string(entry.path().join("status")).ok()?;
@@ -172,4 +174,58 @@ fn a_full_log_pipe_holds_up_nobody_and_lost_lines_are_counted() {
     let report = log.find(|line| line.as_ref().unwrap().contains("were dropped"));
     let (report, count) = (report.unwrap().unwrap(), dropped().unwrap());
     assert!(report.contains(&format!(" {count} log lines")), "{report}");
+}
+
+#[test]
+fn a_qmp_socket_that_sends_only_events_does_not_hold_plug() {
+    let daemon = Daemon::start(&["--monitor", "64x48", "--qmp", "{dir}/qmp"]);
+    let qmp = UnixListener::bind(daemon.path("qmp")).unwrap();
+    let mut vmm = Vmm::connect(daemon.gpu_socket(), Flavour::QemuGpu);
+    vmm.show(0, 64, 48, &[0; 64 * 48]);
+    thread::spawn(move || {
+        let (mut peer, _) = qmp.accept().unwrap();
+        while peer
+            .write_all(b"{\"QMP\": {}, \"event\": \"RESUME\"}\n")
+            .is_ok()
+        {
+            thread::sleep(Duration::from_millis(100));
+        }
+    });
+    let output = output_within(60, &mut daemon.command(&["plug", "2"]));
+    assert_fails(&output, 0, &["QEMU does not answer"]);
+}
+
+#[test]
+fn a_recording_fails_when_its_daemon_stops_answering() {
+    let mut daemon = Daemon::start(&["--monitor", "64x48"]);
+    let video = daemon.path("a.webm");
+    let mut record = Process::spawn(daemon.command(&["record", "-o"]).arg(&video));
+    wait_until("the recording to start", || video.exists());
+    daemon.process.signal(libc::SIGSTOP);
+    assert_eq!(record.wait().code(), Some(1));
+    let log = record.log();
+    assert!(
+        log.contains("ends early") && log.contains("does not answer"),
+        "{log}"
+    );
+}
+
+#[test]
+fn a_recording_fails_when_ffmpeg_stops() {
+    let daemon = Daemon::start(&["--monitor", "640x480"]);
+    let video = daemon.path("a.webm");
+    let mut record = Process::spawn(daemon.command(&["record", "-o"]).arg(&video));
+    wait_until("the recording to start", || video.exists());
+    let _ffmpeg = Stopped::new(child_of(&record, "ffmpeg"));
+    record.signal(libc::SIGINT);
+    assert_eq!(record.wait().code(), Some(1));
+    assert!(record.log().contains("ffmpeg has made no progress"));
+}
+
+#[test]
+fn run_gives_up_on_a_vmm_that_never_tells_its_version() {
+    let user = User::default();
+    let mut run = user.command("run --");
+    let output = output_within(60, run.arg(repository().join("tests/e2e/silent-vmm")));
+    assert_fails(&output, 1, &["silent-vmm --version", "has not ended"]);
 }

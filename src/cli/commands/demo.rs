@@ -17,8 +17,8 @@ pub(crate) struct Demo {
 
 impl Demo {
     pub(crate) fn run(self) -> Result<()> {
-        let mut signals = signals::termination()?;
         let setup = self.daemon.set_up()?;
+        let mut signals = signals::termination()?;
         // The scene goes first, so that a daemon which answers has its monitors lit.
         let _scene = demo::start(&setup.engine).context("cannot start the scene")?;
         let prepared = Service::prepare(setup, &VmmSettings::default(), None, Instance::default())?;

@@ -1,11 +1,10 @@
 //! `events`: a line for each thing that happens.
 
-use std::io::{self, ErrorKind, Write};
-
-use crate::control::ControlFlag;
+use crate::cli::output;
 use crate::control::events::EventRecord;
-use crate::control::failure::{Context, Result};
+use crate::control::failure::Result;
 use crate::control::interfaces::watch::WatchEvents;
+use crate::control::{ControlFlag, printable};
 
 /// Print a line for each hotplug, modeset, rejected commit, guest reset and viewer
 #[derive(Debug, clap::Args)]
@@ -37,12 +36,11 @@ impl Events {
                 let line = if self.json {
                     serde_json::json!(event).to_string()
                 } else {
-                    as_text(&event)
+                    printable::line(&as_text(&event))
                 };
-                match writeln!(io::stdout(), "{line}") {
-                    // A reader such as `grep -m1` has found what it waited for.
-                    Err(error) if error.kind() == ErrorKind::BrokenPipe => return Ok(()),
-                    written => written.context("cannot write to standard output")?,
+                // A reader such as `grep -m1` leaves when it has found what it waited for.
+                if !output::print_if_read(line + "\n")? {
+                    return Ok(());
                 }
             }
         }

@@ -45,8 +45,10 @@ enum News {
     /// The duration is over.
     End,
     Signal,
-    /// The daemon refused, or has gone.
-    Broken(Failure),
+    /// The daemon has closed the connection.
+    Closed(Failure),
+    /// The daemon has refused, or has stalled.
+    Failed(Failure),
 }
 
 impl Record {
@@ -58,7 +60,7 @@ impl Record {
             match news.recv() {
                 Ok(News::Frame(first)) if picture.apply(&first, None)? => break,
                 Ok(News::Frame(_)) => {}
-                Ok(News::Broken(failure)) => return Err(failure),
+                Ok(News::Closed(failure) | News::Failed(failure)) => return Err(failure),
                 _ => return Err(Failure::new("stopped before the first frame")),
             }
         }
@@ -75,10 +77,10 @@ impl Record {
             self.duration,
         );
         let (mut frames, mut latest) = (1, Duration::ZERO);
-        let was_signalled = loop {
+        let end = loop {
             let update = match news.recv() {
                 Ok(News::Frame(update)) => update,
-                end => break matches!(end, Ok(News::Signal)),
+                end => break end,
             };
             latest = update.time.into();
             if picture.apply(&update, None)? {
@@ -91,7 +93,9 @@ impl Record {
         let length = start.elapsed().max(latest).min(limit);
         drop(news);
         // A signal overtakes the frames that wait for a slow encoder, but the video must end on the last.
-        if was_signalled && let Ok(last) = self.present_frame() {
+        if matches!(end, Ok(News::Signal))
+            && let Ok(last) = self.present_frame()
+        {
             picture = Bitmap::default();
             picture.apply(&last, None)?;
         }
@@ -99,6 +103,15 @@ impl Record {
         video.finish(&picture, length)?;
         drop(progress);
         let length = Seconds::from(length);
+        match end {
+            // The daemon's own end is a normal end of a recording.
+            Ok(News::Closed(_)) if self.control.connect_within(Duration::ZERO).is_err() => {}
+            Ok(News::Closed(cause) | News::Failed(cause)) => {
+                let message = format!("{shown} ends early, after {frames} frames: {cause}");
+                return Err(Failure::new(message));
+            }
+            _ => {}
+        }
         output::note(format_args!("wrote {shown}: {length}, {frames} frames"));
         Ok(())
     }
@@ -137,18 +150,21 @@ impl Record {
                 .map(|_| on_signal.send(News::Signal))
         });
 
-        let client = self.control.connect()?;
+        let mut client = self.control.connect()?;
         let request = self.request();
         thread::spawn(move || {
-            let end = forward_frames(client, &request, &sender);
-            sender.send(end.map_or_else(News::Broken, |()| News::End))
+            sender.send(match forward_frames(&mut client, &request, &sender) {
+                Ok(()) => News::End,
+                Err(failure) if client.is_closed() => News::Closed(failure),
+                Err(failure) => News::Failed(failure),
+            })
         });
         Ok(news)
     }
 }
 
 fn forward_frames(
-    mut client: Client,
+    client: &mut Client,
     request: &WatchFrames,
     sender: &SyncSender<News>,
 ) -> Result<()> {

@@ -1,7 +1,7 @@
 //! `run`: the daemon and its VMM, started and ended together.
 
 use std::borrow::Cow;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitCode, ExitStatus};
 
@@ -16,7 +16,7 @@ use crate::control::failure::{Context, Result};
 use crate::control::instance::Instance;
 use crate::daemon::Service;
 use crate::daemon::settings::VmmSettings;
-use crate::launch::{Launch, Wiring};
+use crate::launch::{Vmm, Wiring};
 
 /// A shell reports death by a signal as this plus the signal's number.
 const SIGNAL_STATUS_BASE: i32 = 128;
@@ -40,9 +40,12 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub(crate) fn run(mut self) -> Result<ExitCode> {
-        let signals = signals::termination()?;
+    pub(crate) fn run(self) -> Result<ExitCode> {
         let setup = self.daemon.set_up()?;
+        let mut words = self.command.into_iter();
+        let program = words.next().unwrap_or_default();
+        let vmm = Vmm::identify(&program)?;
+        let signals = signals::termination()?;
         let mut sockets = VmmSettings::from(self.vmm);
         let mut instance = Instance::default();
         let wiring = Wiring {
@@ -53,15 +56,14 @@ impl Run {
             outputs: setup.engine.fixed_connectors().len(),
         };
 
-        let launch = Launch::plan(self.command, &wiring, &mut instance)?;
+        let launch = vmm.plan(words.collect(), &wiring, &mut instance)?;
         for warning in &launch.warnings {
             tracing::warn!("{warning}");
         }
-        self.command = launch.command;
         if self.dry_run {
-            let words: Vec<_> = self
-                .command
-                .iter()
+            let words: Vec<_> = [&program]
+                .into_iter()
+                .chain(&launch.arguments)
                 .map(|word| quote(word.to_string_lossy()))
                 .collect();
             return output::print(words.join(" ") + "\n").map(|()| ExitCode::SUCCESS);
@@ -78,15 +80,15 @@ impl Run {
             .add_signal(SIGCHLD)
             .context("cannot catch signals")?;
         // A program that starts before the sandbox closes does not inherit it.
-        let vmm = spawn(&self.command)?;
+        let vmm = spawn(&program, &launch.arguments)?;
         let _service = prepared.serve(Some(Pid::from_child(&vmm)))?;
         supervise(vmm, signals).map(exit_code)
     }
 }
 
-fn spawn(words: &[OsString]) -> Result<Child> {
-    let mut command = Command::new(&words[0]);
-    command.args(&words[1..]);
+fn spawn(program: &OsStr, arguments: &[OsString]) -> Result<Child> {
+    let mut command = Command::new(program);
+    command.args(arguments);
     // If we are killed outright, a VM that nobody can see or reach should not live on.
     let end_with_us = || {
         Ok(rustix::process::set_parent_process_death_signal(Some(
@@ -97,7 +99,7 @@ fn spawn(words: &[OsString]) -> Result<Child> {
     unsafe { command.pre_exec(end_with_us) };
     command
         .spawn()
-        .context(format_args!("cannot start {}", words[0].display()))
+        .context(format_args!("cannot start {}", program.display()))
 }
 
 /// Passes our signals on, and keeps the display up until the VMM has ended.

@@ -45,13 +45,9 @@ impl Serve {
         let inherited = self.fd.map(inherit).transpose()?;
         let serves_one_vmm = matches!(inherited, Some(Socket::Connected(_)));
 
+        let setup = self.daemon.set_up()?;
         let mut signals = signals::termination()?;
-        let prepared = Service::prepare(
-            self.daemon.set_up()?,
-            &self.vmm.into(),
-            inherited,
-            Instance::default(),
-        )?;
+        let prepared = Service::prepare(setup, &self.vmm.into(), inherited, Instance::default())?;
         if let Some(gpu) = prepared.daemon.gpu.as_ref().filter(|_| serves_one_vmm) {
             let waiting = signals.handle();
             gpu.subscribe(move |event| {

@@ -18,6 +18,7 @@ use toml::{Spanned, Value};
 use crate::cli::commands::CommandLine;
 use crate::control::failure::{Context, Failure, Result};
 use crate::control::monitor::MonitorDescription;
+use crate::control::printable;
 
 /// The largest configuration file, in bytes.
 const MAX_CONFIG_SIZE: u64 = 1 << 20;
@@ -30,17 +31,20 @@ pub(crate) struct Config {
 }
 
 /// Parses the command line, with the keys of `--config` standing in for flags that it lacks.
-pub(crate) fn parse_command_line() -> Result<CommandLine> {
+/// The inner error is the parser's, which may be a request for help.
+pub(crate) fn parse_command_line() -> Result<Result<CommandLine, clap::Error>> {
     let mut arguments: Vec<OsString> = std::env::args_os().collect();
-    // A flag may need another that only the file has, so this first look forgives everything.
-    let given = CommandLine::command()
-        .ignore_errors(true)
-        .get_matches_from(&arguments);
+    // A flag may need another that only the file has, so this first pass ignores errors.
+    let first_pass = CommandLine::command().ignore_errors(true);
+    let given = match first_pass.try_get_matches_from(&arguments) {
+        Ok(given) => given,
+        Err(help) => return Ok(Err(help)),
+    };
     let (name, given) = given
         .subcommand()
         .map_or((None, &given), |(name, given)| (Some(name), given));
     let Ok(Some(path)) = given.try_get_one::<PathBuf>("config") else {
-        return Ok(CommandLine::parse());
+        return Ok(CommandLine::try_parse_from(arguments));
     };
 
     let source = Source::read(path)?;
@@ -50,8 +54,12 @@ pub(crate) fn parse_command_line() -> Result<CommandLine> {
         first_flag..first_flag,
         flags::from_keys(&source, name.unwrap_or("serve"), given)?,
     );
-    let mut command_line = CommandLine::parse_from(arguments);
-    if let Some(flags) = command_line.daemon_flags() {
+    let mut command_line = CommandLine::try_parse_from(arguments);
+    if let Some(flags) = command_line
+        .as_mut()
+        .ok()
+        .and_then(CommandLine::daemon_flags)
+    {
         flags.file = config;
     }
     Ok(command_line)
@@ -81,7 +89,11 @@ impl<'a> Source<'a> {
     }
 
     fn fault(&self, offset: usize, reason: impl Display) -> Failure {
-        let error = ProfileError::at(&self.text, offset, reason.to_string());
+        self.failure(&ProfileError::at(&self.text, offset, reason.to_string()))
+    }
+
+    fn failure(&self, error: &ProfileError) -> Failure {
+        let error = printable::line(&error.to_string());
         Failure::new(format_args!("{}: {error}", self.path.display()))
     }
 
@@ -100,7 +112,7 @@ impl<'a> Source<'a> {
     }
 
     fn config(&self) -> Result<Config> {
-        let profile = Profile::from_toml(&self.text).context(self.path.display())?;
+        let profile = Profile::from_toml(&self.text).map_err(|error| self.failure(&error))?;
         let keys = self.keys()?;
         let hardware = keys.contains_key("hardware").then_some(profile);
         if let Some((key, _)) = keys.get_key_value("profile").filter(|_| hardware.is_some()) {

@@ -5,6 +5,7 @@
 
 mod bitmap;
 mod expectation;
+mod ffmpeg;
 mod png_file;
 mod video;
 

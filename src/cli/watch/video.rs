@@ -4,20 +4,23 @@
 //! rests for an hour is one frame, and every change keeps its millisecond.
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::process::CommandExt;
-use std::path::Path;
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::fmt::Display;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 
 use super::Bitmap;
+use super::ffmpeg::Ffmpeg;
+use crate::cli::output;
 use crate::control::failure::{Context, Failure, Result};
 
 /// The longest side that VP8 has room for, made even.
 const MAX_VIDEO_SIDE: u32 = 16382;
 
-const READ_FRAMES: &str = "-nostdin -y -v error -probesize 32 -f ivf -c:v rawvideo -i pipe:0";
+/// Without `-xerror`, ffmpeg 5 exits with 0 when it cannot write the end of the file.
+const READ_FRAMES: &str =
+    "-nostdin -y -xerror -v error -probesize 32 -f ivf -c:v rawvideo -i pipe:0";
 /// VP8 knows only BT.601, which is also what ffmpeg converts to; players must be told so.
 const KEEP_TIMES_AND_COLOURS: &str = "-fps_mode passthrough -enc_time_base 1:1000 -pix_fmt yuv420p \
     -colorspace smpte170m -color_primaries bt709 -color_trc iec61966-2-1 -color_range tv";
@@ -52,8 +55,10 @@ impl VideoFormat {
 
 #[derive(Debug)]
 pub(crate) struct Video {
-    ffmpeg: Child,
-    input: ChildStdin,
+    ffmpeg: Ffmpeg,
+    path: PathBuf,
+    /// The file that ffmpeg writes.
+    file: File,
     width: u32,
     height: u32,
     /// The time of the latest frame.
@@ -68,39 +73,36 @@ impl Video {
         let mut output = OsString::from("file:");
         output.push(path);
         let options = [READ_FRAMES, KEEP_TIMES_AND_COLOURS, format.encoder()];
-        let started = Command::new("ffmpeg")
-            .args(
-                options
-                    .iter()
-                    .flat_map(|options| options.split_whitespace()),
-            )
-            .arg(output)
-            .stdin(Stdio::piped())
-            // Ctrl-C is for us; ffmpeg ends when its input does.
-            .process_group(0)
-            .spawn();
-        let mut ffmpeg = started.map_err(|error| match error.kind() {
-            ErrorKind::NotFound => {
-                Failure::new("recording needs ffmpeg: install it, as with `apt install ffmpeg`")
-            }
-            _ => Failure::new(format!("cannot start ffmpeg: {error}")),
-        })?;
-        // ffmpeg would find this out only at its first frames, which a still picture holds back.
-        if let Err(error) = File::create(path) {
-            let _ = ffmpeg.kill().and_then(|()| ffmpeg.wait());
-            return Err(error).context(format_args!("cannot write {}", path.display()));
-        }
-        let mut input = ffmpeg.stdin.take().expect("it was asked to be a pipe");
-        input
-            .write_all(&ivf_header(width as u16, height as u16))
-            .map_err(ffmpeg_ended)?;
-        Ok(Self {
+        let options = options.into_iter().flat_map(str::split_whitespace);
+        let ffmpeg = Ffmpeg::start(Command::new("ffmpeg").args(options).arg(output))?;
+        // ffmpeg would open the file only at its first frames, which a still picture holds back.
+        let file = File::create(path).context(format_args!("cannot write {}", path.display()))?;
+        let mut video = Self {
             ffmpeg,
-            input,
+            path: path.into(),
+            file,
             width,
             height,
             last_ms: None,
-        })
+        };
+        video.send(&ivf_header(width as u16, height as u16))?;
+        Ok(video)
+    }
+
+    fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        self.ffmpeg.send(bytes).map_err(|cause| self.abandon(cause))
+    }
+
+    /// Removes the file if nothing has reached it. The start of a video may still be of use.
+    fn abandon(&self, cause: impl Display) -> Failure {
+        if fs::symlink_metadata(&self.path).is_ok_and(|file| file.is_file() && file.len() == 0) {
+            // The failure that is reported is the cause, whether or not this works.
+            let _ = fs::remove_file(&self.path);
+        }
+        Failure::new(format_args!(
+            "cannot write {}: {cause}",
+            self.path.display()
+        ))
     }
 
     /// Shows `picture` from `time` on. One of another size is padded or shrunk.
@@ -118,10 +120,7 @@ impl Video {
             &time_ms.to_le_bytes(),
             &pixels,
         ];
-        parts
-            .iter()
-            .try_for_each(|part| self.input.write_all(part))
-            .map_err(ffmpeg_ended)
+        parts.iter().try_for_each(|part| self.send(part))
     }
 
     /// Holds `picture`, the latest, until `end`, and completes the file.
@@ -130,12 +129,10 @@ impl Video {
         for before_end in [2, 1].map(Duration::from_millis) {
             self.add(picture, end.saturating_sub(before_end))?;
         }
-        drop(self.input);
-        let status = self.ffmpeg.wait().context("cannot wait for ffmpeg")?;
-        status
-            .success()
-            .then_some(())
-            .ok_or_else(|| Failure::new(format!("ffmpeg failed ({status})")))
+        let finished = self.ffmpeg.finish(&self.file);
+        finished
+            .and_then(|()| output::sync(&self.file).map_err(Failure::new))
+            .map_err(|cause| self.abandon(cause))
     }
 }
 
@@ -154,10 +151,4 @@ fn ivf_header(width: u16, height: u16) -> Vec<u8> {
         &unknown_length.to_le_bytes(),
     ]
     .concat()
-}
-
-fn ffmpeg_ended(error: io::Error) -> Failure {
-    Failure::new(format!(
-        "ffmpeg, which must be 5.1 or later, stopped taking frames: {error}"
-    ))
 }

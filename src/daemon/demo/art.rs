@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use font8x8::legacy::BASIC_LEGACY;
-use kms_engine::{Format, Framebuffer, HostMemory};
+use kms_engine::{Format, Framebuffer, FramebufferError, HostMemory};
 
 pub(super) const VIDEO_SIZE: (u32, u32) = (320, 180);
 pub(super) const VIDEO_FRAMES: u32 = 24;
@@ -16,10 +16,10 @@ const BLACK: Color = [0.0; 3];
 
 /// Red, green and blue from 0 to 1.
 type Color = [f32; 3];
+pub(super) type Painted = Result<Framebuffer, FramebufferError>;
 
-fn wrap(format: Format, width: u32, height: u32, bytes: Vec<u8>) -> Framebuffer {
+fn wrap(format: Format, width: u32, height: u32, bytes: Vec<u8>) -> Painted {
     Framebuffer::packed(format, width, height, HostMemory::new(bytes))
-        .expect("painted to this size")
 }
 
 /// Paints premultiplied pixels from a colour and an alpha for each.
@@ -28,7 +28,7 @@ fn paint(
     width: u32,
     height: u32,
     pixel: impl Fn(u32, u32) -> (Color, f32),
-) -> Framebuffer {
+) -> Painted {
     let mut bytes = Vec::with_capacity(width as usize * height as usize * 4);
     for y in 0..height {
         for x in 0..width {
@@ -56,7 +56,7 @@ fn is_ink(text: &str, (middle, top): (u32, u32), zoom: u32, x: u32, y: u32) -> b
 }
 
 /// A gradient with a grid and a title, at the screen's own size.
-pub(super) fn backdrop(width: u32, height: u32, title: &str) -> Framebuffer {
+pub(super) fn backdrop(width: u32, height: u32, title: &str) -> Painted {
     const GRID: u32 = 120;
     let zoom = (width / (8 * title.len() as u32 + 160)).max(1);
     paint(Format::Xrgb8888, width, height, |x, y| {
@@ -80,7 +80,7 @@ pub(super) fn backdrop(width: u32, height: u32, title: &str) -> Framebuffer {
 }
 
 /// One frame of a looping plasma, in limited-range BT.709 NV12.
-pub(super) fn video(frame: u32) -> Framebuffer {
+pub(super) fn video(frame: u32) -> Painted {
     let (width, height) = VIDEO_SIZE;
     let phase = TAU * frame as f32 / VIDEO_FRAMES as f32;
     let wave = |at: u32, length: f32, shift: f32| (at as f32 / length + shift).sin();
@@ -102,7 +102,7 @@ pub(super) fn video(frame: u32) -> Framebuffer {
 }
 
 /// An arrow that points up, with a word that shows any turn or reflection.
-pub(super) fn card() -> Framebuffer {
+pub(super) fn card() -> Painted {
     let middle = CARD_SIDE / 2;
     paint(Format::Xrgb8888, CARD_SIDE, CARD_SIDE, |x, y| {
         let off_centre = x.abs_diff(middle);
@@ -114,7 +114,7 @@ pub(super) fn card() -> Framebuffer {
 }
 
 /// A small checkerboard, to be scaled up.
-pub(super) fn checker() -> Framebuffer {
+pub(super) fn checker() -> Painted {
     paint(Format::Xrgb8888, CHECKER_SIDE, CHECKER_SIDE, |x, y| {
         let color = match (y / 8, (x / 8 + y / 8) % 2) {
             (3 | 4, _) if is_ink("scaled", (CHECKER_SIDE / 2, 28), 1, x, y) => WHITE,
@@ -126,7 +126,7 @@ pub(super) fn checker() -> Framebuffer {
 }
 
 /// A translucent disc with a soft edge.
-pub(super) fn disc(color: Color) -> Framebuffer {
+pub(super) fn disc(color: Color) -> Painted {
     let middle = CARD_SIDE / 2;
     paint(Format::Argb8888, CARD_SIDE, CARD_SIDE, |x, y| {
         let distance = (x.abs_diff(middle) as f32).hypot(y.abs_diff(middle) as f32);
@@ -138,7 +138,7 @@ pub(super) fn disc(color: Color) -> Framebuffer {
 }
 
 /// A pointer with its tip at the top left corner.
-pub(super) fn cursor() -> Framebuffer {
+pub(super) fn cursor() -> Painted {
     let inside = |x: i32, y: i32| 0 <= x && x <= y && x + 2 * y < 2 * (CURSOR_SIDE as i32 - 2);
     paint(Format::Argb8888, CURSOR_SIDE, CURSOR_SIDE, |x, y| {
         let (x, y) = (x as i32, y as i32);

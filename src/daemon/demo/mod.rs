@@ -1,8 +1,8 @@
 //! The scene of `vhost-kms demo`. It drives the engine as a compositor in a guest would: it lights
 //! each monitor that appears, keeps the planes that a test commit accepts, and flips on every vblank.
 
-mod actor;
 mod art;
+mod sprite;
 
 use std::collections::BTreeMap;
 use std::io;
@@ -10,11 +10,11 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use actor::Actor;
 use kms_engine::{
     ConnectorId, ConnectorInfo, CrtcId, CrtcInfo, Engine, Event, PlaneId, PlaneInfo, Property,
     Rect, Request, Snapshot, SourceRect, Subscription,
 };
+use sprite::Sprite;
 
 enum Message {
     Hotplug(ConnectorId),
@@ -23,14 +23,14 @@ enum Message {
     Stop,
 }
 
-/// The running show. Dropping it stops it.
+/// The running demo. Dropping it stops it.
 pub(crate) struct Demo {
     messages: Sender<Message>,
     thread: Option<JoinHandle<()>>,
     _subscription: Subscription,
 }
 
-/// Starts the show. The monitors that are plugged in are lit when this returns.
+/// Starts the demo. The monitors that are plugged in are lit when this returns.
 pub(crate) fn start(engine: &Engine) -> io::Result<Demo> {
     let (messages, inbox) = mpsc::channel();
     let sender = messages.clone();
@@ -40,21 +40,21 @@ pub(crate) fn start(engine: &Engine) -> io::Result<Demo> {
             Event::FlipDone(flip) => Message::Flipped(flip.user_data, flip.vblank.time),
             _ => return,
         };
-        // The show may have stopped already.
+        // The demo may have stopped already.
         let _ = sender.send(message);
     });
-    let cast = actor::cast(engine).map_err(io::Error::other)?;
-    let mut show = Show {
+    let sprites = sprite::load_all(engine).map_err(io::Error::other)?;
+    let mut compositor = Compositor {
         engine: engine.clone(),
         start: engine.now(),
-        cast,
-        stages: BTreeMap::new(),
+        sprites,
+        outputs: BTreeMap::new(),
         last_serial: 0,
     };
-    show.light_monitors();
+    compositor.light_monitors();
     let thread = thread::Builder::new()
         .name("demo".into())
-        .spawn(move || show.run(&inbox))?;
+        .spawn(move || compositor.run(&inbox))?;
     Ok(Demo {
         messages,
         thread: Some(thread),
@@ -71,25 +71,25 @@ impl Drop for Demo {
 }
 
 /// One lit monitor.
-struct Stage {
-    /// Tells its flips from those of an earlier stage on the same CRTC.
+struct Output {
+    /// Tells its flips from those of an earlier output on the same CRTC.
     serial: u64,
     crtc: CrtcId,
     primary: PlaneId,
     screen: Rect,
-    /// Each actor that has a plane, by its index in the cast.
-    actors: Vec<(usize, PlaneInfo)>,
+    /// Each sprite that has a plane, by its index in `Compositor::sprites`.
+    sprites: Vec<(usize, PlaneInfo)>,
 }
 
-struct Show {
+struct Compositor {
     engine: Engine,
     start: Duration,
-    cast: Vec<Actor>,
-    stages: BTreeMap<ConnectorId, Stage>,
+    sprites: Vec<Sprite>,
+    outputs: BTreeMap<ConnectorId, Output>,
     last_serial: u64,
 }
 
-impl Show {
+impl Compositor {
     fn run(mut self, inbox: &Receiver<Message>) {
         loop {
             match inbox.recv() {
@@ -104,12 +104,12 @@ impl Show {
     }
 
     fn darken(&mut self, connector: ConnectorId) {
-        let Some(stage) = self.stages.remove(&connector) else {
+        let Some(output) = self.outputs.remove(&connector) else {
             return;
         };
         let mut request = Request::new();
-        request.darken(connector, stage.crtc).hide(stage.primary);
-        for (_, plane) in &stage.actors {
+        request.darken(connector, output.crtc).hide(output.primary);
+        for (_, plane) in &output.sprites {
             request.hide(plane.id);
         }
         if let Err(rejection) = self.engine.commit(&request) {
@@ -147,7 +147,7 @@ impl Show {
                 continue;
             };
             match self.light(connector, crtc) {
-                Ok(stage) => self.open(connector.id, stage, &snapshot),
+                Ok(output) => self.open(connector.id, output, &snapshot),
                 Err(error) => tracing::warn!("the demo leaves {} dark: {error}", connector.name),
             }
         }
@@ -157,7 +157,7 @@ impl Show {
         &mut self,
         connector: &ConnectorInfo,
         crtc: &CrtcInfo,
-    ) -> Result<Stage, Box<dyn std::error::Error>> {
+    ) -> Result<Output, Box<dyn std::error::Error>> {
         let mode = *connector
             .modes
             .first()
@@ -166,7 +166,7 @@ impl Show {
         let title = format!("vhost-kms  {}  {mode}", connector.name);
         let backdrop =
             self.engine
-                .add_framebuffer(art::backdrop(screen.width, screen.height, &title))?;
+                .add_framebuffer(art::backdrop(screen.width, screen.height, &title)?)?;
         let source = SourceRect::pixels(0, 0, screen.width, screen.height);
         let mut request = Request::new();
         request.light(connector.id, crtc.id, mode).show(
@@ -182,70 +182,73 @@ impl Show {
         self.engine.close_framebuffer(backdrop)?;
         committed?;
         self.last_serial += 1;
-        Ok(Stage {
+        Ok(Output {
             serial: self.last_serial,
             crtc: crtc.id,
             primary: crtc.primary,
             screen,
-            actors: Vec::new(),
+            sprites: Vec::new(),
         })
     }
 
-    /// Gives each actor the first free plane that the hardware accepts it on, and starts flipping.
-    fn open(&mut self, connector: ConnectorId, mut stage: Stage, snapshot: &Snapshot) {
+    /// Gives each sprite the first free plane that the hardware accepts it on, and starts flipping.
+    fn open(&mut self, connector: ConnectorId, mut output: Output, snapshot: &Snapshot) {
         let now = self.engine.now();
         let mut free: Vec<_> = snapshot
             .planes
             .iter()
-            .filter(|p| p.crtc.is_none() && p.possible_crtcs.contains(&stage.crtc))
+            .filter(|p| p.crtc.is_none() && p.possible_crtcs.contains(&output.crtc))
             .collect();
-        for (index, actor) in self.cast.iter().enumerate() {
-            let Some(slot) = free
+        for (index, sprite) in self.sprites.iter().enumerate() {
+            let Some((slot, &plane)) = free
                 .iter()
-                .position(|plane| plane.kind == actor.plane_type())
+                .enumerate()
+                .find(|(_, plane)| plane.kind == sprite.plane_type())
             else {
                 continue;
             };
-            stage.actors.push((index, free[slot].clone()));
-            match self.engine.test(&self.frame(&stage, now)) {
+            output.sprites.push((index, plane.clone()));
+            match self.engine.test(&self.frame(&output, now)) {
                 Ok(()) => drop(free.remove(slot)),
-                Err(_) => drop(stage.actors.pop()),
+                Err(_) => drop(output.sprites.pop()),
             }
         }
-        let serial = stage.serial;
-        self.stages.insert(connector, stage);
+        let serial = output.serial;
+        self.outputs.insert(connector, output);
         self.flip(serial, now);
     }
 
-    fn frame(&self, stage: &Stage, time: Duration) -> Request {
+    fn frame(&self, output: &Output, time: Duration) -> Request {
         let seconds = time.saturating_sub(self.start).as_secs_f64();
         let mut request = Request::new();
-        for (actor, plane) in &stage.actors {
-            self.cast[*actor].pose(&mut request, plane, stage.crtc, stage.screen, seconds);
+        for (sprite, plane) in &output.sprites {
+            if let Some(sprite) = self.sprites.get(*sprite) {
+                sprite.show(&mut request, plane, output.crtc, output.screen, seconds);
+            }
         }
         request
     }
 
     fn flip(&mut self, serial: u64, time: Duration) {
-        let Some(stage) = self
-            .stages
+        let Some(output) = self
+            .outputs
             .values()
-            .find(|stage| stage.serial == serial && !stage.actors.is_empty())
+            .find(|output| output.serial == serial && !output.sprites.is_empty())
         else {
             return;
         };
         if self
             .engine
-            .commit(self.frame(stage, time).event(serial))
+            .commit(self.frame(output, time).event(serial))
             .is_err()
         {
-            // Tight hardware may refuse some poses. The picture holds, and the show goes on.
+            // Tight hardware may refuse some positions. The picture then stays for a frame, and the next is tried.
             let mut hold = Request::new();
             if let Err(rejection) = self
                 .engine
-                .commit(hold.set(stage.crtc, Property::Active, true).event(serial))
+                .commit(hold.set(output.crtc, Property::Active, true).event(serial))
             {
-                tracing::warn!("the demo stops on {}: {rejection}", stage.crtc);
+                tracing::warn!("the demo stops on {}: {rejection}", output.crtc);
             }
         }
     }

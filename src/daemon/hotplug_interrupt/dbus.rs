@@ -1,4 +1,4 @@
-//! As much of D-Bus as one method call on a private connection takes.
+//! As much of D-Bus as two method calls on a private connection take.
 //!
 //! A D-Bus library would bring an async runtime and its threads into the sandboxed daemon.
 
@@ -18,6 +18,10 @@ const FIELD_INTERFACE: u8 = 2;
 const FIELD_MEMBER: u8 = 3;
 const FIELD_SIGNATURE: u8 = 8;
 
+const CONSOLE_INTERFACE: &str = "org.qemu.Display1.Console";
+/// The most that is kept of the body of a message.
+const MAX_BODY_BYTES: u64 = 4096;
+
 /// The window size that QEMU is told. Nothing uses it, but 0 would mark the output as disabled.
 const WINDOW_SIZE: [u32; 2] = [1024, 768];
 
@@ -26,13 +30,6 @@ const WINDOW_SIZE: [u32; 2] = [1024, 768];
 pub(super) struct DisplayBus {
     socket: BufReader<DeadlineStream>,
     serial: u32,
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub(super) enum Answer {
-    Done,
-    /// There is no such console, or its device has no use for a window size.
-    Refused,
 }
 
 impl DisplayBus {
@@ -48,29 +45,54 @@ impl DisplayBus {
         Ok(DisplayBus { socket, serial: 0 })
     }
 
-    /// Tells a console that its window is now `x` pixels from the left.
+    /// What QEMU calls a console: its device's id or else its type, and the number of its output.
+    /// `None` if there is no such console.
+    pub(super) fn label(&mut self, console: u32, deadline: Instant) -> io::Result<Option<String>> {
+        let mut body = Vec::new();
+        for text in [CONSOLE_INTERFACE, "Label"] {
+            body.resize(body.len().next_multiple_of(4), 0);
+            body.extend((text.len() as u32).to_le_bytes());
+            body.extend(text.bytes().chain([0]));
+        }
+        let method = ["org.freedesktop.DBus.Properties", "Get", "ss"];
+        let reply = self.call(console, method, &body, deadline)?;
+        // A variant that holds a string: its signature, padding, the length, the text and a NUL.
+        Ok(reply.map(|reply| match reply.as_slice() {
+            [1, b's', 0, _, _, _, _, _, text @ .., 0] => String::from_utf8_lossy(text).into(),
+            _ => String::new(),
+        }))
+    }
+
+    /// Tells a console that its window is now `x` pixels from the left. False if there is no such
+    /// console, or its device has no use for a window size.
     pub(super) fn set_ui_info(
         &mut self,
         console: u32,
         x: u32,
         deadline: Instant,
-    ) -> io::Result<Answer> {
-        self.socket.get_mut().deadline = deadline;
+    ) -> io::Result<bool> {
         // The physical size (two u16) is unknown; then come x, y, width and height.
-        let body = [0, x, 0, WINDOW_SIZE[0], WINDOW_SIZE[1]].map(u32::to_le_bytes);
-        let body = body.as_flattened();
-        let path = format!("/org/qemu/Display1/Console_{console}");
+        let [width, height] = WINDOW_SIZE;
+        let body = [0, x, 0, width, height].map(u32::to_le_bytes);
+        let method = [CONSOLE_INTERFACE, "SetUIInfo", "qqiiuu"];
+        let reply = self.call(console, method, body.as_flattened(), deadline)?;
+        Ok(reply.is_some())
+    }
 
+    /// Returns the body of the reply, or `None` for an error reply.
+    fn call(
+        &mut self,
+        console: u32,
+        [interface, member, signature]: [&str; 3],
+        body: &[u8],
+        deadline: Instant,
+    ) -> io::Result<Option<Vec<u8>>> {
+        let path = format!("/org/qemu/Display1/Console_{console}");
         let mut fields = Vec::new();
         add_field(&mut fields, FIELD_PATH, b'o', &path);
-        add_field(
-            &mut fields,
-            FIELD_INTERFACE,
-            b's',
-            "org.qemu.Display1.Console",
-        );
-        add_field(&mut fields, FIELD_MEMBER, b's', "SetUIInfo");
-        add_field(&mut fields, FIELD_SIGNATURE, b'g', "qqiiuu");
+        add_field(&mut fields, FIELD_INTERFACE, b's', interface);
+        add_field(&mut fields, FIELD_MEMBER, b's', member);
+        add_field(&mut fields, FIELD_SIGNATURE, b'g', signature);
 
         self.serial = self.serial.checked_add(1).unwrap_or(1);
         let mut message = vec![b'l', METHOD_CALL, 0, PROTOCOL_VERSION];
@@ -80,12 +102,13 @@ impl DisplayBus {
         message.extend(fields);
         align(&mut message);
         message.extend(body);
+        self.socket.get_mut().deadline = deadline;
         self.socket.get_mut().write_all(&message)?;
-        self.await_answer()
+        self.await_reply()
     }
 
-    /// Skips signals. Only one call is ever in flight, so the first answer is its own.
-    fn await_answer(&mut self) -> io::Result<Answer> {
+    /// Skips signals. Only one call is ever in flight, so the first reply is its own.
+    fn await_reply(&mut self) -> io::Result<Option<Vec<u8>>> {
         loop {
             let mut header = [[0; 4]; 4];
             self.socket.read_exact(header.as_flattened_mut())?;
@@ -94,14 +117,21 @@ impl DisplayBus {
                 b'l' => u64::from(u32::from_le_bytes(bytes)),
                 _ => u64::from(u32::from_be_bytes(bytes)),
             };
-            let rest = number(fields_length).next_multiple_of(8) + number(body_length);
-            io::copy(&mut self.socket.by_ref().take(rest), &mut io::sink())?;
+            self.skip(number(fields_length).next_multiple_of(8))?;
+            let kept = number(body_length).min(MAX_BODY_BYTES);
+            let mut body = vec![0; kept as usize];
+            self.socket.read_exact(&mut body)?;
+            self.skip(number(body_length) - kept)?;
             match kind {
-                METHOD_RETURN => return Ok(Answer::Done),
-                ERROR => return Ok(Answer::Refused),
+                METHOD_RETURN => return Ok(Some(body)),
+                ERROR => return Ok(None),
                 _ => {}
             }
         }
+    }
+
+    fn skip(&mut self, bytes: u64) -> io::Result<()> {
+        io::copy(&mut self.socket.by_ref().take(bytes), &mut io::sink()).map(drop)
     }
 }
 

@@ -1,11 +1,12 @@
 //! The connection to QEMU's D-Bus display. This runs in the privileged helper.
 
 use std::io::{self, BufRead, ErrorKind, Read};
+use std::ops::Range;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
-use super::dbus::{Answer, DisplayBus};
+use super::dbus::DisplayBus;
 use super::{no_answer, qmp};
 use crate::confine::deadline::DeadlineStream;
 use crate::confine::helper::QemuLink;
@@ -14,6 +15,8 @@ use crate::confine::helper::QemuLink;
 pub(super) const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 /// How many of QEMU's consoles are tried; those of other display devices may come first.
 const MAX_CONSOLES: u32 = 32;
+/// How the label of a console of ours starts, unless the device has an id.
+const OUR_LABEL: &str = "vhost-user-";
 const MAX_LINE_BYTES: u64 = 64 << 10;
 
 /// It connects on demand, so QEMU may start later, and restart.
@@ -58,8 +61,8 @@ impl DisplayLink {
         self.position = self.position.wrapping_add(1);
         let (position, deadline) = (self.position, Instant::now() + ANSWER_TIMEOUT);
         let bus = self.bus(deadline)?;
-        for console in 0..MAX_CONSOLES {
-            if bus.set_ui_info(console, position, deadline)? == Answer::Done {
+        for console in candidate_consoles(bus, deadline)? {
+            if bus.set_ui_info(console, position, deadline)? {
                 return Ok(());
             }
         }
@@ -84,6 +87,19 @@ impl DisplayLink {
             _ => io::Error::other(format!("--qmp {}: {error}", self.qmp_socket.display())),
         }
     }
+}
+
+/// Our device's console if its label shows which that is, and else all of them. A window size that
+/// went to another virtio GPU would change that one's monitor, and raise no interrupt on ours.
+fn candidate_consoles(bus: &mut DisplayBus, deadline: Instant) -> io::Result<Range<u32>> {
+    for console in 0..MAX_CONSOLES {
+        match bus.label(console, deadline)? {
+            Some(label) if label.starts_with(OUR_LABEL) => return Ok(console..console + 1),
+            Some(_) => {}
+            None => break,
+        }
+    }
+    Ok(0..MAX_CONSOLES)
 }
 
 /// Reads a line of a text protocol.

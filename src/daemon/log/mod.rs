@@ -22,6 +22,7 @@ use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::control::printable;
 use queue::QueueWriter;
 pub(crate) use queue::{dropped_lines, flush};
 
@@ -115,8 +116,7 @@ where
         }
         // Parts of a message come from peers, and must neither forge a line nor drive a terminal.
         let message = fields.get("message").and_then(Value::as_str);
-        let message = message.unwrap_or_default();
-        let message = message.replace(char::is_control, "\u{fffd}");
+        let message = printable::line(message.unwrap_or_default());
         match omitted {
             0 => writeln!(line, "{time} {level:>5} {message}"),
             _ => writeln!(

@@ -21,7 +21,7 @@ struct Word {
 impl Word {
     fn value_of(&self, option: &str) -> Option<Parameters> {
         let start = self.value_start.filter(|_| self.option == option)?;
-        Some(Parameters::parse(&self.text.to_str()?[start..]))
+        Some(Parameters::parse(self.text.to_str()?.get(start..)?))
     }
 }
 
@@ -34,9 +34,8 @@ impl Arguments {
             if word.starts_with('-') {
                 let equals = word.find('=');
                 value_start = equals.map(|at| at + 1);
-                option = word[..equals.unwrap_or(word.len())]
-                    .trim_start_matches('-')
-                    .into();
+                let name = word.split('=').next().unwrap_or_default();
+                option = name.trim_start_matches('-').into();
             }
             Word {
                 option: option.clone(),
@@ -65,7 +64,8 @@ impl Arguments {
         for word in &mut self.0 {
             if let (Some(mut value), Some(start)) = (word.value_of(option), word.value_start) {
                 change(&mut value)?;
-                word.text = format!("{}{value}", &word.text.to_string_lossy()[..start]).into();
+                let text = word.text.to_string_lossy();
+                word.text = format!("{}{value}", text.get(..start).unwrap_or_default()).into();
             }
         }
         Ok(())

@@ -87,7 +87,7 @@ fn move_sockets(configuration: &mut Value, ours: &[Device<'_>]) -> Result<bool> 
                 moved |= socket != ours.socket;
                 device["socket"] = path_text(ours.socket)?.into();
             }
-            // cloud-hypervisor would knock there for a minute before it gave up.
+            // cloud-hypervisor would retry that socket for a minute before it gave up.
             None if device["device_type"] == INPUT && !socket.exists() => {
                 return Err(Failure::wrong_usage(format!(
                     "the snapshot has an input device on {0}, where nothing listens: put \

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 
 use crate::control::failure::Result;
-use crate::launch::{answer, ask};
+use crate::launch::query::Query;
 
 #[derive(Debug)]
 pub(crate) struct Installation {
@@ -15,12 +15,12 @@ pub(crate) struct Installation {
 impl Installation {
     pub(crate) fn probe(program: &OsStr, version: &str) -> Result<Self> {
         // Each loads all of QEMU's modules, so they run side by side.
-        let devices = ask(program, &["-device", "help"])?;
-        let displays = ask(program, &["-display", "help"])?;
+        let devices = Query::start(program, &["-device", "help"])?;
+        let displays = Query::start(program, &["-display", "help"])?;
         Ok(Self {
             version: version.into(),
-            has_gpu: answer(devices)?.contains("\"vhost-user-gpu-pci\""),
-            has_dbus_display: answer(displays)?.lines().any(|line| line == "dbus"),
+            has_gpu: devices.answer()?.contains("\"vhost-user-gpu-pci\""),
+            has_dbus_display: displays.answer()?.lines().any(|line| line == "dbus"),
         })
     }
 

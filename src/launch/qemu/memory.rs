@@ -6,8 +6,19 @@ use crate::control::failure::{Failure, Result};
 const BACKEND_ID: &str = "vhost-kms-memory";
 /// What QEMU gives a PC without `-m`.
 const DEFAULT_SIZE: &str = "128M";
+/// QEMU rounds the machine's RAM up to a multiple of this, but not the size of a backend.
+const RAM_ALIGNMENT: u64 = 8192;
+/// The devices whose memory a guest uses as any other RAM, by the start of their names, and the
+/// property that names the backend. A guest puts no rings or pictures in persistent memory unasked.
+const RAM_DEVICES: [(&str, &str); 4] = [
+    ("pc-dimm", "memdev"),
+    ("virtio-mem", "memdev"),
+    ("hv-balloon", "memdev"),
+    ("cxl-type3", "volatile-memdev"),
+];
 
-/// Adds a shared memory backend, unless the user has backends of their own, which must be shared.
+/// Adds a shared memory backend, unless the user has one for the machine's RAM. All of the user's
+/// backends that give the guest RAM must be shared.
 pub(super) fn shared_memory_arguments(options: &Options) -> Result<Vec<String>> {
     if let Some(path) = options.last("mem-path") {
         return Err(Failure::wrong_usage(format!(
@@ -20,45 +31,75 @@ pub(super) fn shared_memory_arguments(options: &Options) -> Result<Vec<String>> 
     let nodes = options
         .all("numa")
         .filter_map(|node| property(node, "memdev"));
-    let backends: Vec<_> = nodes.chain(options.machine("memory-backend")).collect();
-    if backends.is_empty() {
-        return Ok(vec![
-            "-object".into(),
-            format!(
-                "memory-backend-memfd,id={BACKEND_ID},size={},share=on",
-                size(options)
-            ),
-            "-machine".into(),
-            format!("memory-backend={BACKEND_ID}"),
-        ]);
-    }
-    for id in &backends {
+    let base: Vec<_> = nodes.chain(options.machine("memory-backend")).collect();
+    for id in base.iter().cloned().chain(backends_of_devices(options)) {
         // A backend that is nowhere on the command line is in a file, or is QEMU's to report.
         if let Some(object) = options
             .all("object")
-            .find(|it| property(it, "id").as_ref() == Some(id))
+            .find(|it| property(it, "id").as_ref() == Some(&id))
         {
-            check_shared(id, object)?;
+            check_shared(&id, object)?;
         }
     }
-    Ok(Vec::new())
+    if !base.is_empty() {
+        return Ok(Vec::new());
+    }
+    Ok(vec![
+        "-object".into(),
+        format!(
+            "memory-backend-memfd,id={BACKEND_ID},size={},share=on",
+            size(options)
+        ),
+        "-machine".into(),
+        format!("memory-backend={BACKEND_ID}"),
+    ])
 }
 
+/// The ids of the backends that devices add to the guest's RAM.
+fn backends_of_devices(options: &Options) -> impl Iterator<Item = String> {
+    options.all("device").filter_map(|device| {
+        let driver = subject(device, "driver")?;
+        let mut known = RAM_DEVICES.into_iter();
+        let (_, key) = known.find(|(name, _)| driver.starts_with(name))?;
+        property(device, key)
+    })
+}
+
+/// The size of the machine's RAM, as a backend must be given it.
 fn size(options: &Options) -> String {
     let size = options
         .all("m")
         .filter_map(|list| subject(list, "size"))
         .last();
-    match size.or_else(|| options.machine("memory.size")) {
+    let size = match size.or_else(|| options.machine("memory.size")) {
         // `-m` counts in MiB, but a backend in bytes.
-        Some(size)
-            if options.last("m").is_some() && size.ends_with(|c: char| c.is_ascii_digit()) =>
-        {
+        Some(size) if options.has("m") && size.ends_with(|c: char| c.is_ascii_digit()) => {
             size + "M"
         }
         Some(size) => size,
         None => DEFAULT_SIZE.into(),
+    };
+    match bytes(&size) {
+        Some(0) => DEFAULT_SIZE.into(),
+        Some(bytes) if bytes % RAM_ALIGNMENT != 0 => (bytes / RAM_ALIGNMENT + 1)
+            .saturating_mul(RAM_ALIGNMENT)
+            .to_string(),
+        _ => size,
     }
+}
+
+/// Reads a size such as `1.1G`. Any other form is left for QEMU to judge.
+fn bytes(size: &str) -> Option<u64> {
+    let size = size.to_ascii_uppercase();
+    let (number, power) = (0..)
+        .zip("BKMGT".chars())
+        .find_map(|(power, unit)| Some((size.strip_suffix(unit)?, power)))
+        .unwrap_or((&size, 0));
+    let number = number
+        .parse::<f64>()
+        .ok()
+        .filter(|it| it.is_finite() && *it >= 0.0)?;
+    Some((number * 1024_f64.powi(power)).round() as u64)
 }
 
 fn check_shared(id: &str, object: &str) -> Result<()> {

@@ -3,6 +3,7 @@
 mod installation;
 mod memory;
 mod options;
+mod terminal;
 mod window;
 
 use std::ffi::OsString;
@@ -17,6 +18,10 @@ use options::Options;
 
 /// The first release known to run `vhost-user-gpu` without KVM.
 const MIN_MAJOR_VERSION: u32 = 10;
+/// The Debian package that has the module of `vhost-user-gpu-pci`.
+const COMMON_PACKAGE: &str = "qemu-system-common";
+/// The one that has the D-Bus display. Debian 12's own QEMU 7.2 has that in [`COMMON_PACKAGE`].
+pub(super) const DBUS_PACKAGE: &str = "qemu-system-modules-opengl";
 
 /// The arguments to put after the user's own.
 #[derive(Debug, Default)]
@@ -59,7 +64,7 @@ impl Additions {
         if !qemu.has_gpu {
             return Err(Failure::new(format!(
                 "this QEMU {version} has no vhost-user-gpu-pci device: on Debian, install \
-                 qemu-system-modules-opengl"
+                 {COMMON_PACKAGE} of the same version"
             )));
         }
         Ok(())
@@ -97,13 +102,17 @@ impl Additions {
         wiring: &Wiring,
     ) -> Result<()> {
         let no_hotplug = "so a guest with the stock driver will not notice `plug` and `unplug`";
-        match options.last("display") {
+        match options.display() {
             None | Some("none") if qemu.has_dbus_display => self.add("-display", "dbus,p2p=yes"),
             None | Some("none") => {
                 self.add("-display", "none");
+                let package = match qemu.major_version() {
+                    ..=7 => COMMON_PACKAGE,
+                    _ => DBUS_PACKAGE,
+                };
                 self.warnings.push(format!(
                     "this QEMU has no D-Bus display, {no_hotplug}: on Debian, install \
-                     qemu-system-modules-opengl"
+                     {package} of the same version"
                 ));
                 return Ok(());
             }
@@ -127,6 +136,9 @@ impl Additions {
                 ));
                 return Ok(());
             }
+        }
+        if let Some([option, value]) = terminal::default_monitor(options) {
+            self.add(option, value);
         }
         let qmp = escape(&wiring.qmp)?;
         self.add(
@@ -157,7 +169,7 @@ fn refuse_conflicts(options: &Options) -> Result<()> {
              put `--vnc :{display}` before the `--`"
         )));
     }
-    if options.last("daemonize").is_some() {
+    if options.has("daemonize") {
         return Err(Failure::wrong_usage(
             "the display ends when QEMU's first process does: remove `-daemonize`, and put \
              `vhost-kms run` in the background instead",

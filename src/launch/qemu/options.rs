@@ -39,6 +39,20 @@ impl Options {
         self.all(name).last()
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.last(name).is_some()
+    }
+
+    /// The display that counts: the last one, where `-nographic` stands for `-display none`.
+    pub(super) fn display(&self) -> Option<&str> {
+        let mut options = self.0.iter().rev();
+        options.find_map(|(name, value)| match name.as_str() {
+            "display" => Some(value.as_str()),
+            "nographic" => Some("none"),
+            _ => None,
+        })
+    }
+
     /// A property of the machine, to which every `-machine` adds.
     pub(super) fn machine(&self, key: &str) -> Option<String> {
         self.all("machine")
@@ -47,7 +61,7 @@ impl Options {
     }
 
     pub(super) fn asks_for_kvm(&self) -> bool {
-        self.last("enable-kvm").is_some()
+        self.has("enable-kvm")
             || self
                 .all("accel")
                 .any(|accel| subject(accel, "accel").as_deref() == Some("kvm"))

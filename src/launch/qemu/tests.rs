@@ -38,6 +38,9 @@ fn shared_memory_has_the_size_that_the_user_asked_for() {
         ("-m 1G -m slots=2,maxmem=4G", "1G"),
         ("-m slots=2,size=768,maxmem=4G", "768M"),
         ("-M q35,memory.size=3G", "3G"),
+        ("-m 1.1G", "1181122560"),
+        ("-m 131073k", "134225920"),
+        ("-m 0", "128M"),
         ("-m 1G -append -m disk.img", "1G"),
     ] {
         assert!(
@@ -66,9 +69,62 @@ fn memory_that_is_not_shared_is_refused_with_the_fix() {
         "-object memory-backend-memfd,id=a -object memory-backend-file,id=b -numa node,memdev=a -numa node,memdev=b",
         r#"-object {"qom-type":"memory-backend-file","id":"r"} -M memory-backend=r"#,
         "-mem-path /dev/hugepages",
+        "-object memory-backend-ram,id=d -device pc-dimm,memdev=d",
+        "-object memory-backend-file,id=d -device virtio-mem-pci,memdev=d",
+        "-object memory-backend-ram,id=d -device hv-balloon,memdev=d",
+        "-object memory-backend-ram,id=d -device cxl-type3,volatile-memdev=d",
+        r#"-object memory-backend-memfd,id=d,share=off -device {"driver":"pc-dimm","memdev":"d"}"#,
     ] {
         assert!(refusal(user).contains("share=on"), "{user}");
     }
+}
+
+#[test]
+fn a_shared_dimm_and_private_persistent_memory_are_accepted() {
+    for user in [
+        "-object memory-backend-memfd,id=d -device pc-dimm,memdev=d",
+        "-object memory-backend-file,id=d,readonly=on -device nvdimm,memdev=d,unarmed=on",
+    ] {
+        assert!(
+            added(user).contains("memory-backend=vhost-kms-memory"),
+            "{user}"
+        );
+    }
+}
+
+#[test]
+fn nographic_keeps_the_monitor_that_qemu_would_put_on_the_terminal() {
+    for (user, expected) in [
+        ("-nographic", Some("-serial mon:stdio")),
+        ("-nographic -serial file:log", Some("-monitor stdio")),
+        (
+            "-nographic -device isa-serial,chardev=c",
+            Some("-monitor stdio"),
+        ),
+        (
+            "-nographic -global isa-serial.irq=5",
+            Some("-monitor stdio"),
+        ),
+        ("-nographic -serial mon:stdio", None),
+        ("-nographic -monitor none", None),
+        ("-nographic -qmp unix:qmp", None),
+        ("-nographic -nodefaults", None),
+        ("-nographic -display gtk", None),
+        ("-display none", None),
+    ] {
+        let added = added(user);
+        assert!(added.contains(expected.unwrap_or("")), "{user}");
+        assert_eq!(added.contains("stdio"), expected.is_some(), "{user}");
+    }
+}
+
+#[test]
+fn a_window_that_nographic_has_closed_is_not_opened_again() {
+    let added = added("-display gtk -nographic");
+    assert!(
+        added.contains("-display dbus") && !added.contains("gtk"),
+        "{added}"
+    );
 }
 
 #[test]
@@ -130,8 +186,19 @@ fn missing_modules_name_their_package() {
         plan_for(&without_gpu, "")
             .unwrap_err()
             .message
-            .contains("qemu-system-modules-opengl")
+            .contains("qemu-system-common")
     );
+    for (version, package) in [
+        ("7.2.19", "qemu-system-common"),
+        ("10.0.2", "qemu-system-modules-opengl"),
+    ] {
+        let without_dbus = Installation {
+            has_dbus_display: false,
+            ..qemu(version)
+        };
+        let warnings = plan_for(&without_dbus, "-accel kvm").unwrap().warnings;
+        assert!(warnings.concat().contains(package), "{warnings:?}");
+    }
     let without_dbus = Installation {
         has_dbus_display: false,
         ..qemu("11.1.0")

@@ -7,11 +7,11 @@ use super::options::{self, Options};
 /// With `uses_qmp`, a private D-Bus display is only ours.
 pub(crate) fn has_window(command: &[OsString], uses_qmp: bool) -> bool {
     let options = Options::scan(command);
-    let display = options.last("display").unwrap_or_default();
+    let display = options.display().unwrap_or_default();
     match options::subject(display, "type").as_deref() {
         Some("gtk" | "sdl" | "spice-app") => true,
         Some("dbus") => !(uses_qmp && options::is_on(display, "p2p") == Some(true)),
-        _ => options.last("spice").is_some(),
+        _ => options.has("spice"),
     }
 }
 
@@ -29,6 +29,7 @@ mod tests {
             ("qemu-kvm -display dbus", true, true),
             ("qemu-kvm -display dbus,p2p=yes", false, true),
             ("qemu-kvm -display none -display dbus,p2p=yes", true, false),
+            ("qemu-kvm -display gtk -nographic", false, false),
             ("/usr/bin/qemu-system-x86_64 -nographic", false, false),
         ] {
             let words: Vec<_> = command.split(' ').map(OsString::from).collect();
