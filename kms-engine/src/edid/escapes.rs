@@ -3,9 +3,10 @@
 use std::iter::Peekable;
 use std::str::Chars;
 
-/// The bytes that the whole text would be as a string literal.
+/// The bytes that the whole text would be as a string literal. Literals on successive lines are one.
 pub(super) fn unescape(text: &str) -> Vec<u8> {
-    let mut characters = text.chars().peekable();
+    let joined = join_literals(text);
+    let mut characters = joined.chars().peekable();
     let mut bytes = Vec::new();
     while let Some(character) = characters.next() {
         bytes.push(match character {
@@ -14,6 +15,23 @@ pub(super) fn unescape(text: &str) -> Vec<u8> {
         });
     }
     bytes
+}
+
+/// Drops the quotes and the line break between two literals.
+fn join_literals(text: &str) -> String {
+    const QUOTES: [char; 2] = ['"', '\''];
+    let mut joined = String::with_capacity(text.len());
+    for line in text.lines().map(str::trim) {
+        let continuation = line.strip_prefix('b').unwrap_or(line).strip_prefix(QUOTES);
+        match continuation.filter(|_| joined.ends_with(QUOTES)) {
+            Some(rest) => {
+                joined.pop();
+                joined.push_str(rest);
+            }
+            None => joined.extend(["\n", line]),
+        }
+    }
+    joined
 }
 
 /// Reads what follows a backslash.

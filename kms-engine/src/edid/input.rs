@@ -97,6 +97,7 @@ pub(super) fn find_edids(file: &[u8]) -> Result<Found, EdidError> {
     if found.edids.len() > MAX_EDIDS_IN_FILE {
         found.edids.truncate(MAX_EDIDS_IN_FILE);
         found.warnings.push(EdidWarning::TooManyMonitors);
+        found.warnings.dedup();
     }
     Ok(found)
 }

@@ -17,27 +17,54 @@ use super::block::BLOCK_SIZE;
 use super::input::{Found, FoundEdid, MAX_EDIDS_IN_FILE};
 use super::{EdidError, EdidWarning};
 use layout::{Excerpt, Layout};
-use notation::{Notation, Numbers};
+use notation::{Notation, Numbers, Word};
 use reading::{Dump, Flaw};
 use text::Text;
 
+/// The most dumps that are read. A log repeats a monitor's EDID at each probe.
+const MAX_DUMPS_IN_FILE: usize = 1024;
+
 /// The EDIDs in a text, perhaps none. It is an error if it has only dumps that cannot be read.
 pub(super) fn find(text: &str) -> Result<Found, EdidError> {
-    let text = Text::new(text);
+    let found = find_in(&Text::new(text), false);
+    if found.as_ref().is_ok_and(|found| !found.edids.is_empty()) {
+        return found;
+    }
+    // A terminal wraps a long line anywhere, even within a number.
+    let unwrapped = find_in(&Text::new(&text.replace('\n', "")), true).unwrap_or_default();
+    if unwrapped.edids.is_empty() {
+        found
+    } else {
+        Ok(unwrapped)
+    }
+}
+
+fn find_in(text: &Text, verified_only: bool) -> Result<Found, EdidError> {
     let mut dumps = Vec::new();
+    let mut is_cut_short = false;
     for notation in Notation::ALL {
-        let numbers = Numbers::read(&text, notation);
-        dumps.extend(read_dumps(&numbers));
-        // A table may give each byte a line, behind its index or a log's prefix.
-        dumps.extend(read_dumps(&numbers.last_of_each_line()));
+        let numbers = Numbers::read(text, notation);
+        // A table may give each byte a line, beside its index, a comment or a log's prefix.
+        let columns: [fn(&[Word]) -> Option<&Word>; 3] =
+            [<[_]>::first, |line| line.get(1), <[_]>::last];
+        let mut read = |numbers: &Numbers| {
+            let headers = numbers.headers(MAX_DUMPS_IN_FILE + 1);
+            is_cut_short |= headers.len() > MAX_DUMPS_IN_FILE;
+            dumps.extend(read_dumps(numbers, &headers));
+        };
+        read(&numbers);
+        columns
+            .into_iter()
+            .for_each(|pick| read(&numbers.column(pick)));
     }
     if dumps.is_empty() {
-        dumps.extend(dump_with_damaged_header(&text));
+        dumps.extend(dump_with_damaged_header(text));
     }
+    dumps.retain(|dump| dump.is_verified || !verified_only);
     let (whole, flawed): (Vec<_>, Vec<_>) = best_of_each_place(dumps)
         .into_iter()
         .partition(|dump| dump.flaw.is_none());
-    let edids = distinct(join_repeats(&text, whole));
+    let edids = distinct(join_repeats(text, whole));
 
     let mut lost: Vec<Dump> = Vec::new();
     for dump in flawed {
@@ -48,13 +75,17 @@ pub(super) fn find(text: &str) -> Result<Found, EdidError> {
             lost.push(dump);
         }
     }
-    let mut problems = lost.iter().filter_map(|dump| explain(&text, dump));
+    let mut problems = lost.iter().filter_map(|dump| explain(text, dump));
     if edids.is_empty()
         && let Some((error, _)) = problems.next()
     {
         return Err(error);
     }
-    let warnings = problems.map(|(_, warning)| warning).collect();
+    let too_many = is_cut_short.then_some(EdidWarning::TooManyMonitors);
+    let warnings = problems
+        .map(|(_, warning)| warning)
+        .chain(too_many)
+        .collect();
     Ok(Found { edids, warnings })
 }
 
@@ -69,8 +100,7 @@ pub(super) fn find_constant_dump(text: &str) -> Option<(u8, usize)> {
 }
 
 /// One dump for each header. A dump ends at the next header at the latest, which keeps the work linear.
-fn read_dumps(numbers: &Numbers) -> Vec<Dump> {
-    let headers = numbers.headers();
+fn read_dumps(numbers: &Numbers, headers: &[usize]) -> Vec<Dump> {
     let read = |index: usize, next: usize| {
         let previous = index.checked_sub(1).and_then(|index| headers.get(index));
         let end = headers.get(next).copied().unwrap_or(usize::MAX);

@@ -2,7 +2,6 @@
 
 use super::EdidError;
 use super::block::{self, BLOCK_SIZE, Block, HEADER, base, cta, displayid};
-use super::input::MAX_EDIDS_IN_FILE;
 
 /// Where the first extension holds the count that overrides the base block's.
 const OVERRIDING_COUNT: usize = 6;
@@ -56,7 +55,7 @@ pub enum EdidWarning {
     #[error("{0} bytes are redacted, and are read as zeros")]
     Redacted(usize),
     /// The file describes more monitors than are read.
-    #[error("only the first {MAX_EDIDS_IN_FILE} EDIDs of the file are read")]
+    #[error("the file holds too many EDIDs, and the later ones are not read")]
     TooManyMonitors,
     /// It is no EDID, but what a reader gives when the monitor does not answer.
     #[error("every byte is the same, as after a failed read")]

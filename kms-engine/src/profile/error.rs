@@ -57,6 +57,8 @@ fn plain_advice(reason: &str, line: &str) -> Option<String> {
             "{reason}; the line has a special space ({}): retype it",
             space.escape_unicode()
         ))
+    } else if code.starts_with("```") {
+        Some("this is a Markdown code fence: remove it".into())
     } else if code.starts_with('[') && reason.ends_with("map, expected a sequence") {
         Some(format!("write it with two brackets, as [{code}]"))
     } else if reason.ends_with("expected i64") {

@@ -257,3 +257,12 @@ fn monitors_past_the_limit_are_left_out_with_a_warning() {
     assert_eq!(edids.len(), 64);
     assert_eq!(edids[0].warnings(), [EdidWarning::TooManyMonitors]);
 }
+
+#[test]
+fn stray_number_does_not_stand_in_for_a_lost_one() {
+    let edid = generate("1080p");
+    let mut lines: Vec<_> = edid.bytes().iter().map(u8::to_string).collect();
+    assert_eq!(lines.remove(250), "0");
+    let text = lines.join("\n") + "\nexit 0\n";
+    assert!(Edid::parse(text.as_bytes()).is_err());
+}

@@ -153,6 +153,9 @@ fn tables(bytes: &[u8]) -> Vec<String> {
                 block[127]
             )
         }),
+        lines(bytes, 1, |at, byte| {
+            format!("{at};{};field {}", hex(byte, ""), at / 8)
+        }),
         filter(&["xxd", "-e"], bytes),
         filter(&["xxd", "-a", "-g", "1"], bytes),
         filter(&["od"], bytes),
@@ -234,6 +237,11 @@ fn source_code(bytes: &[u8]) -> Vec<String> {
     vec![
         format!("([byte {}],)", prefixed(bytes)),
         format!("{bytes:x?}"),
+        lines(bytes, 16, |_, row| format!("    b'{}'", row.escape_ascii())),
+        lines(bytes, 1, |at, byte| {
+            format!("{}, /* {at:#04x} */", prefixed(byte))
+        }),
+        filter(&["fold"], prefixed(bytes).as_bytes()),
         format!("{bytes:#x?}"),
         format!("b'{}'", bytes.escape_ascii()),
         format!("read(3, \"{}\", 4096) = 256", join(bytes, "", octal)),
@@ -266,6 +274,7 @@ fn decimal(bytes: &[u8]) -> Vec<String> {
             &["fold", "-s"],
             format!("Content : {{{}}}", list(", ")).as_bytes(),
         ),
+        filter(&["fold"], list(", ").as_bytes()),
         filter(&["od", "-t", "u1"], bytes),
         filter(&["od", "-A", "d", "-t", "d1"], bytes),
     ]

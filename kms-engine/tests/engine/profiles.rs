@@ -70,6 +70,10 @@ fn a_wrong_file_gets_the_line_the_key_and_the_fix() {
             "line 1, `version`: this release reads version 1; version 2 needs",
         ),
         (
+            "```toml\nversion = 1".into(),
+            "line 1: this is a Markdown code fence",
+        ),
+        (
             "version = 0".into(),
             "line 1, `version`: there is no version 0: write 1",
         ),

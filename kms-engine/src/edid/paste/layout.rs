@@ -7,6 +7,10 @@ use std::ops::Range;
 
 use super::notation::{Numbers, Word};
 use super::text::{self, has_words};
+use crate::edid::MAX_EDID_SIZE;
+
+/// The most numbers that are looked at for one dump: the longest EDID, with a few beside each byte.
+const MAX_EXCERPT_WORDS: usize = 4 * MAX_EDID_SIZE;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Layout {
@@ -125,7 +129,7 @@ impl<'a> Excerpt<'a> {
             numbers,
             header: start..start + header_length,
             lead_in: all.get(holding(previous)..=first)?,
-            words: all.get(first..reaching(digits.end))?,
+            words: all.get(first..reaching(digits.end).min(first + MAX_EXCERPT_WORDS))?,
             separators: gaps.filter(|gap| !gap.contains(text::is_break)).collect(),
             digits,
         })
@@ -185,6 +189,8 @@ impl<'a> Excerpt<'a> {
         first.digits.end = first.digits.start + width;
         let row_words = first_run.partition_point(|word| word.digits().start < first.digits.end);
         let label = text.label(first.text.start);
+        // Any line may have a lone number in it.
+        let same_label = same_label || width * self.numbers.notation.bits() <= 8;
 
         let row = |run: &'a [Word]| {
             let has_lead = run.len() != row_words;

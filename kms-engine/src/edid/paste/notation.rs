@@ -214,9 +214,10 @@ impl<'a> Numbers<'a> {
         }
     }
 
-    pub(super) fn last_of_each_line(&self) -> Numbers<'a> {
+    /// The one number that `pick` takes from each line.
+    pub(super) fn column(&self, pick: fn(&[Word]) -> Option<&Word>) -> Numbers<'a> {
         let (mut words, mut digits) = (Vec::new(), Vec::new());
-        for word in self.lines(&self.words).filter_map(<[Word]>::last) {
+        for word in self.lines(&self.words).filter_map(pick) {
             let first = digits.len() as u32;
             digits.extend_from_slice(self.digits.get(word.digits()).unwrap_or_default());
             words.push(Word {
@@ -240,12 +241,12 @@ impl<'a> Numbers<'a> {
         words.chunk_by(|left, right| !self.gap(left, right).contains(text::is_break))
     }
 
-    /// The index of each digit at which an EDID header starts.
-    pub(super) fn headers(&self) -> Vec<usize> {
+    /// The index of each digit at which an EDID header starts, for the first `limit` headers.
+    pub(super) fn headers(&self, limit: usize) -> Vec<usize> {
         let header = self.notation.header();
         let windows = self.digits.windows(header.len()).enumerate();
         let matches = windows.filter(|(_, window)| *window == header);
-        matches.map(|(index, _)| index).collect()
+        matches.map(|(index, _)| index).take(limit).collect()
     }
 
     /// How many bytes are in rows of hex that repeat `byte`, whose two digits are equal.

@@ -11,6 +11,9 @@ use crate::edid::{MAX_EDID_SIZE, repair};
 /// Fewer bytes than this after a good block are stray numbers, and not the start of the next block.
 const MIN_FRAGMENT: usize = 8;
 
+/// How far the line after a broken dump is looked for. One line may hold thousands of dumps.
+const MAX_LINE_SEARCH: usize = 512;
+
 /// The bytes that follow one header.
 pub(super) struct Dump {
     /// Where the header is in the text.
@@ -259,16 +262,30 @@ impl Reading<'_> {
         let bytes = index * BLOCK_SIZE..(index + 1) * BLOCK_SIZE;
         let is_regular = self.layout.is_regular();
         let ends_row = self.is_row_end(bytes.end);
-        let sum_is_zero = block::checksum(block) == 0 && (is_regular || ends_row);
+        let is_whole = is_regular || ends_row && !self.ends_with_stray_row(bytes.clone());
+        let sum_is_zero = block::checksum(block) == 0 && is_whole;
         if index == 0 {
-            let adds_up = sum_is_zero && block[base::VERSION] == 1;
-            let is_block = adds_up || is_regular || ends_row && self.is_list_of_fields(bytes);
+            let has_version = block[base::VERSION] == 1;
+            let adds_up = sum_is_zero && has_version;
+            let is_fields = || has_version && ends_row && self.is_list_of_fields(bytes);
+            let is_block = adds_up || is_regular || is_fields();
             return is_block.then_some(adds_up);
         }
         let has_tag = EXTENSION_TAGS.contains(&block[0]);
         let is_block = has_tag && sum_is_zero
             || is_regular && (self.continues_at(bytes.start) || has_tag && is_announced);
         is_block.then_some(sum_is_zero)
+    }
+
+    /// Whether only the last of many rows has another label. A checksum is blind to order, so a 0
+    /// from the text below would make up for a 0 that was lost.
+    fn ends_with_stray_row(&self, bytes: Range<usize>) -> bool {
+        let [first, others @ .., last] = self.rows_of(bytes) else {
+            return false;
+        };
+        let is_alike =
+            |row: &TakenRow| self.text.label(row.text.start) == self.text.label(first.text.start);
+        !others.is_empty() && others.iter().all(is_alike) && !is_alike(last)
     }
 
     /// Whether the rows are on successive lines and of many widths, as the base block's fields are.
@@ -313,7 +330,9 @@ impl Reading<'_> {
         let odd = odd.filter(|_| self.layout == Layout::Wrapped);
         let skip = |row: &TakenRow| Some((row.bytes.start, row.skipped_line?));
         let after_last = || {
-            let next_line = self.text.next_line_with_words(last.text.end..usize::MAX);
+            let next_line = self
+                .text
+                .next_line_with_words(last.text.end..last.text.end + MAX_LINE_SEARCH);
             (last.bytes.end, next_line.unwrap_or(last.text.end))
         };
         (odd.map(|row| (row.bytes.end, row.text.start)))
