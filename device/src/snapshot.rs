@@ -157,7 +157,7 @@ pub(crate) fn unpack(snapshot: &[u8], limit: u64) -> Result<Vec<u8>, SnapshotErr
     }
 }
 
-/// The contents of a snapshot. Its checksum held, but anyone can make a checksum.
+/// The contents of a snapshot. They are untrusted, since anyone can compute a checksum.
 pub(crate) struct Reader<'a> {
     attachments: &'a [u8],
     description: &'a [u8],

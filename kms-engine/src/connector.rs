@@ -9,7 +9,7 @@ pub const MAX_CONNECTORS: usize = 16;
 /// The size of a screen that nothing gives a size to.
 pub(crate) const FALLBACK_SIZE: (u32, u32) = (1024, 768);
 
-/// The kind of socket, numbered as `DRM_MODE_CONNECTOR_*`.
+/// The kind of connector, numbered as `DRM_MODE_CONNECTOR_*`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ConnectorType {
@@ -27,7 +27,7 @@ pub enum ConnectorType {
     HdmiA = 11,
     /// An embedded DisplayPort panel.
     Edp = 14,
-    /// No physical socket.
+    /// No physical connector.
     Virtual = 15,
     /// A MIPI DSI panel.
     Dsi = 16,
@@ -39,7 +39,7 @@ pub enum ConnectorType {
 
 impl ConnectorType {
     /// The types that take a monitor.
-    pub(crate) const SOCKETS: &[ConnectorType] = &[
+    pub(crate) const FOR_MONITORS: &[ConnectorType] = &[
         Self::Virtual,
         Self::HdmiA,
         Self::DisplayPort,
@@ -151,7 +151,7 @@ pub(crate) struct Connector {
     pub edid_readable: bool,
     /// The result of the last probe, the preferred mode first.
     pub modes: Vec<Mode>,
-    /// Counts changes, so that none goes unnoticed between two looks.
+    /// Counts hotplug changes, so that a reader can tell that it has missed one.
     pub epoch: u64,
 }
 

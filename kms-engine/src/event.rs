@@ -106,25 +106,25 @@ pub enum HotplugCause {
 }
 
 /// Something to do once the engine's lock is released, since it runs the user's code.
-pub(crate) enum Notice {
+pub(crate) enum Notification {
     Event(Event),
     Signal(Fence),
     Call(Box<dyn FnOnce() + Send>),
 }
 
 #[derive(Default)]
-pub(crate) struct Outbox(pub Vec<Notice>);
+pub(crate) struct Notifications(pub Vec<Notification>);
 
-impl Outbox {
+impl Notifications {
     pub(crate) fn event(&mut self, event: Event) {
-        self.0.push(Notice::Event(event));
+        self.0.push(Notification::Event(event));
     }
 
     pub(crate) fn signal(&mut self, fence: &Fence) {
-        self.0.push(Notice::Signal(fence.clone()));
+        self.0.push(Notification::Signal(fence.clone()));
     }
 
     pub(crate) fn call(&mut self, call: impl FnOnce() + Send + 'static) {
-        self.0.push(Notice::Call(Box::new(call)));
+        self.0.push(Notification::Call(Box::new(call)));
     }
 }

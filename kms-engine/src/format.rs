@@ -5,7 +5,7 @@ mod layout;
 use std::fmt;
 
 use Arrangement::{Interleaved, Planar, SemiPlanar};
-pub(crate) use layout::{Arrangement, Layout, Packing, YuvLayout};
+pub(crate) use layout::{Arrangement, Packing, PixelLayout, YuvLayout};
 use layout::{GREY, rgb, yuv, yvu};
 
 macro_rules! formats {
@@ -33,7 +33,7 @@ macro_rules! formats {
 struct Info {
     name: &'static str,
     fourcc: u32,
-    layout: Layout,
+    layout: PixelLayout,
 }
 
 formats! {
@@ -96,7 +96,7 @@ impl Format {
     }
 
     /// Where the channels lie in memory.
-    pub(crate) fn layout(self) -> Layout {
+    pub(crate) fn layout(self) -> PixelLayout {
         self.info().layout
     }
 
@@ -125,12 +125,12 @@ impl Format {
 
     /// Whether pixels carry alpha.
     pub fn has_alpha(self) -> bool {
-        matches!(self.layout(), Layout::Rgb(packing) if packing.has_alpha())
+        matches!(self.layout(), PixelLayout::Rgb(packing) if packing.has_alpha())
     }
 
     /// Whether pixels are luma and chroma.
     pub fn is_yuv(self) -> bool {
-        matches!(self.layout(), Layout::Yuv(_))
+        matches!(self.layout(), PixelLayout::Yuv(_))
     }
 
     /// The number of memory planes.

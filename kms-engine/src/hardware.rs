@@ -15,7 +15,7 @@ use crate::{
 
 #[derive(Debug)]
 pub(crate) struct Hardware {
-    pub can: CrtcCapabilities,
+    pub caps: CrtcCapabilities,
     pub scalers: Option<u32>,
     pub bandwidth_bytes_s: Option<u64>,
     pub crtcs: BTreeMap<CrtcId, Crtc>,
@@ -31,7 +31,7 @@ impl Hardware {
             .map(|_| CrtcId(ids.permanent()))
             .collect();
         let mut hardware = Hardware {
-            can: profile.can,
+            caps: profile.caps,
             scalers: profile.scalers,
             bandwidth_bytes_s: profile.bandwidth_bytes_s,
             crtcs: BTreeMap::new(),
@@ -42,31 +42,31 @@ impl Hardware {
         };
         hardware.add_planes(profile, &crtcs, ids);
         hardware.add_crtcs(&crtcs);
-        hardware.add_sockets(profile, &crtcs, ids);
+        hardware.add_fixed_connectors(profile, &crtcs, ids);
         hardware.add_hubs(profile, &crtcs, ids);
         hardware.add_writeback(profile, &crtcs, ids);
         hardware
     }
 
     fn add_planes(&mut self, profile: &Profile, crtcs: &[CrtcId], ids: &mut IdSource) {
-        let is_overlay = |group: &&PlaneGroup| group.can.kind == PlaneType::Overlay;
+        let is_overlay = |group: &&PlaneGroup| group.caps.kind == PlaneType::Overlay;
         let overlays = profile.planes.iter().filter(is_overlay);
         let top_zpos: u64 = overlays.map(|group| group.count).sum();
         let (mut overlay_zpos, mut cursor_zpos) = (1.., top_zpos + 1..);
         for group in &profile.planes {
             for _ in 0..group.count {
-                let zpos = match group.can.kind {
+                let zpos = match group.caps.kind {
                     PlaneType::Primary => None,
                     PlaneType::Overlay => overlay_zpos.next(),
                     PlaneType::Cursor => cursor_zpos.next(),
                 };
-                let homes = match &group.shared_by {
+                let crtc_sets = match &group.shared_by {
                     Some(set) => vec![select(crtcs, Some(set))],
                     None => crtcs.iter().map(|&crtc| vec![crtc]).collect(),
                 };
-                for possible_crtcs in homes {
+                for possible_crtcs in crtc_sets {
                     let plane = Plane::new(
-                        group.can.clone(),
+                        group.caps.clone(),
                         possible_crtcs,
                         zpos.unwrap_or(0),
                         top_zpos,
@@ -87,7 +87,7 @@ impl Hardware {
             };
             let free = |kind| {
                 let fits =
-                    |plane: &Plane| plane.can.kind == kind && plane.possible_crtcs.contains(&crtc);
+                    |plane: &Plane| plane.caps.kind == kind && plane.possible_crtcs.contains(&crtc);
                 self.planes
                     .iter()
                     .find(|&(&id, plane)| fits(plane) && !taken(id))
@@ -101,13 +101,13 @@ impl Hardware {
                 Crtc {
                     primary,
                     cursor,
-                    properties: self.can.properties(),
+                    properties: self.caps.properties(),
                 },
             );
         }
     }
 
-    fn add_sockets(&mut self, profile: &Profile, crtcs: &[CrtcId], ids: &mut IdSource) {
+    fn add_fixed_connectors(&mut self, profile: &Profile, crtcs: &[CrtcId], ids: &mut IdSource) {
         let named: Vec<_> = profile
             .encoders
             .iter()
@@ -123,14 +123,14 @@ impl Hardware {
             self.encoders.insert(id, built);
         }
         let mut cloneable = Vec::new();
-        for socket in &profile.connectors {
-            let mut encoders: Vec<_> = socket.encoders.iter().map(|&index| named[index]).collect();
+        for spec in &profile.connectors {
+            let mut encoders: Vec<_> = spec.encoders.iter().map(|&index| named[index]).collect();
             if encoders.is_empty() {
-                encoders.push(self.add_direct_encoder(socket.kind.encoder_type(), crtcs, ids));
+                encoders.push(self.add_direct_encoder(spec.kind.encoder_type(), crtcs, ids));
                 cloneable.extend(&encoders);
             }
-            let (_, connector) = self.add_connector(socket.kind, encoders, ids);
-            if let Some(orientation) = socket.orientation {
+            let (_, connector) = self.add_connector(spec.kind, encoders, ids);
+            if let Some(orientation) = spec.orientation {
                 connector
                     .properties
                     .push(Property::PanelOrientation.attach().fixed_at(orientation));
@@ -245,7 +245,7 @@ impl Hardware {
         if let Some(connector) = self.connectors.get(&ConnectorId(id)) {
             connector.name.clone()
         } else if let Some(plane) = self.planes.get(&PlaneId(id)) {
-            format!("{} {}", plane.can.kind.name(), PlaneId(id))
+            format!("{} {}", plane.caps.kind.name(), PlaneId(id))
         } else if self.crtcs.contains_key(&CrtcId(id)) {
             CrtcId(id).to_string()
         } else {

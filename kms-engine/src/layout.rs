@@ -36,7 +36,7 @@ pub struct Screen {
     pub state: ScreenState,
 }
 
-/// Screens on a surface that just holds them.
+/// Screens within their bounding box.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Layout {
@@ -48,19 +48,19 @@ pub struct Layout {
     pub screens: Vec<Screen>,
 }
 
-/// A monitor to find a place for.
+/// A monitor's size, and its position if the user gave one.
 #[derive(Clone, Copy)]
-pub(crate) struct Wish {
+pub(crate) struct MonitorGeometry {
     pub size: (u32, u32),
     pub position: Option<(u32, u32)>,
 }
 
-impl Wish {
+impl MonitorGeometry {
     fn at(self, (x, y): (u32, u32)) -> Rect {
         Rect::new(x as i32, y as i32, self.size.0, self.size.1)
     }
 
-    /// Its place, if it has chosen one.
+    /// Its rectangle, if it has a position.
     fn chosen(self) -> Option<Rect> {
         self.position.map(|position| self.at(position))
     }
@@ -68,24 +68,27 @@ impl Wish {
 
 /// Places each monitor. One with no position takes the next free place from left to right, in a
 /// new row if the desktop would get too wide.
-pub(crate) fn arrange(wishes: impl Iterator<Item = Wish> + Clone) -> Vec<Rect> {
-    let mut taken: Vec<Rect> = wishes.clone().filter_map(Wish::chosen).collect();
+pub(crate) fn arrange(monitors: impl Iterator<Item = MonitorGeometry> + Clone) -> Vec<Rect> {
+    let mut taken: Vec<Rect> = monitors
+        .clone()
+        .filter_map(MonitorGeometry::chosen)
+        .collect();
     let mut next = (0, 0);
-    let mut find_room = |wish: Wish| {
+    let mut find_room = |monitor: MonitorGeometry| {
         while let Some(blocker) = taken
             .iter()
-            .find(|other| other.intersection(&wish.at(next)).is_some())
+            .find(|other| other.intersection(&monitor.at(next)).is_some())
         {
             next.0 = blocker.right() as u32;
-            if next.0 + wish.size.0 > MAX_DESKTOP_SIDE {
+            if next.0 + monitor.size.0 > MAX_DESKTOP_SIDE {
                 next = (0, taken.iter().map(Rect::bottom).max().unwrap_or(0) as u32);
             }
         }
-        taken.push(wish.at(next));
-        wish.at(next)
+        taken.push(monitor.at(next));
+        monitor.at(next)
     };
-    wishes
-        .map(|wish| wish.chosen().unwrap_or_else(|| find_room(wish)))
+    monitors
+        .map(|monitor| monitor.chosen().unwrap_or_else(|| find_room(monitor)))
         .collect()
 }
 
@@ -125,7 +128,7 @@ impl Controller {
         } else {
             screens.truncate(1);
         }
-        let places = arrange(screens.iter().map(|screen| Wish {
+        let places = arrange(screens.iter().map(|screen| MonitorGeometry {
             size: (screen.rect.width, screen.rect.height),
             position: self.hardware.connectors[&screen.connector].position(),
         }));

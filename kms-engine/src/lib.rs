@@ -87,7 +87,7 @@ mod view;
 
 pub use blob::MAX_BLOB_SIZE;
 pub use check::MAX_PIXEL_RATE;
-pub use commit::{MAX_PENDING_COMMITS, Stages, Step};
+pub use commit::{MAX_PENDING_COMMITS_PER_CRTC, Stages, Step};
 pub use compose::{Canvas, Compositor};
 pub use connector::{ConnectorType, MAX_CONNECTORS, Monitor};
 pub use crtc::{MAX_VBLANK_HZ, MIN_VBLANK_HZ};
@@ -123,3 +123,7 @@ pub use vblank::{ScanoutPosition, VblankStamp};
 pub use view::{
     Cursor, CursorMode, Direct, Frame, LayoutSubscription, MAX_CURSOR_SIDE, NotDirect, View,
 };
+
+/// The former name of [`MAX_PENDING_COMMITS_PER_CRTC`]. The KMS extension has another limit of this name.
+#[deprecated = "renamed to `MAX_PENDING_COMMITS_PER_CRTC`"]
+pub const MAX_PENDING_COMMITS: usize = MAX_PENDING_COMMITS_PER_CRTC;

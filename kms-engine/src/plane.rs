@@ -56,7 +56,7 @@ impl Capabilities {
 
 #[derive(Debug)]
 pub(crate) struct Plane {
-    pub can: Capabilities,
+    pub caps: Capabilities,
     pub possible_crtcs: Vec<CrtcId>,
     pub properties: Vec<PropertyInfo>,
 }
@@ -64,16 +64,16 @@ pub(crate) struct Plane {
 impl Plane {
     /// A plane that starts at `zpos`, and may move up to `top_zpos` if its hardware can.
     pub(crate) fn new(
-        can: Capabilities,
+        caps: Capabilities,
         possible_crtcs: Vec<CrtcId>,
         zpos: u64,
         top_zpos: u64,
     ) -> Self {
         use Property::*;
-        let is_cursor = can.kind == PlaneType::Cursor;
-        let has_yuv = can.formats.iter().any(|format| format.is_yuv());
+        let is_cursor = caps.kind == PlaneType::Cursor;
+        let has_yuv = caps.formats.iter().any(|format| format.is_yuv());
 
-        let mut properties = vec![Type.attach().fixed_at(can.kind as u64)];
+        let mut properties = vec![Type.attach().fixed_at(caps.kind as u64)];
         let always = [
             FbId,
             CrtcId,
@@ -89,24 +89,24 @@ impl Plane {
         ];
         properties.extend(always.map(Property::attach));
         let zpos_within = |min, max| Zpos.attach().taking(PropertyKind::Range { min, max });
-        properties.push(if can.zpos {
+        properties.push(if caps.zpos {
             zpos_within(0, top_zpos).starting_at(zpos)
         } else {
             zpos_within(zpos, zpos).fixed_at(zpos)
         });
-        if can.rotations != u64::from(crate::Rotation::ROTATE_0) {
+        if caps.rotations != u64::from(crate::Rotation::ROTATE_0) {
             let kind = PropertyKind::Bitmask {
                 bits: ROTATIONS,
-                supported: can.rotations,
+                supported: caps.rotations,
             };
             properties.push(Rotation.attach().taking(kind));
         }
         let optional = [
-            (Alpha, can.alpha),
-            (PixelBlendMode, can.blend_modes),
+            (Alpha, caps.alpha),
+            (PixelBlendMode, caps.blend_modes),
             (ColorEncoding, has_yuv),
             (ColorRange, has_yuv),
-            (ScalingFilter, can.can_scale()),
+            (ScalingFilter, caps.can_scale()),
             (HotspotX, is_cursor),
             (HotspotY, is_cursor),
         ];
@@ -117,7 +117,7 @@ impl Plane {
                 .map(|(p, _)| p.attach()),
         );
         Self {
-            can,
+            caps,
             possible_crtcs,
             properties,
         }
@@ -163,7 +163,7 @@ impl Placement {
             },
         };
         let small = layer.destination.width.max(layer.destination.height) <= MAX_CURSOR_SIDE;
-        let hotspot = (plane.can.kind == PlaneType::Cursor && small).then(|| {
+        let hotspot = (plane.caps.kind == PlaneType::Cursor && small).then(|| {
             (
                 number(Property::HotspotX) as i32,
                 number(Property::HotspotY) as i32,

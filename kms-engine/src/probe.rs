@@ -7,7 +7,7 @@ use crate::connector::{Connector, link_rate};
 use crate::edid::{Edid, EdidSpec, Tile};
 use crate::engine::Controller;
 use crate::hardware::Hardware;
-use crate::layout::{Wish, arrange};
+use crate::layout::{MonitorGeometry, arrange};
 use crate::property::Value;
 use crate::timing::{ModeSpec, fallback_modes};
 use crate::{ConnectorId, Event, Format, HotplugCause, Mode, Monitor, Property, Rect};
@@ -16,8 +16,8 @@ use crate::{ConnectorId, Event, Format, HotplugCause, Mode, Monitor, Property, R
 const LEAST_BPC: u64 = 8;
 
 impl Controller {
-    /// A built-in panel is there from the start.
-    pub(crate) fn fit_panels(&mut self) {
+    /// Plugs a monitor into each connector that has a built-in panel.
+    pub(crate) fn plug_panels(&mut self) {
         for (index, connector) in self.hardware.connectors.values_mut().enumerate() {
             let panel = connector
                 .encoders
@@ -55,7 +55,7 @@ impl Controller {
     fn announce(&mut self, id: ConnectorId, cause: HotplugCause) {
         if let Some(connector) = self.hardware.connectors.get_mut(&id) {
             connector.epoch += 1;
-            self.outbox.event(Event::Hotplug {
+            self.notifications.event(Event::Hotplug {
                 connector: id,
                 cause,
                 epoch: connector.epoch,
@@ -66,7 +66,7 @@ impl Controller {
     fn probe(&mut self, id: ConnectorId) {
         let connector = &self.hardware.connectors[&id];
         let modes = usable_modes(&self.hardware, connector);
-        let vrr_capable = self.hardware.can.vrr && connector.vrr_range().is_some();
+        let vrr_capable = self.hardware.caps.vrr && connector.vrr_range().is_some();
         let edid = connector.edid().map(|edid| edid.bytes().to_vec());
         let path = connector.hub.map(|hub| {
             let port = self.hardware.hubs[hub]
@@ -116,12 +116,12 @@ impl Controller {
         }
     }
 
-    /// Lays the monitors out at their preferred sizes, and returns those that moved. The sizes that
-    /// are lit play no part, or each modeset would call for another.
+    /// Lays the monitors out at their preferred sizes, and returns those that moved. The current
+    /// modes are ignored: otherwise each modeset would move monitors, and so cause another modeset.
     fn suggest_positions(&mut self) -> Vec<ConnectorId> {
         let connectors = &self.hardware.connectors;
         let monitors = connectors.iter().filter(|(_, c)| c.is_connected());
-        let places = arrange(monitors.clone().map(|(_, connector)| Wish {
+        let places = arrange(monitors.clone().map(|(_, connector)| MonitorGeometry {
             size: connector.preferred_size(),
             position: connector.position(),
         }));
@@ -167,7 +167,7 @@ fn usable_modes(hardware: &Hardware, connector: &Connector) -> Vec<Mode> {
             .iter()
             .map(|encoder| &hardware.encoders[encoder].chain);
         mode.validate().is_ok()
-            && hardware.can.mode_valid(mode).is_ok()
+            && hardware.caps.mode_valid(mode).is_ok()
             && link_rate(mode, LEAST_BPC) <= link
             && chains.any(|chain| chain.adjust(mode).is_ok())
     };

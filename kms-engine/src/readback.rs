@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::commit::{Lease, Pipe, Writeback};
-use crate::event::Outbox;
+use crate::commit::{Pipe, ScanoutGuard, Writeback};
+use crate::event::Notifications;
 use crate::{Compositor, Event};
 
 /// The most CRCs and writebacks that may wait to be composed. Past it, frames get no CRC, and a
@@ -20,39 +20,43 @@ enum Task {
 }
 
 pub(crate) struct Readback {
-    lease: Lease,
+    guard: ScanoutGuard,
     task: Task,
 }
 
 impl Readback {
-    /// Does the work, without the engine's lock. The lease must go back to its pipe.
-    pub(crate) fn run(self, compositor: &Compositor, outbox: &mut Outbox) -> Lease {
-        let Readback { lease, task } = self;
+    /// Does the work, without the engine's lock. The guard must go back to its pipe.
+    pub(crate) fn run(
+        self,
+        compositor: &Compositor,
+        notifications: &mut Notifications,
+    ) -> ScanoutGuard {
+        let Readback { guard, task } = self;
         match task {
             Task::Crc(frames) => {
-                let crc = compositor.crc(&lease.picture.scene);
+                let crc = compositor.crc(&guard.shown.scene);
                 let oldest = frames.end.saturating_sub(MAX_FRAMES_PER_CRC);
                 for sequence in frames.start.max(oldest)..frames.end {
-                    outbox.event(Event::Crc {
-                        crtc: lease.crtc,
+                    notifications.event(Event::Crc {
+                        crtc: guard.crtc,
                         sequence,
                         crc,
                     });
                 }
             }
             Task::Write(writeback) => {
-                let written = compositor.write_back(&lease.picture.scene, &writeback.target);
-                writeback.finish(written, outbox);
+                let written = compositor.write_back(&guard.shown.scene, &writeback.target);
+                writeback.finish(written, notifications);
             }
         }
-        lease
+        guard
     }
 }
 
 impl Writeback {
-    pub(crate) fn finish(self, written: bool, outbox: &mut Outbox) {
-        outbox.signal(&self.done);
-        outbox.event(Event::WritebackDone {
+    pub(crate) fn finish(self, written: bool, notifications: &mut Notifications) {
+        notifications.signal(&self.done);
+        notifications.event(Event::WritebackDone {
             connector: self.connector,
             user_data: self.user_data,
             written,
@@ -83,7 +87,7 @@ impl Readbacks {
             .iter_mut()
             .find_map(|readback| match &mut readback.task {
                 Task::Crc(earlier)
-                    if pipe.is_showing(&readback.lease) && earlier.end == frames.start =>
+                    if pipe.is_showing(&readback.guard) && earlier.end == frames.start =>
                 {
                     Some(earlier)
                 }
@@ -92,8 +96,8 @@ impl Readbacks {
         if let Some(earlier) = waiting {
             earlier.end = frames.end;
         } else if !self.is_full() {
-            self.0.extend(pipe.lease().map(|lease| Readback {
-                lease,
+            self.0.extend(pipe.guard().map(|guard| Readback {
+                guard,
                 task: Task::Crc(frames),
             }));
         }
@@ -103,24 +107,24 @@ impl Readbacks {
         &mut self,
         writeback: Writeback,
         pipe: &mut Pipe,
-        outbox: &mut Outbox,
+        notifications: &mut Notifications,
     ) {
-        match pipe.lease() {
-            Some(lease) => self.0.push_back(Readback {
-                lease,
+        match pipe.guard() {
+            Some(guard) => self.0.push_back(Readback {
+                guard,
                 task: Task::Write(writeback),
             }),
-            None => writeback.finish(false, outbox),
+            None => writeback.finish(false, notifications),
         }
     }
 
-    /// Drops all that has not begun. The leases must go back to their pipes.
-    pub(crate) fn cancel(&mut self, outbox: &mut Outbox) -> Vec<Lease> {
-        let cancel = |Readback { lease, task }| {
+    /// Drops all that has not begun. The guards must go back to their pipes.
+    pub(crate) fn cancel(&mut self, notifications: &mut Notifications) -> Vec<ScanoutGuard> {
+        let cancel = |Readback { guard, task }| {
             if let Task::Write(writeback) = task {
-                writeback.finish(false, outbox);
+                writeback.finish(false, notifications);
             }
-            lease
+            guard
         };
         self.0.drain(..).map(cancel).collect()
     }

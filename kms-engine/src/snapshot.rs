@@ -210,7 +210,7 @@ pub struct ConnectorInfo {
 }
 
 impl ConnectorInfo {
-    /// Whether it is one of the adapter's own sockets: no hub's port, and not writeback.
+    /// Whether it is one of the adapter's own connectors: no hub's port, and not writeback.
     pub fn is_fixed(&self) -> bool {
         self.hub.is_none() && self.kind != ConnectorType::Writeback
     }
@@ -255,10 +255,10 @@ impl Controller {
         let (plane, values) = (&self.hardware.planes[&id], self.state.of(id));
         PlaneInfo {
             id,
-            kind: plane.can.kind,
+            kind: plane.caps.kind,
             possible_crtcs: plane.possible_crtcs.clone(),
-            formats: plane.can.formats.clone(),
-            max_size: (plane.can.max_width, plane.can.max_height),
+            formats: plane.caps.formats.clone(),
+            max_size: (plane.caps.max_width, plane.caps.max_height),
             crtc: values.crtc(),
             framebuffer: values
                 .framebuffer(Property::FbId)
@@ -362,9 +362,9 @@ impl Engine {
                 .map(|&id| controller.connector_info(id))
                 .collect(),
             limits: Limits {
-                max_width: hardware.can.limits.max_width,
-                max_height: hardware.can.limits.max_height,
-                async_flips: hardware.can.async_flips,
+                max_width: hardware.caps.limits.max_width,
+                max_height: hardware.caps.limits.max_height,
+                async_flips: hardware.caps.async_flips,
                 scalers: hardware.scalers,
                 bandwidth: hardware.bandwidth_bytes_s,
             },
@@ -393,7 +393,7 @@ impl Engine {
             .collect()
     }
 
-    /// One connector, for less than a whole snapshot costs.
+    /// One connector. This is cheaper than a whole snapshot.
     pub fn connector(&self, id: ConnectorId) -> Option<ConnectorInfo> {
         let controller = self.lock();
         controller

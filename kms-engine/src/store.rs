@@ -1,4 +1,4 @@
-//! The framebuffers and blobs that the engine's user has made and not yet let go.
+//! The framebuffers and blobs that the engine's user has created and not yet destroyed.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

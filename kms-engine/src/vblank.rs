@@ -7,7 +7,7 @@ use crate::Mode;
 /// With variable refresh, how far past the monitor's longest frame a flip may come and still end it.
 ///
 /// A flip takes a varying time to get here from the guest. Without this, content at the monitor's
-/// slowest rate would miss about every other frame by a hair, and wait out a repeat of the old one.
+/// slowest rate would narrowly miss about every other frame, and the old one would be repeated.
 const LONGEST_FRAME_GRACE: Duration = Duration::from_millis(1);
 
 /// One vblank.
@@ -48,7 +48,7 @@ impl Timing {
             .map_or(self.mode.period_ratio(), |longest| (longest.as_nanos(), 1))
     }
 
-    /// How long after its time a vblank that no flip asked for becomes certain.
+    /// How long after its time a vblank that no flip caused is reported.
     fn grace(&self) -> Duration {
         self.longest.map_or(Duration::ZERO, |_| LONGEST_FRAME_GRACE)
     }
@@ -118,7 +118,7 @@ impl Vblank {
     }
 
     /// With variable refresh, ends the frame under way as soon as the mode allows.
-    pub(crate) fn hurry(&mut self, now: Duration) {
+    pub(crate) fn end_frame_early(&mut self, now: Duration) {
         if let Some(Timing {
             mode,
             longest: Some(longest),
@@ -129,7 +129,7 @@ impl Vblank {
         }
     }
 
-    /// The last vblank that is certain at `now`.
+    /// The last vblank that can be reported at `now`.
     pub(crate) fn latest(&self, now: Duration) -> VblankStamp {
         let Some(timing) = self.timing else {
             return self.anchor;
@@ -142,13 +142,13 @@ impl Vblank {
         self.stamp(self.anchor.sequence + (elapsed.as_nanos() * per / nanos) as u64)
     }
 
-    /// When `latest` first gives this vblank, if no flip hurries it.
+    /// When `latest` first gives this vblank, if no flip brings it forward.
     pub(crate) fn due(&self, sequence: u64) -> Duration {
         let unasked = self.timing.filter(|_| sequence > self.anchor.sequence);
         self.stamp(sequence).time + unasked.map_or(Duration::ZERO, |timing| timing.grace())
     }
 
-    /// A recent vblank, or a coming one if no flip hurries it. Rounding up keeps `latest` its inverse.
+    /// A recent vblank, or a coming one if no flip brings it forward. Rounding up keeps `latest` its inverse.
     pub(crate) fn stamp(&self, sequence: u64) -> VblankStamp {
         let Some(frames) = sequence.checked_sub(self.anchor.sequence) else {
             return VblankStamp {

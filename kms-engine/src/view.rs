@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use crate::commit::{Change, Lease};
+use crate::commit::{Change, ScanoutGuard};
 use crate::engine::Shared;
-use crate::event::Outbox;
+use crate::event::Notifications;
 use crate::{
     Canvas, Compositor, ConnectorId, CrtcId, Engine, Layout, Rect, Region, Screen, ScreenState,
     Target, VblankStamp,
@@ -18,13 +18,13 @@ use crate::{
 
 pub use direct::{Direct, NotDirect};
 
-/// The longest side of a cursor that is offered apart from the frame.
+/// The longest side of a cursor, in pixels.
 pub const MAX_CURSOR_SIDE: u32 = 512;
 
 const BLACK: u32 = 0xff00_0000;
 
 /// The engine's record of one view.
-pub(crate) struct Watcher {
+pub(crate) struct ViewState {
     pub target: Target,
     layout: Layout,
     damage: Region,
@@ -32,24 +32,24 @@ pub(crate) struct Watcher {
     waker: Arc<dyn Fn() + Send + Sync>,
     /// A [`LayoutSubscription`] collects no damage, and is woken at every change of the layout.
     layout_only: bool,
-    /// Whether there is news since the last frame.
+    /// Whether there is damage or a new layout since the last frame.
     dirty: bool,
-    /// The vblank of each CRTC's picture that is yet to be taken; `None` before the first frame.
+    /// For each CRTC, the vblank of the scene that the sink has not pulled yet; `None` before the first frame.
     untaken: Option<BTreeMap<CrtcId, u64>>,
 }
 
-impl Watcher {
-    pub(crate) fn lay_out(&mut self, layout: Layout, outbox: &mut Outbox) {
+impl ViewState {
+    pub(crate) fn lay_out(&mut self, layout: Layout, notifications: &mut Notifications) {
         if layout != self.layout {
             self.damage = Rect::sized(layout.width, layout.height).into();
             self.cursor_damage = self.damage.clone();
             self.layout = layout;
-            self.wake(outbox);
+            self.wake(notifications);
         }
     }
 
-    /// Notes a picture that `crtc` shows from vblank `sequence`. True if the view has missed the
-    /// one before; changes within one refresh are one picture.
+    /// Records that `crtc` shows a new frame from vblank `sequence`. True if the sink never pulled
+    /// the previous one. Changes within one refresh count as one frame.
     pub(crate) fn misses_a_frame(&mut self, crtc: CrtcId, sequence: u64) -> bool {
         let shows = |screen: &Screen| screen.state == ScreenState::Lit(crtc);
         let is_shown = self.layout.screens.iter().any(shows);
@@ -58,7 +58,12 @@ impl Watcher {
         earlier.is_some_and(|earlier| earlier != sequence)
     }
 
-    pub(crate) fn damage(&mut self, crtc: CrtcId, change: &Change, outbox: &mut Outbox) {
+    pub(crate) fn damage(
+        &mut self,
+        crtc: CrtcId,
+        change: &Change,
+        notifications: &mut Notifications,
+    ) {
         if self.layout_only {
             return;
         }
@@ -80,14 +85,14 @@ impl Watcher {
             }
         }
         if touched {
-            self.wake(outbox);
+            self.wake(notifications);
         }
     }
 
-    fn wake(&mut self, outbox: &mut Outbox) {
+    fn wake(&mut self, notifications: &mut Notifications) {
         if !std::mem::replace(&mut self.dirty, !self.layout_only) {
             let waker = self.waker.clone();
-            outbox.call(move || waker());
+            notifications.call(move || waker());
         }
     }
 }
@@ -98,7 +103,7 @@ impl Engine {
     /// `waker` is called when it turns dirty again, so at most once for each
     /// [`frame`](View::frame). See [`subscribe`](Self::subscribe) for what it may do.
     pub fn view(&self, target: Target, waker: impl Fn() + Send + Sync + 'static) -> View {
-        self.add_watcher(target, Arc::new(waker), false)
+        self.add_view(target, Arc::new(waker), false)
     }
 
     /// Calls `waker` whenever [`layout`](Self::layout) changes for `target`, and for no damage.
@@ -111,18 +116,18 @@ impl Engine {
         waker: impl Fn() + Send + Sync + 'static,
     ) -> LayoutSubscription {
         LayoutSubscription {
-            _view: self.add_watcher(target, Arc::new(waker), true),
+            _view: self.add_view(target, Arc::new(waker), true),
         }
     }
 
-    fn add_watcher(
+    fn add_view(
         &self,
         target: Target,
         waker: Arc<dyn Fn() + Send + Sync>,
         layout_only: bool,
     ) -> View {
         let controller = &mut *self.lock();
-        let mut watcher = Watcher {
+        let mut view = ViewState {
             target,
             layout: Layout::default(),
             damage: Region::new(),
@@ -132,10 +137,10 @@ impl Engine {
             dirty: true,
             untaken: None,
         };
-        watcher.lay_out(controller.layout(target), &mut controller.outbox);
-        watcher.dirty = !layout_only;
-        let key = controller.ticket();
-        controller.watchers.insert(key, watcher);
+        view.lay_out(controller.layout(target), &mut controller.notifications);
+        view.dirty = !layout_only;
+        let key = controller.serial();
+        controller.views.insert(key, view);
         View {
             shared: self.shared().clone(),
             key,
@@ -153,7 +158,7 @@ pub struct LayoutSubscription {
     _view: View,
 }
 
-/// A sink's window on the engine.
+/// A sink's handle for pulling the frames of one target.
 pub struct View {
     shared: Arc<Shared>,
     key: u64,
@@ -162,29 +167,29 @@ pub struct View {
 impl View {
     /// Whether anything changed since the last frame.
     pub fn is_dirty(&self) -> bool {
-        self.shared.lock().watchers[&self.key].dirty
+        self.shared.lock().views[&self.key].dirty
     }
 
     /// What is on screen now, with the damage since the last call.
     pub fn frame(&mut self) -> Frame {
         let controller = &mut *self.shared.lock();
-        let watcher = controller
-            .watchers
+        let view = controller
+            .views
             .get_mut(&self.key)
             .expect("a view keeps its watcher");
-        controller.counters.frames += u64::from(std::mem::take(&mut watcher.dirty));
-        watcher.untaken.get_or_insert_default().clear();
+        controller.counters.frames += u64::from(std::mem::take(&mut view.dirty));
+        view.untaken.get_or_insert_default().clear();
         let mut frame = Frame {
             shared: self.shared.clone(),
             compositor: None,
-            layout: watcher.layout.clone(),
-            damage: std::mem::take(&mut watcher.damage),
-            cursor_damage: std::mem::take(&mut watcher.cursor_damage),
+            layout: view.layout.clone(),
+            damage: std::mem::take(&mut view.damage),
+            cursor_damage: std::mem::take(&mut view.cursor_damage),
             time: controller.now,
             pacing: None,
             lit: Vec::new(),
         };
-        for &screen in &watcher.layout.screens {
+        for &screen in &view.layout.screens {
             let ScreenState::Lit(crtc) = screen.state else {
                 continue;
             };
@@ -201,7 +206,7 @@ impl View {
             {
                 frame.pacing = Some((pipe.vblank.latest(controller.now), period));
             }
-            frame.lit.extend(pipe.lease().map(|lease| (screen, lease)));
+            frame.lit.extend(pipe.guard().map(|guard| (screen, guard)));
         }
         frame
     }
@@ -210,7 +215,7 @@ impl View {
 impl Drop for View {
     fn drop(&mut self) {
         // The waker is dropped after the lock, since what it owns may call the engine.
-        let _watcher = self.shared.lock().watchers.remove(&self.key);
+        let _view = self.shared.lock().views.remove(&self.key);
     }
 }
 
@@ -223,7 +228,7 @@ pub enum CursorMode {
     Hidden,
 }
 
-/// A cursor apart from the frame.
+/// A cursor as an image of its own, for a sink that draws it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Cursor {
@@ -231,7 +236,7 @@ pub struct Cursor {
     pub connector: ConnectorId,
     /// Where its image lies in the view. It may reach outside.
     pub rect: Rect,
-    /// The pixel of the image that points.
+    /// The hotspot, in pixels of the image.
     pub hotspot: (i32, i32),
     /// Premultiplied ARGB8888, row by row.
     pub pixels: Vec<u32>,
@@ -247,7 +252,7 @@ pub struct Frame {
     cursor_damage: Region,
     time: Duration,
     pacing: Option<(VblankStamp, Duration)>,
-    lit: Vec<(Screen, Lease)>,
+    lit: Vec<(Screen, ScanoutGuard)>,
 }
 
 impl Frame {
@@ -291,9 +296,9 @@ impl Frame {
 
     /// Composes the visible cursor alone. Of several, it is the first screen's.
     pub fn cursor(&self) -> Option<Cursor> {
-        self.lit.iter().find_map(|(screen, lease)| {
-            let hotspot = lease.picture.hotspot?;
-            let layer = lease.picture.scene.layers.last()?;
+        self.lit.iter().find_map(|(screen, guard)| {
+            let hotspot = guard.shown.hotspot?;
+            let layer = guard.shown.scene.layers.last()?;
             let rect = layer.destination.translated(screen.rect.x, screen.rect.y);
             Some(Cursor {
                 connector: screen.connector,
@@ -338,14 +343,14 @@ impl Frame {
         self.shared
             .composed_pixels
             .fetch_add(left.area(), Ordering::Relaxed);
-        for (Screen { rect, .. }, Lease { picture, .. }) in self.lit.iter().rev() {
+        for (Screen { rect, .. }, ScanoutGuard { shown, .. }) in self.lit.iter().rev() {
             let part = left.clipped(*rect).translated(-rect.x, -rect.y);
             if part.is_empty() {
                 continue;
             }
-            let bare = (cursor == CursorMode::Hidden).then(|| picture.without_cursor());
+            let bare = (cursor == CursorMode::Hidden).then(|| shown.without_cursor());
             self.compositor().compose(
-                bare.as_ref().unwrap_or(&picture.scene),
+                bare.as_ref().unwrap_or(&shown.scene),
                 &part,
                 canvas,
                 (rect.x - x, rect.y - y),
@@ -381,7 +386,7 @@ impl Drop for Frame {
             let mut controller = self.shared.lock();
             self.lit
                 .drain(..)
-                .for_each(|(_, lease)| controller.release(lease));
+                .for_each(|(_, guard)| controller.release(guard));
         }
     }
 }

@@ -8,8 +8,8 @@ use kms_engine::{CursorMode, Engine, ManualClock, Monitor, Profile, Target};
 use vm_memory::{Bytes, GuestAddress};
 
 use super::budget::Budget;
-use super::device::{GpuDevice, News};
-use super::{Call, QueueKind};
+use super::device::{GpuDevice, HotplugNotifier};
+use super::{QueueKind, RawCommand};
 use crate::transport::{Change, Device, Table, Waker};
 
 const RAM: usize = 4 << 20;
@@ -28,8 +28,11 @@ impl Detached {
     /// The default hardware, with a 640x480 monitor.
     pub(crate) fn new() -> Self {
         let (engine, clock) = Engine::with_manual_clock(&Profile::default());
-        let (budget, news) = (Budget::new(BUDGET), News::new(Waker::new().unwrap()));
-        let mut device = GpuDevice::new(&engine, Arc::default(), budget.clone(), news);
+        let (budget, hotplug_notifier) = (
+            Budget::new(BUDGET),
+            HotplugNotifier::new(Waker::new().unwrap()),
+        );
+        let mut device = GpuDevice::new(&engine, Arc::default(), budget.clone(), hotplug_notifier);
         let ram = Table::anonymous(RAM);
         ram.write_slice(&[0x80; 1 << 16], GuestAddress(0)).unwrap();
         device.notice(Change::Memory(Arc::new(ram)));
@@ -51,7 +54,7 @@ impl Detached {
         } else {
             QueueKind::Control
         };
-        let outcome = self.device.dispatch(&Call { queue, bytes, room });
+        let outcome = self.device.dispatch(&RawCommand { queue, bytes, room });
         assert!(outcome.map_or(on_cursor_queue, |outcome| !outcome.reply.is_empty()));
         assert!(self.budget.used() <= BUDGET);
     }

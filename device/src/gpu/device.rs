@@ -18,21 +18,21 @@ use super::pages::GuestRam;
 use super::saved::Saved;
 use super::standard::{self, Standard};
 use super::vmm_display::DisplayHook;
-use super::{Call, Outcome, QueueKind, redraw};
+use super::{Outcome, QueueKind, RawCommand, redraw};
 use crate::snapshot::{MAX_SNAPSHOT_OVERHEAD, Reader, SnapshotError, Writer};
 use crate::transport::{Buffer, Change, ConfigChannel, Device, Next, QUEUES, Queue, Waker};
 
 /// Where `events_clear` is in the configuration space.
 const EVENTS_CLEAR: usize = 4;
 
-/// Brings word of a changed monitor to the queue thread.
+/// Tells the queue thread that a monitor has changed.
 #[derive(Clone)]
-pub(super) struct News {
+pub(super) struct HotplugNotifier {
     changed: Arc<AtomicBool>,
     waker: Waker,
 }
 
-impl News {
+impl HotplugNotifier {
     pub(super) fn new(waker: Waker) -> Self {
         Self {
             changed: Arc::default(),
@@ -46,9 +46,9 @@ impl News {
     }
 }
 
-/// How a queue's turn ended.
+/// Why the handling of a queue stopped.
 #[derive(PartialEq, Eq)]
-enum Turn {
+enum Progress {
     /// Every command of the round is done.
     Done,
     /// A buffer has to stay in the queue, or the queue has stopped.
@@ -65,24 +65,30 @@ pub(crate) struct GpuDevice {
     extension: Extension,
     config_channel: Option<ConfigChannel>,
     pub(super) display: DisplayHook,
-    news: News,
+    hotplug_notifier: HotplugNotifier,
     log: GuestLog,
-    /// The commands of this round that are still to do, by [`QueueKind`].
+    /// A round is the commands that were waiting when both queues were last counted. These are
+    /// the ones that are still to do, by [`QueueKind`].
     round: [u16; QUEUES],
     _subscription: Subscription,
 }
 
 impl GpuDevice {
-    pub(super) fn new(engine: &Engine, guest: Arc<Guest>, budget: Budget, news: News) -> Self {
+    pub(super) fn new(
+        engine: &Engine,
+        guest: Arc<Guest>,
+        budget: Budget,
+        hotplug_notifier: HotplugNotifier,
+    ) -> Self {
         let ram = GuestRam::default();
         let extension = Extension::new(engine, guest.clone(), ram.clone(), budget.clone());
-        let (inbox, messenger) = (extension.inbox(), news.clone());
+        let (event_queue, notifier) = (extension.event_queue(), hotplug_notifier.clone());
         let subscription = engine.subscribe(move |event| {
-            let wanted = inbox.offer(event);
+            let wanted = event_queue.offer(event);
             if matches!(event, Event::Hotplug { .. }) {
-                messenger.monitors_changed();
+                notifier.monitors_changed();
             } else if wanted {
-                messenger.waker.wake();
+                notifier.waker.wake();
             }
         });
         Self {
@@ -93,8 +99,8 @@ impl GpuDevice {
             ram,
             budget,
             config_channel: None,
-            display: DisplayHook::new(news.waker.clone()),
-            news,
+            display: DisplayHook::new(hotplug_notifier.waker.clone()),
+            hotplug_notifier,
             log: GuestLog::default(),
             round: [0; QUEUES],
             _subscription: subscription,
@@ -106,24 +112,24 @@ impl GpuDevice {
     }
 
     /// Handles a queue's part of the round. Each call handles some of it, however late it is.
-    fn serve(&mut self, queue: &mut Queue<'_>, kind: QueueKind, end: Instant) -> Turn {
+    fn serve(&mut self, queue: &mut Queue<'_>, kind: QueueKind, end: Instant) -> Progress {
         let count = std::mem::take(&mut self.round[kind as usize]);
         for left in (0..count).rev() {
             let Some(buffer) = queue.pop() else {
-                return Turn::Blocked;
+                return Progress::Blocked;
             };
             let Some(outcome) = self.handle(&buffer, kind) else {
                 queue.put_back(buffer);
-                return Turn::Blocked;
+                return Progress::Blocked;
             };
             self.count(outcome.mistake);
             queue.complete(buffer, &outcome.reply);
             if left > 0 && Instant::now() >= end {
                 self.round[kind as usize] = left;
-                return Turn::OutOfTime;
+                return Progress::OutOfTime;
             }
         }
-        Turn::Done
+        Progress::Done
     }
 
     /// `None` for a request for events while there are none.
@@ -132,14 +138,14 @@ impl GpuDevice {
         let Some(bytes) = buffer.read(MAX_COMMAND_BYTES + 1) else {
             return Some(standard::unreadable());
         };
-        self.dispatch(&Call {
+        self.dispatch(&RawCommand {
             queue,
             bytes: &bytes,
             room: buffer.room(),
         })
     }
 
-    pub(super) fn dispatch(&mut self, call: &Call<'_>) -> Option<Outcome> {
+    pub(super) fn dispatch(&mut self, call: &RawCommand<'_>) -> Option<Outcome> {
         let was_started = self.extension.is_started();
         if !kms::is_for_extension(call.bytes) {
             return Some(self.standard.handle(call, was_started));
@@ -153,7 +159,7 @@ impl GpuDevice {
 
     fn count(&mut self, mistake: Option<String>) {
         mistake.iter().for_each(|mistake| self.log.warn(mistake));
-        let status = &mut self.guest.facts().status;
+        let status = &mut self.guest.state().status;
         status.commands += 1;
         if mistake.is_some() {
             status.refused_commands += 1;
@@ -162,41 +168,41 @@ impl GpuDevice {
     }
 
     fn tell_stock_driver_of_monitors(&mut self) {
-        if self.news.changed.swap(false, Ordering::Acquire) {
+        if self.hotplug_notifier.changed.swap(false, Ordering::Acquire) {
             self.standard.display_event.renew();
         }
         if self.extension.is_started() || !self.standard.raise_display_event() {
             return;
         }
-        let facts = self.guest.facts();
-        match (facts.route(), &self.config_channel, &facts.doorbell) {
+        let state = self.guest.state();
+        match (state.route(), &self.config_channel, &state.doorbell) {
             (Some(HotplugRoute::ConfigChange), Some(channel), _) => channel.notify(),
-            // If the channel is full, a ring is still to come.
+            // If the channel is full, the doorbell has a request pending already.
             (Some(HotplugRoute::Doorbell), _, Some(doorbell)) => drop(doorbell.try_send(())),
             _ => {}
         }
     }
 
     fn set_running(&self, running: bool, event: GuestEvent) {
-        let mut facts = self.guest.facts();
-        facts.status.running = running;
-        let has_driver = facts.status.driver.is_some();
-        drop(facts);
+        let mut state = self.guest.state();
+        state.status.running = running;
+        let has_driver = state.status.driver.is_some();
+        drop(state);
         if has_driver {
             self.guest.announce(event);
         }
     }
 
     fn reset(&mut self) {
-        let had_driver = self.guest.facts().status.driver.is_some();
+        let had_driver = self.guest.state().status.driver.is_some();
         if had_driver {
             self.extension.reset();
         }
         self.standard.reset();
-        let mut facts = self.guest.facts();
-        (facts.status.driver, facts.status.running) = (None, false);
-        facts.read.clear();
-        drop(facts);
+        let mut state = self.guest.state();
+        (state.status.driver, state.status.running) = (None, false);
+        state.read.clear();
+        drop(state);
         if had_driver {
             self.guest.announce(GuestEvent::Reset);
         }
@@ -205,13 +211,13 @@ impl GpuDevice {
     fn disconnect(&mut self, error: Option<String>) {
         self.ram.replace(Arc::default());
         self.config_channel = None;
-        let mut facts = self.guest.facts();
-        facts.status.connected = false;
+        let mut state = self.guest.state();
+        state.status.connected = false;
         if error.is_some() {
-            facts.status.last_error.clone_from(&error);
+            state.status.last_error.clone_from(&error);
         }
-        (facts.has_config_channel, facts.needs_doorbell) = (false, false);
-        drop(facts);
+        (state.has_config_channel, state.needs_doorbell) = (false, false);
+        drop(state);
         self.guest.announce(GuestEvent::Disconnected { error });
     }
 }
@@ -242,29 +248,29 @@ impl Device for GpuDevice {
             .and_then(|at| bytes.get(at));
         if let Some(&bits) = low_byte {
             self.standard.display_event.clear(bits.into());
-            self.news.waker.wake();
+            self.hotplug_notifier.waker.wake();
         }
     }
 
     fn notice(&mut self, change: Change) {
         match change {
             Change::Connected => {
-                self.guest.facts().status.connected = true;
+                self.guest.state().status.connected = true;
                 self.guest.announce(GuestEvent::Connected);
             }
             Change::ConfigChannel(channel) => {
                 self.config_channel = Some(channel);
-                self.guest.facts().has_config_channel = true;
+                self.guest.state().has_config_channel = true;
                 // cloud-hypervisor gives the channel only once the queues run.
-                self.news.monitors_changed();
+                self.hotplug_notifier.monitors_changed();
             }
             Change::DisplaySocket(socket) => {
-                self.guest.facts().needs_doorbell = true;
+                self.guest.state().needs_doorbell = true;
                 self.display.attach(socket);
             }
             Change::Memory(table) => {
                 self.ram.replace(table);
-                if self.guest.facts().status.driver.is_some() {
+                if self.guest.state().status.driver.is_some() {
                     // Pages may have come or gone with the table.
                     redraw(&self.engine);
                 }
@@ -278,7 +284,7 @@ impl Device for GpuDevice {
             }
             Change::Stopped => self.set_running(false, GuestEvent::Paused),
             Change::Reset => self.reset(),
-            Change::SnapshotFailed(reason) => self.guest.facts().status.last_error = Some(reason),
+            Change::SnapshotFailed(reason) => self.guest.state().status.last_error = Some(reason),
             Change::Disconnected(error) => self.disconnect(error),
         }
     }
@@ -295,16 +301,18 @@ impl Device for GpuDevice {
             self.round = [control_commands, cursor_commands];
         }
         let end = Instant::now() + WORK_SLICE;
-        let control_turn = self.serve(control, QueueKind::Control, end);
-        let cursor_turn = match control_turn {
-            Turn::OutOfTime => Turn::OutOfTime,
+        let control_progress = self.serve(control, QueueKind::Control, end);
+        let cursor_progress = match control_progress {
+            Progress::OutOfTime => Progress::OutOfTime,
             _ => self.serve(cursor, QueueKind::Cursor, end),
         };
         self.tell_stock_driver_of_monitors();
 
-        let has_more = |turn, queue: &mut Queue<'_>| turn != Turn::Blocked && queue.waiting() > 0;
-        // What woke us in the middle of a round has not been looked at yet.
-        if !is_new_round || has_more(control_turn, control) || has_more(cursor_turn, cursor) {
+        let has_more =
+            |progress, queue: &mut Queue<'_>| progress != Progress::Blocked && queue.waiting() > 0;
+        // A kick in the middle of a round brought commands that the round has not counted.
+        if !is_new_round || has_more(control_progress, control) || has_more(cursor_progress, cursor)
+        {
             Next::Now
         } else {
             self.round = [0; QUEUES];
@@ -317,8 +325,8 @@ impl Device for GpuDevice {
     }
 
     fn restore(&mut self, saved: &Saved, reader: &Reader<'_>) -> Result<(), SnapshotError> {
-        self.rehearse(saved, reader)?;
-        // Only a hotplug at this very moment could make the real thing go otherwise.
+        self.dry_run(saved, reader)?;
+        // After the dry run, only a concurrent hotplug can make this fail.
         self.rebuild(saved, reader).inspect_err(|_| self.clear())
     }
 

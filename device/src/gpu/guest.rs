@@ -1,4 +1,4 @@
-//! What the rest of the program can know of the guest.
+//! The guest's status and events, as other threads see them.
 
 use std::collections::BTreeMap;
 use std::sync::mpsc::SyncSender;
@@ -107,12 +107,12 @@ pub enum GuestEvent {
 /// guest delays nobody.
 #[derive(Default)]
 pub(super) struct Guest {
-    facts: Mutex<Facts>,
+    state: Mutex<GuestState>,
     pub(super) subscribers: Subscribers<GuestEvent>,
 }
 
 #[derive(Default)]
-pub(super) struct Facts {
+pub(super) struct GuestState {
     pub(super) status: GuestStatus,
     /// The epoch at which the driver last read each connector.
     pub(super) read: BTreeMap<ConnectorId, u64>,
@@ -122,7 +122,7 @@ pub(super) struct Facts {
     pub(super) doorbell: Option<SyncSender<()>>,
 }
 
-impl Facts {
+impl GuestState {
     pub(super) fn route(&self) -> Option<HotplugRoute> {
         match self.status.driver? {
             Driver::VirtioKms => Some(HotplugRoute::Events),
@@ -137,8 +137,8 @@ impl Facts {
 }
 
 impl Guest {
-    pub(super) fn facts(&self) -> MutexGuard<'_, Facts> {
-        lock(&self.facts)
+    pub(super) fn state(&self) -> MutexGuard<'_, GuestState> {
+        lock(&self.state)
     }
 
     pub(super) fn announce(&self, event: GuestEvent) {
@@ -146,7 +146,7 @@ impl Guest {
     }
 
     pub(super) fn set_driver(&self, driver: Driver) {
-        let before = self.facts().status.driver.replace(driver);
+        let before = self.state().status.driver.replace(driver);
         if before != Some(driver) {
             self.announce(GuestEvent::Driver(driver));
         }
@@ -154,13 +154,13 @@ impl Guest {
 
     /// Records the epochs at which the driver has now read these connectors.
     pub(super) fn mark_read(&self, epochs: impl IntoIterator<Item = (ConnectorId, u64)>) {
-        let mut news = false;
-        let mut facts = self.facts();
+        let mut has_changed = false;
+        let mut state = self.state();
         for (connector, epoch) in epochs {
-            news |= facts.read.insert(connector, epoch) != Some(epoch);
+            has_changed |= state.read.insert(connector, epoch) != Some(epoch);
         }
-        drop(facts);
-        if news {
+        drop(state);
+        if has_changed {
             self.announce(GuestEvent::ConnectorsRead);
         }
     }

@@ -12,14 +12,8 @@ pub(super) const MAX_COMMAND_BYTES: usize = virtio_kms_spec::MAX_REQUEST_SIZE;
 /// Standard resources that exist at once.
 pub(super) const MAX_RESOURCES: usize = 4096;
 
-/// Framebuffers of the extension that exist at once.
-pub(super) const MAX_FRAMEBUFFERS: usize = 4096;
-
 /// Ranges behind one resource or framebuffer: 512 MiB in separate pages.
 pub(super) const MAX_BACKING_ENTRIES: usize = 1 << 17;
-
-/// Pixels along a side of a standard cursor. The cursor plane may allow less.
-pub(super) const MAX_CURSOR_SIDE: u32 = 512;
 
 /// How often one change of a monitor is announced again to a guest that clears it unread.
 pub(super) const MAX_DISPLAY_EVENT_REPEATS: u32 = 8;

@@ -26,7 +26,7 @@ impl GuestLog {
         }
     }
 
-    /// Takes a line, and returns how many there were to take.
+    /// Counts one log line, and returns how many the window had left before it.
     fn lines_left(&mut self, now: Instant) -> u32 {
         if self
             .window_start

@@ -20,7 +20,7 @@ use kms_engine::{ConnectorId, Engine, Latch, Property, Request};
 
 use crate::transport::{Server, Socket, Waker};
 use budget::Budget;
-use device::{GpuDevice, News};
+use device::{GpuDevice, HotplugNotifier};
 use guest::Guest;
 pub use guest::{Driver, GuestEvent, GuestStatus, HotplugRoute};
 use vmm_display::DisplayHook;
@@ -49,7 +49,7 @@ pub struct Gpu {
     engine: Engine,
     guest: Arc<Guest>,
     budget: Budget,
-    news: News,
+    hotplug_notifier: HotplugNotifier,
     scanouts: u32,
     display: DisplayHook,
     /// From `new` until `serve`.
@@ -65,16 +65,24 @@ impl Gpu {
         Ok(gpu)
     }
 
-    /// An adapter that hears no VMM until [`serve`](Self::serve), so that no subscriber misses one.
+    /// An adapter that accepts no VMM until [`serve`](Self::serve), so that no subscriber misses one.
     pub fn new(engine: &Engine, socket: Socket, options: GpuOptions) -> io::Result<Self> {
         let (guest, waker) = (Arc::<Guest>::default(), Waker::new()?);
-        let (budget, news) = (Budget::new(options.memory_budget), News::new(waker.clone()));
-        let device = GpuDevice::new(engine, guest.clone(), budget.clone(), news.clone());
+        let (budget, hotplug_notifier) = (
+            Budget::new(options.memory_budget),
+            HotplugNotifier::new(waker.clone()),
+        );
+        let device = GpuDevice::new(
+            engine,
+            guest.clone(),
+            budget.clone(),
+            hotplug_notifier.clone(),
+        );
         Ok(Self {
             engine: engine.clone(),
             guest,
             budget,
-            news,
+            hotplug_notifier,
             scanouts: device.scanout_count(),
             display: device.display.clone(),
             waiting: Mutex::new(Some((device, waker, socket))),
@@ -98,12 +106,12 @@ impl Gpu {
 
     /// The guest now.
     pub fn status(&self) -> GuestStatus {
-        let facts = self.guest.facts();
+        let state = self.guest.state();
         GuestStatus {
-            hotplug: facts.route(),
+            hotplug: state.route(),
             memory_used: self.budget.used(),
             memory_budget: self.budget.limit(),
-            ..facts.status.clone()
+            ..state.status.clone()
         }
     }
 
@@ -116,7 +124,7 @@ impl Gpu {
     /// Whether the guest's driver has read `connector` since it last changed. When this turns true,
     /// [`GuestEvent::ConnectorsRead`] follows.
     pub fn has_read(&self, connector: ConnectorId) -> bool {
-        let read = self.guest.facts().read.get(&connector).copied();
+        let read = self.guest.state().read.get(&connector).copied();
         let now = self.engine.connector(connector);
         now.is_some_and(|now| read == Some(now.epoch))
     }
@@ -134,20 +142,20 @@ impl Gpu {
         thread::Builder::new()
             .name("gpu-doorbell".into())
             .spawn(move || requests.iter().for_each(|()| ring()))?;
-        self.guest.facts().doorbell = Some(doorbell);
-        self.news.monitors_changed();
+        self.guest.state().doorbell = Some(doorbell);
+        self.hotplug_notifier.monitors_changed();
         Ok(())
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum QueueKind {
-    Control,
-    Cursor,
+    Control = 0,
+    Cursor = 1,
 }
 
 /// A command, copied out of guest memory.
-struct Call<'a> {
+struct RawCommand<'a> {
     queue: QueueKind,
     bytes: &'a [u8],
     /// How long the response can be.
@@ -181,7 +189,7 @@ fn command_name(known: Option<&str>, kind: u32) -> String {
     known.map_or_else(|| format!("command {kind:#x}"), str::to_owned)
 }
 
-/// Has sinks read every plane again.
+/// Damages every plane, so that sinks read it again.
 fn redraw(engine: &Engine) {
     let mut request = Request::new();
     for plane in &engine.snapshot().planes {

@@ -25,7 +25,7 @@ const BURST_GAP: Duration = Duration::from_millis(1);
 /// The most status messages handled before the thread looks for other work.
 const STATUS_BATCH: usize = 64;
 
-/// What the guest says to an input device.
+/// What the guest sends on an input device's status queue, or its reset.
 pub(super) enum Status {
     Event(Event),
     Reset,
@@ -106,7 +106,7 @@ impl InputDevice {
         }
     }
 
-    fn hear(&mut self, event: Event) {
+    fn handle_status(&mut self, event: Event) {
         let code = event.code.get();
         if event.kind == EV_LED && self.backlog.model.has(EV_LED, code) {
             self.lights.remove(&code);
@@ -129,7 +129,7 @@ impl InputDevice {
             };
             let bytes = buffer.read(size_of::<Event>()).unwrap_or_default();
             if let Ok(event) = Event::read_from_bytes(&bytes) {
-                self.hear(event);
+                self.handle_status(event);
             }
             queue.complete(buffer, &[]);
         }
@@ -220,7 +220,7 @@ impl Device for InputDevice {
         self.reset();
         self.selection = saved.selection;
         for &light in &saved.lights {
-            self.hear(Event::new(EV_LED, light, 1));
+            self.handle_status(Event::new(EV_LED, light, 1));
         }
         if let Some((events, held)) = driver {
             self.backlog.restore(events, held);

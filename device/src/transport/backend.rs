@@ -20,7 +20,7 @@ use vmm_sys_util::event::{
     EventConsumer, EventFlag, EventNotifier, new_event_consumer_and_notifier,
 };
 
-use super::memory::Alarm;
+use super::memory::FaultNotifier;
 use super::rings::Rings;
 use super::transfer::Transfer;
 use super::{Change, Device, MemoryTable, Next, QUEUES, Queue, Table, Waker, state};
@@ -34,7 +34,7 @@ const MAX_QUEUE_SIZE: usize = 1024;
 pub(super) const WAKE_EVENT: u16 = QUEUES as u16 + 1;
 
 /// How long a stopping ring waits for the queue thread, in case that thread has died.
-const WORKER_PATIENCE: Duration = Duration::from_secs(10);
+const WORKER_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// QEMU acknowledges the ring features whether or not they are offered.
 const TRANSPORT_FEATURES: u64 = 1 << VIRTIO_F_VERSION_1
@@ -46,7 +46,7 @@ const TRANSPORT_FEATURES: u64 = 1 << VIRTIO_F_VERSION_1
 pub(super) struct Backend<D> {
     device: Arc<Mutex<D>>,
     waker: Waker,
-    alarm: Arc<Alarm>,
+    fault_notifier: Arc<FaultNotifier>,
     exit: Mutex<Option<(EventConsumer, EventNotifier)>>,
     state: Mutex<State>,
     /// Held while waiting for `state` and `device`. Without it, a guest that keeps the queue thread
@@ -60,9 +60,9 @@ pub(super) struct Backend<D> {
 struct State {
     memory: MemoryTable,
     rings: Rings,
-    /// The snapshot on its way, until the VMM asks how it went.
+    /// The snapshot being transferred, until the VMM sends `CHECK_DEVICE_STATE`.
     transfer: Option<(Direction, Transfer)>,
-    /// QEMU reports an error if either of these closes, though nothing need be said on them.
+    /// QEMU reports an error if either of these closes, even if nothing is sent on them.
     _backend_channel: Option<BackendChannel>,
     _display_socket: Option<GpuBackend>,
 }
@@ -110,12 +110,16 @@ fn report(device: &mut impl Device, direction: Direction, error: &SnapshotError)
 }
 
 impl<D: Device> Backend<D> {
-    pub(super) fn new(device: Arc<Mutex<D>>, waker: Waker, alarm: Arc<Alarm>) -> io::Result<Self> {
+    pub(super) fn new(
+        device: Arc<Mutex<D>>,
+        waker: Waker,
+        fault_notifier: Arc<FaultNotifier>,
+    ) -> io::Result<Self> {
         let exit = new_event_consumer_and_notifier(EventFlag::NONBLOCK | EventFlag::CLOEXEC)?;
         Ok(Self {
             device,
             waker,
-            alarm,
+            fault_notifier,
             exit: Mutex::new(Some(exit)),
             state: Mutex::default(),
             turnstile: Mutex::default(),
@@ -145,7 +149,7 @@ impl<D: Device> Backend<D> {
     /// A kick left in that batch would be read after the ring's restart, find the descriptor empty,
     /// and end the thread. The waker's two descriptors may both be in the batch, so it takes a
     /// third wake to prove that the batch is over.
-    fn outwait_stale_kicks(&self) {
+    fn drain_stale_kicks(&self) {
         for _ in 0..=self.waker.descriptors().len() {
             let handled = lock(&self.wakes_handled);
             let before = *handled;
@@ -153,7 +157,7 @@ impl<D: Device> Backend<D> {
             let unchanged = |handled: &mut u64| *handled == before;
             let waited = self
                 .woken
-                .wait_timeout_while(handled, WORKER_PATIENCE, unchanged);
+                .wait_timeout_while(handled, WORKER_TIMEOUT, unchanged);
             if waited.unwrap_or_else(PoisonError::into_inner).1.timed_out() {
                 return;
             }
@@ -186,7 +190,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
             | VhostUserProtocolFeatures::DEVICE_STATE
     }
 
-    /// The daemon has told the rings, and nothing else depends on it.
+    /// `VhostUserDaemon` has set this on the rings, and nothing else depends on it.
     fn set_event_idx(&self, _enabled: bool) {}
 
     /// Bytes past the end read as zero: cloud-hypervisor does not survive a failed access.
@@ -203,7 +207,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
 
     fn update_memory(&self, memory: GuestMemoryAtomic<GuestMemoryMmap>) -> io::Result<()> {
         let (mut state, mut device) = self.lock();
-        state.memory = Arc::new(Table::guard(&memory.memory(), &self.alarm));
+        state.memory = Arc::new(Table::guard(&memory.memory(), &self.fault_notifier));
         device.notice(Change::Memory(state.memory.clone()));
         // A kick may have come while a ring's region was away, between its removal and its return.
         self.waker.wake();
@@ -226,7 +230,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
     }
 
     fn stop_vring(&self, _index: u32) -> io::Result<()> {
-        self.outwait_stale_kicks();
+        self.drain_stale_kicks();
         self.notice_stopped_rings();
         Ok(())
     }

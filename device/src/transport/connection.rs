@@ -12,7 +12,7 @@ use vm_memory::{GuestMemoryAtomic, GuestMemoryMmap};
 use vmm_sys_util::epoll::EventSet;
 
 use super::backend::{Backend, WAKE_EVENT};
-use super::memory::Alarm;
+use super::memory::FaultNotifier;
 use super::relay::{self, Observation, Stop};
 use super::{Device, Waker};
 use crate::callbacks::CallbackQueue;
@@ -47,8 +47,12 @@ pub(super) fn run<D: Device>(
 ) -> Result<(), Error> {
     let name = format!("{}-messages", lock(device).name());
     let (mut listener, inner) = private_connection()?;
-    let alarm = Alarm::new(inner.try_clone()?);
-    let backend = Arc::new(Backend::new(device.clone(), waker.clone(), alarm.clone())?);
+    let fault_notifier = FaultNotifier::new(inner.try_clone()?);
+    let backend = Arc::new(Backend::new(
+        device.clone(),
+        waker.clone(),
+        fault_notifier.clone(),
+    )?);
     let memory = GuestMemoryAtomic::new(GuestMemoryMmap::new());
     let mut daemon = VhostUserDaemon::new(name, backend.clone(), memory).map_err(Error::Daemon)?;
     for worker in daemon.get_epoll_handlers() {
@@ -66,7 +70,7 @@ pub(super) fn run<D: Device>(
         // Subscribers hear of a pause or a reset before the VMM goes on to what follows it.
         Observation::Replying => callbacks.flush(),
     });
-    // The alarm has the socket open too.
+    // The fault notifier has the socket open too.
     let _ = inner.shutdown(Shutdown::Both);
     let handled = match daemon.wait() {
         Err(DaemonError::HandleRequest(
@@ -74,7 +78,7 @@ pub(super) fn run<D: Device>(
         )) => Ok(()),
         other => other.map_err(Error::Daemon),
     };
-    if alarm.is_raised() {
+    if fault_notifier.is_raised() {
         return Err(Error::MemoryShrank);
     }
     relayed.and(handled)

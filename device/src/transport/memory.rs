@@ -25,16 +25,16 @@ static PREVIOUS: OnceLock<Result<libc::sigaction, i32>> = OnceLock::new();
 
 struct Guarded {
     memory: Arc<GuestMemoryMmap>,
-    alarm: Arc<Alarm>,
+    fault_notifier: Arc<FaultNotifier>,
 }
 
 /// Ends one connection from the signal handler.
-pub(super) struct Alarm {
+pub(super) struct FaultNotifier {
     raised: AtomicBool,
     connection: UnixStream,
 }
 
-impl Alarm {
+impl FaultNotifier {
     pub(super) fn new(connection: UnixStream) -> Arc<Self> {
         let raised = AtomicBool::new(false);
         Arc::new(Self { raised, connection })
@@ -56,12 +56,12 @@ impl Alarm {
 pub(crate) struct Table(Arc<GuestMemoryMmap>);
 
 impl Table {
-    pub(super) fn guard(memory: &GuestMemoryMmap, alarm: &Arc<Alarm>) -> Self {
+    pub(super) fn guard(memory: &GuestMemoryMmap, fault_notifier: &Arc<FaultNotifier>) -> Self {
         // A copy of its own, which shares the regions, tells this table's entry from any other.
         let memory = Arc::new(memory.clone());
         lock(&GUARDED).push(Guarded {
             memory: memory.clone(),
-            alarm: alarm.clone(),
+            fault_notifier: fault_notifier.clone(),
         });
         Self(memory)
     }
@@ -128,18 +128,23 @@ extern "C" fn on_fault(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void
 
 /// Tells whether `address` is in guest memory, and can now be touched.
 fn blank_region_at(address: usize) -> bool {
-    lock(&GUARDED).iter().any(|Guarded { memory, alarm }| {
-        let mut regions = memory.iter().map(|region| {
-            let start = region.as_ptr().addr();
-            start..start + region.size()
-        });
-        let Some(region) = regions.find(|region| region.contains(&address)) else {
-            return false;
-        };
-        alarm.raise();
-        // Private zeroes cost nothing to read, but a limit on the data segment may refuse them.
-        blank(&region, libc::MAP_PRIVATE) || blank(&region, libc::MAP_SHARED)
-    })
+    lock(&GUARDED).iter().any(
+        |Guarded {
+             memory,
+             fault_notifier,
+         }| {
+            let mut regions = memory.iter().map(|region| {
+                let start = region.as_ptr().addr();
+                start..start + region.size()
+            });
+            let Some(region) = regions.find(|region| region.contains(&address)) else {
+                return false;
+            };
+            fault_notifier.raise();
+            // Private zeroes cost nothing to read, but a limit on the data segment may refuse them.
+            blank(&region, libc::MAP_PRIVATE) || blank(&region, libc::MAP_SHARED)
+        },
+    )
 }
 
 fn blank(region: &Range<usize>, sharing: c_int) -> bool {

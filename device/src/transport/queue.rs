@@ -37,7 +37,7 @@ impl<'a> Queue<'a> {
         let queue = vring.get_queue_mut();
         let chain = queue.pop_descriptor_chain(self.memory).or_else(|| {
             // Look once more, as a buffer added just before the request brings no kick. Only once,
-            // as a ring with a wild index always seems to hold more.
+            // as a ring with an invalid index always seems to hold more.
             queue.enable_notification(self.memory).ok()?;
             queue.pop_descriptor_chain(self.memory)
         })?;
@@ -96,7 +96,7 @@ impl<'a> Queue<'a> {
                 .needs_notification(self.memory)
                 .unwrap_or(true)
             {
-                // Only a full counter fails, and then an interrupt is pending anyway.
+                // An eventfd write fails only if its counter would overflow, and then an interrupt is pending.
                 let _ = vring.signal_used_queue();
             }
         }

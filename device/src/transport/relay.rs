@@ -2,7 +2,7 @@
 //!
 //! It is here for what the daemon does not offer: the descriptors of the backend channel, which
 //! carries the configuration interrupt, and of the display socket; a socket that is already
-//! connected; word of a ring that is disabled; and the chance to say why a VMM that shares no memory
+//! connected; notice of a ring that is disabled; and the chance to say why a VMM that shares no memory
 //! cannot work. Queues and pixels do not pass through it.
 
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
@@ -26,16 +26,16 @@ const VERSION: u32 = 1;
 const VERSION_MASK: u32 = 3;
 const CONTROL_BYTES: usize = rustix::cmsg_space!(ScmRights(MAX_ATTACHED_FD_ENTRIES));
 
-/// What the relay learns in passing.
+/// What the relay sees in the messages that it passes on.
 pub(super) enum Observation {
     Change(Change),
-    /// The daemon has enabled or disabled a ring, and the VMM is about to hear so.
+    /// The daemon has enabled or disabled a ring, and its reply is about to go to the VMM.
     RingSwitched,
     /// A reply is about to go to the VMM.
     Replying,
 }
 
-/// Turns readable when the server is to stop.
+/// A socket that turns readable when the server is to stop.
 pub(super) struct Stop(pub(super) UnixStream);
 
 /// Waits until one of `fds` is readable, and gives the index of the first; `None` once `stop` has fired.
@@ -92,8 +92,8 @@ fn carry(
     loop {
         // Replies go first: if they piled up, the daemon would stop reading while we wait to write.
         // The listener goes last: the old VMM may have hung up in the same poll as a new one connected.
-        let sockets = [daemon.as_fd(), vmm.as_fd()].into_iter();
-        match wait_for_any(sockets.chain(listener.map(AsFd::as_fd)), stop)? {
+        let fixed = [daemon.as_fd(), vmm.as_fd()].into_iter();
+        match wait_for_any(fixed.chain(listener.map(AsFd::as_fd)), stop)? {
             None => return Ok(()),
             Some(0) => {
                 let message = Message::receive(daemon, stop)?;
@@ -140,7 +140,7 @@ fn inspect(
             return Err(Error::MemoryNotShared);
         }
         Ok(FrontendReq::SET_MEM_TABLE | FrontendReq::ADD_MEM_REG) => *has_memory = true,
-        // QEMU leaves private memory out without a word, and goes on to set the rings up.
+        // QEMU leaves private memory out silently, and goes on to set the rings up.
         Ok(FrontendReq::SET_VRING_BASE | FrontendReq::SET_VRING_ADDR) if !*has_memory => {
             return Err(Error::MemoryNotShared);
         }

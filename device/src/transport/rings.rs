@@ -8,7 +8,7 @@ use vm_memory::{Bytes, GuestAddress, GuestMemoryMmap};
 use super::queue::is_running;
 use super::{Change, Device, QUEUES};
 
-/// How far the first ring has come. A new driver shows by a new ring, which is elsewhere.
+/// The position of the first ring. If it differs after a restart, a new driver has made a new ring.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Position {
     used: u16,
@@ -100,7 +100,7 @@ impl Rings {
         }
     }
 
-    /// Lets go of the rings that the VMM has stopped or disabled.
+    /// Forgets the rings that the VMM has stopped or disabled.
     pub(super) fn notice_stopped(&mut self, memory: &GuestMemoryMmap, device: &mut impl Device) {
         let stopped = self
             .seen

@@ -24,29 +24,29 @@ pub(super) struct Transfer {
 
 impl Transfer {
     pub(super) fn send(file: File, snapshot: Vec<u8>) -> io::Result<Self> {
-        Self::start(file, move |pipe| {
-            pipe.write_all(&snapshot).map(|()| Vec::new())
+        Self::start(file, move |file| {
+            file.write_all(&snapshot).map(|()| Vec::new())
         })
     }
 
     /// Takes one byte more than `limit` at most, so that a snapshot over the limit shows as such.
     pub(super) fn receive(file: File, limit: u64) -> io::Result<Self> {
-        Self::start(file, move |pipe| {
+        Self::start(file, move |file| {
             let mut snapshot = Vec::new();
-            let mut pipe = pipe.take(limit.saturating_add(1));
-            pipe.read_to_end(&mut snapshot).map(|_| snapshot)
+            let mut file = file.take(limit.saturating_add(1));
+            file.read_to_end(&mut snapshot).map(|_| snapshot)
         })
     }
 
     fn start(
         file: File,
-        job: impl FnOnce(&mut Pipe) -> io::Result<Vec<u8>> + Send + 'static,
+        job: impl FnOnce(&mut CancellableFile) -> io::Result<Vec<u8>> + Send + 'static,
     ) -> io::Result<Self> {
         rustix::io::ioctl_fionbio(&file, true)?;
         let ((cancel, cancelled), (sender, result)) = (UnixStream::pair()?, mpsc::channel());
         let run = move || {
             // The VMM must see the descriptor closed by the time that it gets the result.
-            let moved = job(&mut Pipe { file, cancelled });
+            let moved = job(&mut CancellableFile { file, cancelled });
             let _ = sender.send(moved);
         };
         thread::Builder::new().name("snapshot".into()).spawn(run)?;
@@ -67,12 +67,12 @@ impl Transfer {
     }
 }
 
-struct Pipe {
+struct CancellableFile {
     file: File,
     cancelled: UnixStream,
 }
 
-impl Pipe {
+impl CancellableFile {
     /// Runs `step` once it would not block; `None` if the transfer is cancelled first.
     fn when_ready(
         &mut self,
@@ -98,14 +98,14 @@ impl Pipe {
     }
 }
 
-impl Read for Pipe {
+impl Read for CancellableFile {
     fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
         let read = self.when_ready(PollFlags::IN, |file| file.read(into));
         read.unwrap_or(Ok(0))
     }
 }
 
-impl Write for Pipe {
+impl Write for CancellableFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = self.when_ready(PollFlags::OUT, |file| file.write(bytes));
         written.unwrap_or_else(|| Err(io::Error::other("the VMM did not read all of it")))

@@ -30,7 +30,7 @@ impl Waker {
     }
 
     pub(crate) fn wake(&self) {
-        // Only a full counter fails, and then a wake is pending anyway.
+        // An eventfd write fails only if its counter would overflow, and then a wake is pending.
         let _ = self.0.event.write(1);
     }
 
@@ -43,7 +43,7 @@ impl Waker {
             };
             timerfd_settime(&self.0.timer, TimerfdTimerFlags::empty(), &once).is_ok()
         });
-        // A timer of zero is a timer switched off.
+        // A timerfd takes a delay of zero as disarming it.
         if !armed || delay.is_zero() {
             self.wake();
         }

@@ -1,6 +1,6 @@
 //! What CRTCs share: scalers, memory bandwidth, the pixel rate, and the link of each hub.
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::connector::{Hub, link_rate};
 use crate::plane::Placement;
 use crate::state::Usage;
@@ -12,7 +12,7 @@ use crate::{CrtcId, Errno, Property, Rect, Rejection};
 pub const MAX_PIXEL_RATE: u64 = 32_000_000_000;
 
 impl Check<'_> {
-    pub(super) fn check_budgets(&mut self) -> Verdict {
+    pub(super) fn check_budgets(&mut self) -> CheckResult {
         for &crtc in &self.new.crtcs {
             let usage = self.usage(crtc);
             self.new.state.usage.insert(crtc, usage);
@@ -91,7 +91,7 @@ impl Check<'_> {
         usage
     }
 
-    fn check_link(&self, hub: &Hub) -> Verdict {
+    fn check_link(&self, hub: &Hub) -> CheckResult {
         let mut total = 0;
         for &port in &hub.ports {
             let values = self.new.state.of(port);

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::scene::ColorPipeline;
 use crate::{CrtcId, Mode, Property, Rejection, blob};
 
 const COLOR_STAGES: [Property; 3] = [Property::DegammaLut, Property::Ctm, Property::GammaLut];
 
 impl Check<'_> {
-    pub(super) fn check_crtc_states(&mut self) -> Verdict {
+    pub(super) fn check_crtc_states(&mut self) -> CheckResult {
         for crtc in self.new.configured.clone() {
             self.decode_crtc(crtc);
         }
@@ -49,9 +49,9 @@ impl Check<'_> {
         self.new.state.crtcs.insert(crtc, new);
     }
 
-    /// Passes each new mode through panel, encoder, bridges and CRTC. The monitor has no say, so
+    /// Passes each new mode through panel, encoder, bridges and CRTC. The EDID is ignored, so
     /// that a user can force a mode that its EDID lacks.
-    pub(super) fn check_modes(&mut self) -> Verdict {
+    pub(super) fn check_modes(&mut self) -> CheckResult {
         for crtc in self.new.modesets.clone() {
             let adjusted = self.new.state.crtcs[&crtc]
                 .mode
@@ -80,17 +80,17 @@ impl Check<'_> {
             }
         }
         let adjusted = agreed.unwrap_or(mode);
-        let can = &self.hardware.can;
-        match can.mode_valid(&mode).and(can.mode_valid(&adjusted)) {
+        let caps = &self.hardware.caps;
+        match caps.mode_valid(&mode).and(caps.mode_valid(&adjusted)) {
             Ok(()) => Ok(adjusted),
             Err(fault) => refuse(format!("cannot be run: the CRTC {fault}")),
         }
     }
 
-    pub(super) fn check_crtcs(&mut self) -> Verdict {
+    pub(super) fn check_crtcs(&mut self) -> CheckResult {
         for crtc in self.new.crtcs.clone() {
             let primary = self.hardware.crtcs[&crtc].primary;
-            if self.hardware.can.needs_primary
+            if self.hardware.caps.needs_primary
                 && self.new.state.crtcs[&crtc].mode.is_some()
                 && self.new.state.of(primary).crtc() != Some(crtc)
             {
@@ -105,7 +105,7 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn check_color(&mut self, crtc: CrtcId) -> Verdict {
+    fn check_color(&mut self, crtc: CrtcId) -> CheckResult {
         let (old, new) = (self.old.of(crtc), self.new.state.of(crtc));
         if COLOR_STAGES
             .iter()
@@ -113,7 +113,7 @@ impl Check<'_> {
         {
             return Ok(());
         }
-        let most = self.hardware.can.lut_size as usize;
+        let most = self.hardware.caps.lut_size as usize;
         let lut = |stage| {
             let lut = new.blob(stage).map(blob::lut);
             match lut.as_ref().map(Vec::len) {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::property::Value;
 use crate::{ConnectorId, EncoderId, Property};
 
@@ -10,18 +10,18 @@ use crate::{ConnectorId, EncoderId, Property};
 type Owners = BTreeMap<EncoderId, ConnectorId>;
 
 impl Check<'_> {
-    pub(super) fn assign_encoders(&mut self) -> Verdict {
+    pub(super) fn assign_encoders(&mut self) -> CheckResult {
         let named = self.new.connectors.clone();
-        let bystanders = self
+        let unchanged = self
             .old
             .encoders
             .iter()
             .filter(|(connector, _)| !named.contains(connector));
-        let mut owners: Owners = bystanders
+        let mut owners: Owners = unchanged
             .map(|(&connector, &encoder)| (encoder, connector))
             .collect();
 
-        // Those that stay on their CRTC choose first, so that they keep their encoders if they can.
+        // Connectors that stay on their CRTC are assigned first, so that they keep their encoders.
         let mut wanting: Vec<_> = named
             .iter()
             .copied()
@@ -89,38 +89,43 @@ impl Check<'_> {
         found.is_some()
     }
 
-    fn steal_encoder(&mut self, thief: ConnectorId, owners: &mut Owners) -> Verdict {
-        let candidates = self.candidates(thief);
+    fn steal_encoder(&mut self, connector: ConnectorId, owners: &mut Owners) -> CheckResult {
+        let candidates = self.candidates(connector);
         let Some(best) = candidates.first() else {
-            let crtc = self.new.state.of(thief).number(Property::CrtcId);
+            let crtc = self.new.state.of(connector).number(Property::CrtcId);
             return self.invalid(
-                thief,
+                connector,
                 Some(Property::CrtcId),
                 format!("none of its encoders can be fed by CRTC {crtc}"),
             );
         };
-        let loot = candidates
+        let stealable = candidates
             .iter()
             .find(|encoder| !self.new.connectors.contains(&owners[encoder]));
-        let Some(&encoder) = loot.filter(|_| self.request.steal_encoders) else {
+        let Some(&encoder) = stealable.filter(|_| self.request.steal_encoders) else {
             let owner = &self.hardware.connectors[&owners[best]].name;
             return self.invalid(
-                thief,
+                connector,
                 Some(Property::CrtcId),
                 format!("{owner} is using its {best}: turn {owner} off"),
             );
         };
 
-        let victim = owners[&encoder];
-        owners.insert(encoder, thief);
-        self.set(victim.into(), Property::CrtcId, Value::NONE);
+        let previous_owner = owners[&encoder];
+        owners.insert(encoder, connector);
+        self.set(previous_owner.into(), Property::CrtcId, Value::NONE);
         let feeds = |crtc| {
             self.hardware
                 .connectors
                 .keys()
                 .any(|&c| self.new.state.of(c).crtc() == Some(crtc))
         };
-        if let Some(crtc) = self.old.of(victim).crtc().filter(|&crtc| !feeds(crtc)) {
+        if let Some(crtc) = self
+            .old
+            .of(previous_owner)
+            .crtc()
+            .filter(|&crtc| !feeds(crtc))
+        {
             self.set(crtc.into(), Property::Active, Value::NONE);
             self.set(crtc.into(), Property::ModeId, Value::NONE);
             self.decode_crtc(crtc);

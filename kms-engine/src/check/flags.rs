@@ -1,10 +1,10 @@
 //! The last step: whether the request's flags allow what it turned out to need.
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::{Errno, Latch, Property, Rejection};
 
 impl Check<'_> {
-    pub(super) fn check_flags(&self) -> Verdict {
+    pub(super) fn check_flags(&self) -> CheckResult {
         if let Some(&crtc) = self.new.modesets.first() {
             if self.request.latch == Latch::Async {
                 return self.invalid(crtc, None, "an async flip cannot be a modeset");
@@ -25,8 +25,8 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn check_async(&self) -> Verdict {
-        if !self.hardware.can.async_flips {
+    fn check_async(&self) -> CheckResult {
+        if !self.hardware.caps.async_flips {
             return Err(Rejection::new(
                 Errno::Invalid,
                 "this hardware has no async flips",

@@ -51,7 +51,7 @@ struct Check<'a> {
     new: Update,
 }
 
-type Verdict = Result<(), Rejection>;
+type CheckResult = Result<(), Rejection>;
 
 /// `mode_blobs` holds the blobs for the modes that the request gives by value.
 pub(crate) fn check(

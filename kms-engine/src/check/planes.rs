@@ -1,11 +1,11 @@
 //! Planes: first what holds for any hardware, then the limits of this one.
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::plane::Placement;
 use crate::{CrtcId, Errno, PlaneId, Property, Rect, SourceRect};
 
 impl Check<'_> {
-    pub(super) fn check_plane_bindings(&self) -> Verdict {
+    pub(super) fn check_plane_bindings(&self) -> CheckResult {
         for (&id, clips) in &self.new.planes {
             let values = self.new.state.of(id);
             let placement = Placement::of(&self.hardware.planes[&id], values);
@@ -34,7 +34,7 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn check_binding(&self, id: PlaneId, crtc: CrtcId, placement: &Placement) -> Verdict {
+    fn check_binding(&self, id: PlaneId, crtc: CrtcId, placement: &Placement) -> CheckResult {
         let plane = &self.hardware.planes[&id];
         if !plane.possible_crtcs.contains(&crtc) {
             return self.invalid(
@@ -44,9 +44,9 @@ impl Check<'_> {
             );
         }
         let format = placement.layer.framebuffer.format();
-        if !plane.can.formats.contains(&format) {
+        if !plane.caps.formats.contains(&format) {
             let known: Vec<_> = plane
-                .can
+                .caps
                 .formats
                 .iter()
                 .map(|format| format.name())
@@ -67,7 +67,7 @@ impl Check<'_> {
         }
     }
 
-    fn check_coordinates(&self, id: PlaneId, placement: &Placement, clips: &[Rect]) -> Verdict {
+    fn check_coordinates(&self, id: PlaneId, placement: &Placement, clips: &[Rect]) -> CheckResult {
         let layer = &placement.layer;
         if layer.destination.right().max(layer.destination.bottom()) > i32::MAX.into() {
             return self.reject(
@@ -108,7 +108,7 @@ impl Check<'_> {
         Ok(())
     }
 
-    pub(super) fn check_planes(&mut self) -> Verdict {
+    pub(super) fn check_planes(&mut self) -> CheckResult {
         for (&id, plane) in &self.hardware.planes {
             // A new mode clips the planes anew, whether or not the request names them.
             if self.new.modesets.is_empty() && !self.new.planes.contains_key(&id) {
@@ -128,38 +128,38 @@ impl Check<'_> {
         Ok(())
     }
 
-    fn check_size(&self, id: PlaneId, placement: &Placement) -> Verdict {
-        let can = &self.hardware.planes[&id].can;
+    fn check_size(&self, id: PlaneId, placement: &Placement) -> CheckResult {
+        let caps = &self.hardware.planes[&id].caps;
         let [width, height] = [placement.layer.source.width, placement.layer.source.height]
             .map(|side| pixels(side.into()));
-        if width > can.max_width.into() || height > can.max_height.into() {
+        if width > caps.max_width.into() || height > caps.max_height.into() {
             let reason = format!(
                 "it reads at most {}x{} pixels, not {width}x{height}",
-                can.max_width, can.max_height
+                caps.max_width, caps.max_height
             );
             return self.invalid(id, None, reason);
         }
         Ok(())
     }
 
-    fn check_scale(&self, id: PlaneId, placement: &Placement) -> Verdict {
-        let can = &self.hardware.planes[&id].can;
+    fn check_scale(&self, id: PlaneId, placement: &Placement) -> CheckResult {
+        let caps = &self.hardware.planes[&id].caps;
         let (across, down) = placement.turned_source();
         let Rect { width, height, .. } = placement.layer.destination;
         // Linux takes an empty destination as a factor of 0, which no hardware reaches.
         let fits = |source: u64, destination: u32| {
             let destination = SourceRect::fixed(destination);
             destination > 0
-                && destination <= source * u64::from(can.max_upscale)
-                && source <= destination * u64::from(can.max_downscale)
+                && destination <= source * u64::from(caps.max_upscale)
+                && source <= destination * u64::from(caps.max_downscale)
         };
         if fits(across, width) && fits(down, height) {
             return Ok(());
         }
-        let limit = match can.can_scale() {
+        let limit = match caps.can_scale() {
             true => format!(
                 "it scales up {}x and down {}x at most",
-                can.max_upscale, can.max_downscale
+                caps.max_upscale, caps.max_downscale
             ),
             false => "it has no scaler".into(),
         };
@@ -171,14 +171,14 @@ impl Check<'_> {
         self.reject(Errno::Range, id, None, reason)
     }
 
-    fn check_position(&self, id: PlaneId, crtc: CrtcId, placement: &Placement) -> Verdict {
+    fn check_position(&self, id: PlaneId, crtc: CrtcId, placement: &Placement) -> CheckResult {
         let Some(screen) = self.new.state.crtcs[&crtc].screen() else {
             return Ok(());
         };
         let partial = placement
             .visible_part(screen)
             .is_some_and(|part| part != screen);
-        if partial && self.hardware.planes[&id].can.fullscreen_only {
+        if partial && self.hardware.planes[&id].caps.fullscreen_only {
             return self.invalid(
                 id,
                 None,

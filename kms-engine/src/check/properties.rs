@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::blob::{self, Blob};
 use crate::property::Value;
 use crate::property::table::LINK_GOOD;
@@ -17,7 +17,7 @@ impl Check<'_> {
         &mut self,
         store: &Store,
         mode_blobs: &[(CrtcId, Arc<Blob>)],
-    ) -> Verdict {
+    ) -> CheckResult {
         let request = self.request;
         if request.values.len() > MAX_REQUEST_PROPERTIES {
             let reason = format!(
@@ -92,7 +92,7 @@ impl Check<'_> {
     }
 
     pub(super) fn set(&mut self, object: ObjectId, property: Property, value: Value) {
-        // As in Linux, only the hardware can find a link bad; a request that says so is ignored.
+        // As in Linux, only the hardware sets `link-status` to `Bad`; a request to do so is ignored.
         if property != Property::LinkStatus || self.old.of(object).number(property) != LINK_GOOD {
             self.new.state.set(object, property, value);
         }
@@ -105,7 +105,7 @@ impl Check<'_> {
         }
     }
 
-    fn collect_damage(&mut self) -> Verdict {
+    fn collect_damage(&mut self) -> CheckResult {
         for (&plane, damage) in &mut self.new.planes {
             *damage = self
                 .new
@@ -126,7 +126,7 @@ impl Check<'_> {
         Ok(())
     }
 
-    /// A plane or connector draws in the CRTC that it leaves and the one that it joins.
+    /// A request touches the old and the new CRTC of each plane and connector that it names.
     pub(super) fn collect_crtcs(&mut self) {
         let planes = self.new.planes.keys().map(|&plane| ObjectId::from(plane));
         let connectors = self

@@ -1,12 +1,12 @@
 //! Routing: which connectors each CRTC may drive, and which CRTCs need a modeset for a change.
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::property::Value;
 use crate::property::table::{DPMS_OFF, DPMS_ON};
 use crate::{CrtcId, Property};
 
 impl Check<'_> {
-    pub(super) fn check_routing(&mut self) -> Verdict {
+    pub(super) fn check_routing(&mut self) -> CheckResult {
         self.assign_encoders()?;
         self.find_routing_modesets();
         for &crtc in &self.new.crtcs {
@@ -32,7 +32,7 @@ impl Check<'_> {
         }
     }
 
-    fn check_outputs(&self, crtc: CrtcId) -> Verdict {
+    fn check_outputs(&self, crtc: CrtcId) -> CheckResult {
         let state = &self.new.state.crtcs[&crtc];
         let outputs = self.new.state.outputs(crtc);
         match (state.mode, outputs.clone().next()) {

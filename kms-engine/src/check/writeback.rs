@@ -1,10 +1,10 @@
 //! Writeback: a target needs a running CRTC, its size, and a format that can be written.
 
-use super::{Check, Verdict};
+use super::{Check, CheckResult};
 use crate::{Format, Property};
 
 impl Check<'_> {
-    pub(super) fn check_writebacks(&mut self) -> Verdict {
+    pub(super) fn check_writebacks(&mut self) -> CheckResult {
         for &connector in &self.new.connectors {
             let values = self.new.state.of(connector);
             let Some(target) = values.framebuffer(Property::WritebackFbId) else {

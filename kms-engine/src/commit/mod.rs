@@ -6,7 +6,7 @@
 
 mod damage;
 mod job;
-mod picture;
+mod latched;
 mod pipe;
 mod sequence;
 
@@ -16,18 +16,18 @@ use std::time::Duration;
 use job::Flip;
 pub use job::Stages;
 pub(crate) use job::{Job, Writeback};
-pub(crate) use picture::Change;
-pub(crate) use pipe::{Lease, Pipe, Waiter};
+pub(crate) use latched::Change;
+pub(crate) use pipe::{Pipe, ScanoutGuard, Waiter};
 pub use sequence::Step;
 
-use crate::event::Outbox;
+use crate::event::Notifications;
 use crate::readback::Readbacks;
 use crate::{ConnectorId, CrtcId, Errno, Event, Fence, Latch, Rejection, VblankStamp};
 
 /// The most commits that may be pending on one CRTC.
-pub const MAX_PENDING_COMMITS: usize = 64;
+pub const MAX_PENDING_COMMITS_PER_CRTC: usize = 64;
 
-/// The running hardware, which trails the software state by the commits that are pending.
+/// The hardware state: the software state without the commits that are still pending.
 pub(crate) struct Scanout {
     pub pipes: BTreeMap<CrtcId, Pipe>,
     /// The CRTC whose signal each driven connector carries.
@@ -79,8 +79,8 @@ impl Scanout {
                 && self.pending(crtc).any(synchronous)
             {
                 format!("{crtc}: a flip is pending: wait for its event, or commit without NONBLOCK")
-            } else if self.pending(crtc).count() >= MAX_PENDING_COMMITS {
-                format!("{crtc}: {MAX_PENDING_COMMITS} commits are pending: wait for one")
+            } else if self.pending(crtc).count() >= MAX_PENDING_COMMITS_PER_CRTC {
+                format!("{crtc}: {MAX_PENDING_COMMITS_PER_CRTC} commits are pending: wait for one")
             } else if !flip.writebacks.is_empty() && self.readbacks.is_full() {
                 format!("{crtc}: earlier writebacks are still being written: wait for one")
             } else {
@@ -105,35 +105,43 @@ impl Scanout {
     }
 
     /// Does all that is due by `now`.
-    pub(crate) fn advance(&mut self, now: Duration, outbox: &mut Outbox) {
+    pub(crate) fn advance(&mut self, now: Duration, notifications: &mut Notifications) {
         loop {
-            self.pass_vblanks(now, outbox);
+            self.pass_vblanks(now, notifications);
             let Some(ready) = (0..self.queue.len()).find(|&index| self.is_ready(index)) else {
                 return;
             };
             let job = self.queue.remove(ready);
-            self.program(job, now, outbox);
+            self.program(job, now, notifications);
         }
     }
 
-    /// A flip gets the vblank that it was due at even if this runs late: whoever looks at the
-    /// engine runs this first, so nobody can have seen otherwise.
-    fn pass_vblanks(&mut self, now: Duration, outbox: &mut Outbox) {
-        let arrears = self.pipes.values().map(|pipe| pipe.arrears(now));
-        self.late_vblanks += arrears.sum::<u64>();
-        while let Some((flip, vblank)) = self.next_due_flip(now, outbox) {
-            self.latch(flip, vblank, outbox);
+    /// A flip is stamped with the vblank that it was due at, even if this runs late. Taking the
+    /// engine's lock runs this first, so no caller has seen that vblank without the flip.
+    fn pass_vblanks(&mut self, now: Duration, notifications: &mut Notifications) {
+        let late_vblanks = self.pipes.values().map(|pipe| pipe.late_vblanks(now));
+        self.late_vblanks += late_vblanks.sum::<u64>();
+        while let Some((flip, vblank)) = self.next_due_flip(now, notifications) {
+            self.latch(flip, vblank, notifications);
         }
         for pipe in self.pipes.values_mut().filter(|pipe| pipe.vblank.is_on()) {
-            pipe.report(pipe.vblank.latest(now), &mut self.readbacks, outbox);
+            pipe.report(pipe.vblank.latest(now), &mut self.readbacks, notifications);
         }
     }
 
     /// Takes a flip whose vblank has come, after reporting the vblanks of the picture before it.
-    fn next_due_flip(&mut self, now: Duration, outbox: &mut Outbox) -> Option<(Flip, VblankStamp)> {
+    fn next_due_flip(
+        &mut self,
+        now: Duration,
+        notifications: &mut Notifications,
+    ) -> Option<(Flip, VblankStamp)> {
         self.pipes.values_mut().find_map(|pipe| {
             let (due, flip) = pipe.take_due_flip(now)?;
-            pipe.report(pipe.vblank.stamp(due - 1), &mut self.readbacks, outbox);
+            pipe.report(
+                pipe.vblank.stamp(due - 1),
+                &mut self.readbacks,
+                notifications,
+            );
             Some((flip, pipe.vblank.stamp(due)))
         })
     }
@@ -154,13 +162,13 @@ impl Scanout {
             })
     }
 
-    fn program(&mut self, job: Job, now: Duration, outbox: &mut Outbox) {
+    fn program(&mut self, job: Job, now: Duration, notifications: &mut Notifications) {
         let signals_before = (!job.steps.is_empty()).then(|| self.signals.clone());
         for step in job.steps {
-            self.run(step, now, outbox);
+            self.run(step, now, notifications);
         }
         for flip in job.flips {
-            outbox.signal(&flip.stages.hardware_done);
+            notifications.signal(&flip.stages.hardware_done);
             let Some(pipe) = self.pipes.get_mut(&flip.crtc) else {
                 continue;
             };
@@ -171,26 +179,28 @@ impl Scanout {
             }
             let vblank = pipe.vblank.latest(now);
             if flip.modeset {
-                // A CRTC that went off is known by the connectors that it drove until now.
+                // The event for a CRTC that went off names the connectors that it drove until now.
                 let signals = signals_before.as_ref().filter(|_| !on);
-                announce_modeset(&flip, on, signals.unwrap_or(&self.signals), outbox);
+                announce_modeset(&flip, on, signals.unwrap_or(&self.signals), notifications);
             }
-            self.latch(flip, vblank, outbox);
+            self.latch(flip, vblank, notifications);
         }
     }
 
-    fn latch(&mut self, flip: Flip, vblank: VblankStamp, outbox: &mut Outbox) {
+    fn latch(&mut self, flip: Flip, vblank: VblankStamp, notifications: &mut Notifications) {
         let crtc = flip.crtc;
         self.reconfigured |= flip.settings.is_some();
         self.flips += 1;
         if let Some(pipe) = self.pipes.get_mut(&crtc) {
-            self.changes
-                .push((crtc, pipe.latch(flip, vblank, &mut self.readbacks, outbox)));
+            self.changes.push((
+                crtc,
+                pipe.latch(flip, vblank, &mut self.readbacks, notifications),
+            ));
         }
     }
 
-    fn run(&mut self, step: Step, now: Duration, outbox: &mut Outbox) {
-        outbox.event(Event::Step(step));
+    fn run(&mut self, step: Step, now: Duration, notifications: &mut Notifications) {
+        notifications.event(Event::Step(step));
         match step {
             Step::DisableEncoder(_, connector) => drop(self.signals.remove(&connector)),
             Step::EnableEncoder(_, connector, crtc) => drop(self.signals.insert(connector, crtc)),
@@ -198,7 +208,7 @@ impl Scanout {
                 .pipes
                 .get_mut(&crtc)
                 .into_iter()
-                .for_each(|pipe| pipe.stop(now, outbox)),
+                .for_each(|pipe| pipe.stop(now, notifications)),
             Step::EnableCrtc(crtc, mode) => self
                 .pipes
                 .get_mut(&crtc)
@@ -210,39 +220,44 @@ impl Scanout {
     }
 
     /// Ends every pending commit at once, whatever its fences say. Their writebacks are not done.
-    pub(crate) fn flush(&mut self, now: Duration, outbox: &mut Outbox) {
+    pub(crate) fn flush(&mut self, now: Duration, notifications: &mut Notifications) {
         let armed: Vec<_> = self
             .pipes
             .values_mut()
             .filter_map(|pipe| pipe.armed.take())
             .collect();
         for (_, flip) in armed {
-            self.latch_unwritten(flip, now, outbox);
+            self.latch_unwritten(flip, now, notifications);
         }
         for mut job in std::mem::take(&mut self.queue) {
             job.latch = Latch::Immediate;
             job.flips
                 .iter_mut()
                 .flat_map(|flip| flip.writebacks.drain(..))
-                .for_each(|w| w.finish(false, outbox));
-            self.program(job, now, outbox);
+                .for_each(|w| w.finish(false, notifications));
+            self.program(job, now, notifications);
         }
-        for lease in self.readbacks.cancel(outbox) {
-            self.release(lease, outbox);
+        for guard in self.readbacks.cancel(notifications) {
+            self.release(guard, notifications);
         }
     }
 
-    fn latch_unwritten(&mut self, mut flip: Flip, now: Duration, outbox: &mut Outbox) {
+    fn latch_unwritten(
+        &mut self,
+        mut flip: Flip,
+        now: Duration,
+        notifications: &mut Notifications,
+    ) {
         flip.writebacks
             .drain(..)
-            .for_each(|writeback| writeback.finish(false, outbox));
+            .for_each(|writeback| writeback.finish(false, notifications));
         let vblank = self.pipes[&flip.crtc].vblank.latest(now);
-        self.latch(flip, vblank, outbox);
+        self.latch(flip, vblank, notifications);
     }
 
-    pub(crate) fn release(&mut self, lease: Lease, outbox: &mut Outbox) {
-        if let Some(pipe) = self.pipes.get_mut(&lease.crtc) {
-            pipe.release(lease, outbox);
+    pub(crate) fn release(&mut self, guard: ScanoutGuard, notifications: &mut Notifications) {
+        if let Some(pipe) = self.pipes.get_mut(&guard.crtc) {
+            pipe.release(guard, notifications);
         }
     }
 }
@@ -251,13 +266,13 @@ fn announce_modeset(
     flip: &Flip,
     on: bool,
     signals: &BTreeMap<ConnectorId, CrtcId>,
-    outbox: &mut Outbox,
+    notifications: &mut Notifications,
 ) {
     let driven = signals.iter().filter(|(_, from)| **from == flip.crtc);
     let connectors: Vec<_> = driven.map(|(&to, _)| to).collect();
     if !connectors.is_empty() {
         let settings = flip.settings.as_ref().filter(|_| on);
-        outbox.event(Event::Modeset {
+        notifications.event(Event::Modeset {
             crtc: flip.crtc,
             mode: settings.and_then(|settings| settings.mode),
             connectors,

@@ -1,21 +1,22 @@
-//! One CRTC at work: its vblank, the flip that waits for it, and the readers of its picture.
+//! A running CRTC: its vblank, the flip that waits for it, and the guards on the scene that it shows.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::job::Flip;
-use super::picture::{Change, Latched, Picture};
-use crate::event::Outbox;
+use super::latched::{Change, Latched, ShownScene};
+use crate::event::Notifications;
 use crate::readback::Readbacks;
 use crate::vblank::Vblank;
 use crate::{Completion, CrtcId, Event, Fence, VblankStamp};
 
-/// A claim to read a picture. The clean-up of the flips that replace it waits for its return.
+/// Keeps a scene's framebuffers in use. The flips that replace the scene are not cleaned up until
+/// the guard is released.
 #[derive(Debug)]
-pub(crate) struct Lease {
+pub(crate) struct ScanoutGuard {
     pub crtc: CrtcId,
-    pub picture: Arc<Picture>,
+    pub shown: Arc<ShownScene>,
     generation: u64,
 }
 
@@ -27,7 +28,7 @@ pub(crate) enum Waiter {
 
 /// A flip whose clean-up is still to come.
 struct Retiring {
-    /// Readers of generations below this one hold it up.
+    /// The clean-up waits for the guards of generations below this one.
     needs_generation: u64,
     event: Option<Completion>,
     done: Fence,
@@ -39,7 +40,7 @@ pub(crate) struct Pipe {
     pub latched: Latched,
     /// The flip that is programmed, and the vblank at which it latches.
     pub armed: Option<(u64, Flip)>,
-    /// How much too late the next flip will be.
+    /// The delay that a fault adds to the next flip.
     pub lateness: Option<Duration>,
     pub vblank_events: bool,
     pub crc: bool,
@@ -48,7 +49,7 @@ pub(crate) struct Pipe {
     /// The last vblank that was acted on.
     reported: u64,
     generation: u64,
-    /// The generation of each lease that is out.
+    /// The generation of each guard that is not released yet.
     readers: Vec<u64>,
     retiring: VecDeque<Retiring>,
 }
@@ -90,8 +91,8 @@ impl Pipe {
     }
 
     /// How many vblanks have begun since the one that should have been acted on.
-    pub(super) fn arrears(&self, now: Duration) -> u64 {
-        // To ask for a vblank that has passed makes nothing late.
+    pub(super) fn late_vblanks(&self, now: Duration) -> u64 {
+        // A waiter for a vblank that had already passed does not count as late.
         let due = self.next_due().map(|due| due.max(self.reported + 1));
         due.map_or(0, |due| {
             self.vblank.latest(now).sequence.saturating_sub(due)
@@ -106,7 +107,7 @@ impl Pipe {
         };
         let due = self.vblank.latest(earliest).sequence + 1;
         if earliest == now {
-            self.vblank.hurry(now);
+            self.vblank.end_frame_early(now);
         }
         self.armed = Some((due, flip));
     }
@@ -125,7 +126,7 @@ impl Pipe {
             .as_ref()
             .is_some_and(|(due, _)| *due == self.vblank.latest(now).sequence + 1)
         {
-            self.vblank.hurry(now);
+            self.vblank.end_frame_early(now);
         }
     }
 
@@ -134,11 +135,11 @@ impl Pipe {
         &mut self,
         latest: VblankStamp,
         readbacks: &mut Readbacks,
-        outbox: &mut Outbox,
+        notifications: &mut Notifications,
     ) {
         if latest.sequence > self.reported {
             if self.vblank_events {
-                outbox.event(Event::Vblank {
+                notifications.event(Event::Vblank {
                     crtc: self.crtc,
                     vblank: latest,
                 });
@@ -155,24 +156,24 @@ impl Pipe {
         {
             match entry.remove() {
                 Waiter::Event(user_data) => {
-                    outbox.event(Event::Sequence(self.completion(user_data, latest)))
+                    notifications.event(Event::Sequence(self.completion(user_data, latest)))
                 }
-                Waiter::Work(work) => outbox.call(move || work(Some(latest))),
+                Waiter::Work(work) => notifications.call(move || work(Some(latest))),
             }
         }
     }
 
     /// Stops the vblank. As in Linux, events that wait for one are sent now, and work is cancelled.
-    pub(super) fn stop(&mut self, now: Duration, outbox: &mut Outbox) {
+    pub(super) fn stop(&mut self, now: Duration, notifications: &mut Notifications) {
         self.vblank.off(now);
         for waiter in std::mem::take(&mut self.waiters).into_values() {
             match waiter {
                 Waiter::Event(user_data) => {
-                    outbox.event(Event::Sequence(
+                    notifications.event(Event::Sequence(
                         self.completion(user_data, self.vblank.latest(now)),
                     ));
                 }
-                Waiter::Work(work) => outbox.call(move || work(None)),
+                Waiter::Work(work) => notifications.call(move || work(None)),
             }
         }
     }
@@ -191,22 +192,22 @@ impl Pipe {
         mut flip: Flip,
         vblank: VblankStamp,
         readbacks: &mut Readbacks,
-        outbox: &mut Outbox,
+        notifications: &mut Notifications,
     ) -> Change {
         let change = self.latched.apply(&mut flip);
         self.generation += 1;
         for writeback in flip.writebacks {
-            readbacks.write_back(writeback, self, outbox);
+            readbacks.write_back(writeback, self, notifications);
         }
-        self.report(vblank, readbacks, outbox);
+        self.report(vblank, readbacks, notifications);
 
         let event = flip
             .event
             .map(|user_data| self.completion(user_data, vblank));
-        outbox.signal(&flip.stages.flip_done);
+        notifications.signal(&flip.stages.flip_done);
         event
             .into_iter()
-            .for_each(|event| outbox.event(Event::FlipDone(event)));
+            .for_each(|event| notifications.event(Event::FlipDone(event)));
         let needs_generation = if change.retired_buffer {
             self.generation
         } else {
@@ -217,46 +218,46 @@ impl Pipe {
             event,
             done: flip.stages.cleanup_done,
         });
-        self.clean_up(outbox);
+        self.clean_up(notifications);
         change
     }
 
-    pub(crate) fn is_showing(&self, lease: &Lease) -> bool {
-        (lease.crtc, lease.generation) == (self.crtc, self.generation)
+    pub(crate) fn is_showing(&self, guard: &ScanoutGuard) -> bool {
+        (guard.crtc, guard.generation) == (self.crtc, self.generation)
     }
 
-    /// Lends the picture, if the CRTC is on. It must come back through [`release`](Self::release).
-    pub(crate) fn lease(&mut self) -> Option<Lease> {
-        let picture = self.latched.picture.clone()?;
+    /// A guard on the shown scene, if the CRTC is on. It must be passed to [`release`](Self::release).
+    pub(crate) fn guard(&mut self) -> Option<ScanoutGuard> {
+        let shown = self.latched.shown.clone()?;
         self.readers.push(self.generation);
-        Some(Lease {
+        Some(ScanoutGuard {
             crtc: self.crtc,
-            picture,
+            shown,
             generation: self.generation,
         })
     }
 
-    pub(crate) fn release(&mut self, lease: Lease, outbox: &mut Outbox) {
+    pub(crate) fn release(&mut self, guard: ScanoutGuard, notifications: &mut Notifications) {
         if let Some(index) = self
             .readers
             .iter()
-            .position(|&generation| generation == lease.generation)
+            .position(|&generation| generation == guard.generation)
         {
             self.readers.swap_remove(index);
         }
-        self.clean_up(outbox);
+        self.clean_up(notifications);
     }
 
-    fn clean_up(&mut self, outbox: &mut Outbox) {
+    fn clean_up(&mut self, notifications: &mut Notifications) {
         let oldest = self.readers.iter().copied().min().unwrap_or(u64::MAX);
         while let Some(flip) = self
             .retiring
             .pop_front_if(|flip| flip.needs_generation <= oldest)
         {
-            outbox.signal(&flip.done);
+            notifications.signal(&flip.done);
             flip.event
                 .into_iter()
-                .for_each(|event| outbox.event(Event::CleanupDone(event)));
+                .for_each(|event| notifications.event(Event::CleanupDone(event)));
         }
     }
 }

@@ -13,15 +13,15 @@ const FEW_LAYERS: usize = 5;
 
 /// The part of a layer that lies in the area being painted.
 #[derive(Clone, Copy)]
-pub(super) struct Cover {
+pub(super) struct LayerExtent {
     pub rect: Rect,
     pub opaque: bool,
     pub deep: bool,
 }
 
 /// Where a layer shows within a cell.
-pub(super) struct Patch {
-    /// An index into the covers.
+pub(super) struct LayerSpan {
+    /// An index into the extents.
     pub layer: usize,
     pub columns: Range<i32>,
 }
@@ -32,7 +32,7 @@ pub(super) struct Cell {
     /// The opaque layer that fills it; `None` for the background.
     pub base: Option<usize>,
     /// The layers over the base, from the bottom up.
-    pub patches: Vec<Patch>,
+    pub spans: Vec<LayerSpan>,
     /// Whether a deep layer shows. If so, it fills the cell.
     pub deep: bool,
 }
@@ -45,16 +45,16 @@ pub(super) struct Cells {
 }
 
 impl Cells {
-    /// The cells of row `y` of `area`. `covers` go from the bottom up.
+    /// The cells of row `y` of `area`. `extents` go from the bottom up.
     #[inline]
-    pub(super) fn of_row(&mut self, y: i32, area: Rect, covers: &[Cover]) -> &[Cell] {
+    pub(super) fn of_row(&mut self, y: i32, area: Rect, extents: &[LayerExtent]) -> &[Cell] {
         let y = i64::from(y);
         if !self.rows.contains(&y) {
-            let edges = covers
+            let edges = extents
                 .iter()
-                .flat_map(|cover| [cover.rect.y.into(), cover.rect.bottom()]);
+                .flat_map(|extent| [extent.rect.y.into(), extent.rect.bottom()]);
             self.rows = y..edges.filter(|&edge| edge > y).min().unwrap_or(i64::MAX);
-            self.cells = cut(y, area, covers);
+            self.cells = cut(y, area, extents);
         }
         &self.cells
     }
@@ -64,16 +64,17 @@ fn columns_of(rect: Rect) -> Range<i32> {
     rect.x..rect.right() as i32
 }
 
-fn cut(y: i64, area: Rect, covers: &[Cover]) -> Vec<Cell> {
-    let in_row =
-        |(_, cover): &(usize, &Cover)| (cover.rect.y.into()..cover.rect.bottom()).contains(&y);
-    let crossed: Vec<(usize, &Cover)> = covers.iter().enumerate().filter(in_row).collect();
-    let cuts = |cover: &Cover| crossed.len() <= FEW_LAYERS || cover.opaque || cover.deep;
-    let cutting: Vec<_> = crossed.iter().filter(|(_, cover)| cuts(cover)).collect();
+fn cut(y: i64, area: Rect, extents: &[LayerExtent]) -> Vec<Cell> {
+    let in_row = |(_, extent): &(usize, &LayerExtent)| {
+        (extent.rect.y.into()..extent.rect.bottom()).contains(&y)
+    };
+    let crossed: Vec<(usize, &LayerExtent)> = extents.iter().enumerate().filter(in_row).collect();
+    let cuts = |extent: &LayerExtent| crossed.len() <= FEW_LAYERS || extent.opaque || extent.deep;
+    let cutting: Vec<_> = crossed.iter().filter(|(_, extent)| cuts(extent)).collect();
 
     let spans = cutting
         .iter()
-        .map(|(_, cover)| cover.rect)
+        .map(|(_, extent)| extent.rect)
         .chain([area])
         .map(columns_of);
     let mut edges: Vec<i32> = spans.flat_map(|span| [span.start, span.end]).collect();
@@ -86,9 +87,9 @@ fn cut(y: i64, area: Rect, covers: &[Cover]) -> Vec<Cell> {
         let there = cutting
             .iter()
             .rev()
-            .filter(move |(_, cover)| columns_of(cover.rect).contains(&x));
-        there.map_while(move |(layer, cover)| {
-            (!std::mem::replace(&mut hidden, cover.opaque)).then_some(*layer)
+            .filter(move |(_, extent)| columns_of(extent.rect).contains(&x));
+        there.map_while(move |(layer, extent)| {
+            (!std::mem::replace(&mut hidden, extent.opaque)).then_some(*layer)
         })
     };
     // The edge of a covered layer changes nothing.
@@ -97,17 +98,17 @@ fn cut(y: i64, area: Rect, covers: &[Cover]) -> Vec<Cell> {
     });
 
     let cell = |&[left, right]: &[i32; 2]| {
-        let base = showing(left).last().filter(|&layer| covers[layer].opaque);
-        let patch = |&(layer, cover): &(usize, &Cover)| {
-            let Range { start, end } = columns_of(cover.rect);
+        let base = showing(left).last().filter(|&layer| extents[layer].opaque);
+        let span = |&(layer, extent): &(usize, &LayerExtent)| {
+            let Range { start, end } = columns_of(extent.rect);
             let columns = start.max(left)..end.min(right);
-            (Some(layer) > base && !columns.is_empty()).then_some(Patch { layer, columns })
+            (Some(layer) > base && !columns.is_empty()).then_some(LayerSpan { layer, columns })
         };
         Cell {
             columns: left..right,
             base,
-            patches: crossed.iter().filter_map(patch).collect(),
-            deep: showing(left).any(|layer| covers[layer].deep),
+            spans: crossed.iter().filter_map(span).collect(),
+            deep: showing(left).any(|layer| extents[layer].deep),
         }
     };
     edges.array_windows().map(cell).collect()

@@ -2,8 +2,8 @@
 
 use zerocopy::IntoBytes;
 
-use super::feed::{Feeds, Stored};
-use super::picture::{Encoding, Picture, Rows};
+use super::framebuffer::{Encoding, MappedFramebuffer, Rows};
+use super::pass::{BlendPass, StoredPixels};
 use super::pixel::{Blend, Deep, Narrow, Pixel};
 use super::scratch::Scratch;
 use super::simd::{Chroma, Kernels, OVERREAD};
@@ -13,7 +13,7 @@ use crate::memory::Run;
 
 /// Reads parts of a picture's rows.
 pub(super) struct Decoder<'a> {
-    pub picture: &'a Picture<'a>,
+    pub framebuffer: &'a MappedFramebuffer<'a>,
     pub kernels: &'a dyn Kernels,
     /// Bytes as they are stored, for two memory planes.
     stored: [Scratch<u8>; 2],
@@ -22,9 +22,9 @@ pub(super) struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    pub(super) fn new(picture: &'a Picture<'a>, kernels: &'a dyn Kernels) -> Self {
+    pub(super) fn new(framebuffer: &'a MappedFramebuffer<'a>, kernels: &'a dyn Kernels) -> Self {
         Self {
-            picture,
+            framebuffer,
             kernels,
             stored: Default::default(),
             arranged: Default::default(),
@@ -33,8 +33,8 @@ impl<'a> Decoder<'a> {
 
     /// Fills `out` from row `y` of an 8-bit picture, from `x` on.
     pub(super) fn narrow(&mut self, x: u32, y: u32, out: &mut [Narrow]) {
-        match (&self.picture.encoding, self.picture.native_rows()) {
-            (_, Some(rows)) if self.picture.has_alpha() => {
+        match (&self.framebuffer.encoding, self.framebuffer.native_rows()) {
+            (_, Some(rows)) if self.framebuffer.has_alpha() => {
                 rows.read(4 * x as usize, y, out.as_mut_bytes())
             }
             (_, Some(rows)) => self.copy_opaque(rows, x, y, out),
@@ -57,7 +57,7 @@ impl<'a> Decoder<'a> {
 
     /// Fills `out` from row `y` of a picture of more than 8 bits, from `x` on.
     pub(super) fn deep(&mut self, x: u32, y: u32, out: &mut [Deep]) {
-        match &self.picture.encoding {
+        match &self.framebuffer.encoding {
             Encoding::Rgb(unpacker) => {
                 let kernels = self.kernels;
                 kernels.unpack_deep(
@@ -69,7 +69,7 @@ impl<'a> Decoder<'a> {
             // Every deep YUV format is laid out as P016 is.
             Encoding::Yuv(_, matrix) => {
                 let (x, pairs) = self.decode_unpaired(x, y, out);
-                let (planes, len) = (&self.picture.planes, 2 * pairs.len());
+                let (planes, len) = (&self.framebuffer.planes, 2 * pairs.len());
                 let [luma, chroma] = &mut self.stored;
                 let luma = copied(&planes[0], 2 * x, y, luma.take(len));
                 let chroma = copied(&planes[1], 2 * x, y / 2, chroma.take(len));
@@ -79,16 +79,16 @@ impl<'a> Decoder<'a> {
     }
 
     fn copy_opaque(&self, rows: &Rows<'_>, x: u32, y: u32, out: &mut [Narrow]) {
-        let stored = Stored::new(rows, (x, y), out.len(), rows.pitch as isize);
-        let mut feeds = Feeds::new();
-        feeds.push_stored(stored, Blend::REPLACE);
-        feeds.blend(self.kernels, out);
+        let stored = StoredPixels::new(rows, (x, y), out.len(), rows.pitch as isize);
+        let mut pass = BlendPass::new();
+        pass.push_stored(stored, Blend::REPLACE);
+        pass.blend(self.kernels, out);
     }
 
     /// A copy of `count` packed pixels, with room after them for a kernel to read.
     fn words(&mut self, bytes: usize, x: u32, y: u32, count: usize) -> &[u8] {
         let words = self.stored[0].take((count + OVERREAD) * bytes);
-        self.picture.planes[0].read(x as usize * bytes, y, &mut words[..count * bytes]);
+        self.framebuffer.planes[0].read(x as usize * bytes, y, &mut words[..count * bytes]);
         words
     }
 
@@ -103,10 +103,10 @@ impl<'a> Decoder<'a> {
         let (pairs, tail) = rest.split_at_mut(rest.len() & !1);
         let start = x + head.len() as u32;
         if let [pixel] = head {
-            *pixel = self.picture.pixel(x, y);
+            *pixel = self.framebuffer.pixel(x, y);
         }
         if let [pixel] = tail {
-            *pixel = self.picture.pixel(start + pairs.len() as u32, y);
+            *pixel = self.framebuffer.pixel(start + pairs.len() as u32, y);
         }
         (start as usize, pairs)
     }
@@ -120,7 +120,7 @@ impl<'a> Decoder<'a> {
         y: u32,
         out: &mut [Narrow],
     ) {
-        let (kernels, planes, len) = (self.kernels, &self.picture.planes, out.len());
+        let (kernels, planes, len) = (self.kernels, &self.framebuffer.planes, out.len());
         let [first, second] = &mut self.stored;
         let [joined, even, odd] = &mut self.arranged;
         let (shared, row) = (layout.subsampling.0 == 2, y >> layout.subsampling.1.ilog2());

@@ -1,29 +1,29 @@
 //! The compositor: turns a scene into pixels.
 //!
-//! `pixel`, `yuv`, `color` and `placement` define the arithmetic, and `reference` applies it to one
+//! `pixel`, `yuv`, `color` and `sampling` define the arithmetic, and `reference` applies it to one
 //! pixel at a time. `painter` gives the same bits quickly:
 //!
 //! - `cells` cuts each row where the opaque layer beneath changes, leaving out what is covered;
 //! - `reader` takes a layer's pixels in place, or through `decode`, `upright` and `sampler`;
-//! - `mixer` and `feed` blend a cell's layers, several in each pass of a `simd` kernel.
+//! - `blender` and `pass` blend a cell's layers, several in each pass of a `simd` kernel.
 
+mod blender;
 mod canvas;
 mod cells;
 pub(crate) mod color;
 mod decode;
 mod depth;
-mod feed;
-mod mixer;
+mod framebuffer;
+mod mapped;
 mod painter;
-mod picture;
+mod pass;
 mod pixel;
-mod placement;
 mod reader;
 mod reference;
 mod sampler;
+mod sampling;
 mod scratch;
 mod simd;
-mod stage;
 #[cfg(test)]
 mod tests;
 mod transpose;
@@ -40,15 +40,15 @@ use zerocopy::IntoBytes;
 
 pub use canvas::Canvas;
 
-use crate::format::Layout;
+use crate::format::PixelLayout;
 use crate::scene::{Layer, Scene};
 use crate::{Framebuffer, Rect, Region};
+use mapped::{MappedLayer, MappedScene, Mappings};
 use painter::Painter;
 use pixel::{Deep, Narrow};
 use reference::Reference;
 use scratch::Scratch;
 use simd::Kernels;
-use stage::{Mappings, Sheet, Stage};
 use workers::Workers;
 
 /// The rows that a thread takes at a time: one strip of a rotated layer.
@@ -65,7 +65,7 @@ trait PaintRows {
 }
 
 /// Which code composes. Every choice gives the same bits, by the arithmetic in
-/// `docs/performance.md`.
+/// `spec/pixels.md`.
 #[derive(Clone, Debug)]
 pub struct Compositor {
     /// `None` for the scalar reference.
@@ -127,12 +127,12 @@ impl Compositor {
             return;
         };
         let mappings = Mappings::new(&scene.layers, bounds, None);
-        let stage = Stage::new(scene, bounds, &mappings);
+        let mapped_scene = MappedScene::new(scene, bounds, &mappings);
         for area in region.rects().filter_map(|rect| rect.intersection(&bounds)) {
             let (x, y) = ((area.x + origin.0) as usize, (area.y + origin.1) as usize);
             let len = (area.height as usize - 1) * canvas.stride + area.width as usize;
             let pixels = &mut canvas.pixels[y * canvas.stride + x..][..len];
-            self.paint(&stage, area, pixels, canvas.stride);
+            self.paint(&mapped_scene, area, pixels, canvas.stride);
         }
     }
 
@@ -140,11 +140,11 @@ impl Compositor {
     pub(crate) fn crc(&self, scene: &Scene) -> u32 {
         let area = Rect::sized(scene.width, scene.height);
         let mappings = Mappings::new(&scene.layers, area, None);
-        let stage = Stage::new(scene, area, &mappings);
+        let mapped_scene = MappedScene::new(scene, area, &mappings);
         let mut bands = vec![Hasher::new(); (scene.height as usize).div_ceil(BAND_ROWS)];
         let jobs = bands.iter_mut().zip((0..).step_by(BAND_ROWS));
-        self.workers.share(stage.work(area), jobs, |jobs| {
-            let mut painter = self.painter(&stage, area);
+        self.workers.share(mapped_scene.work(area), jobs, |jobs| {
+            let mut painter = self.painter(&mapped_scene, area);
             let mut row = Scratch::default();
             let row = row.take(scene.width as usize);
             for (band, top) in jobs {
@@ -169,13 +169,13 @@ impl Compositor {
         );
         let plane = &target.planes()[0];
         let mappings = Mappings::new(&scene.layers, area, Some(plane));
-        let (Some(memory), Layout::Rgb(packing)) =
+        let (Some(memory), PixelLayout::Rgb(packing)) =
             (mappings.writable(plane), target.format().layout())
         else {
             return false;
         };
-        let stage = Stage::new(scene, area, &mappings);
-        let mut painter = self.painter(&stage, area);
+        let mapped_scene = MappedScene::new(scene, area, &mappings);
+        let mut painter = self.painter(&mapped_scene, area);
         let width = area.width as usize;
         let (mut narrow, mut deep) = (vec![0; width], vec![Deep::default(); width]);
         let mut packed = vec![0; width * packing.bytes];
@@ -200,35 +200,45 @@ impl Compositor {
     pub(crate) fn layer_image(&self, layer: &Layer) -> Vec<u32> {
         let area = layer.destination;
         let mappings = Mappings::new(slice::from_ref(layer), area, None);
-        let Some(sheet) = &Sheet::new(layer, &mappings) else {
+        let Some(mapped_layer) = &MappedLayer::new(layer, &mappings) else {
             return vec![0; area.area() as usize];
         };
         let pixel = |x, y| {
-            sheet
+            mapped_layer
                 .blend
-                .premultiply::<Narrow>(reference::sample(sheet, x, y))
+                .premultiply::<Narrow>(reference::sample(mapped_layer, x, y))
         };
         let row = |y| (area.x..area.right() as i32).map(move |x| pixel(x, y));
         (area.y..area.bottom() as i32).flat_map(row).collect()
     }
 
     /// Paints `area` into `pixels`, which run from its first pixel to its last.
-    fn paint(&self, stage: &Stage<'_>, area: Rect, pixels: &mut [Narrow], stride: usize) {
+    fn paint(
+        &self,
+        mapped_scene: &MappedScene<'_>,
+        area: Rect,
+        pixels: &mut [Narrow],
+        stride: usize,
+    ) {
         let jobs = pixels
             .chunks_mut(stride.saturating_mul(BAND_ROWS))
             .zip((area.y..).step_by(BAND_ROWS));
-        self.workers.share(stage.work(area), jobs, |jobs| {
-            let mut painter = self.painter(stage, area);
+        self.workers.share(mapped_scene.work(area), jobs, |jobs| {
+            let mut painter = self.painter(mapped_scene, area);
             for (band, top) in jobs {
                 painter.narrow_band(top, band, stride);
             }
         });
     }
 
-    fn painter<'a>(&'a self, stage: &'a Stage<'a>, area: Rect) -> Box<dyn PaintRows + 'a> {
+    fn painter<'a>(
+        &'a self,
+        mapped_scene: &'a MappedScene<'a>,
+        area: Rect,
+    ) -> Box<dyn PaintRows + 'a> {
         match &self.kernels {
-            Some(kernels) => Box::new(Painter::new(stage, area, &**kernels)),
-            None => Box::new(Reference { stage, area }),
+            Some(kernels) => Box::new(Painter::new(mapped_scene, area, &**kernels)),
+            None => Box::new(Reference { mapped_scene, area }),
         }
     }
 }

@@ -1,14 +1,14 @@
 //! The fast path: a row at a time, reading only the layers that show.
 
 use super::PaintRows;
-use super::cells::{Cells, Cover};
+use super::blender::{CellBlender, part};
+use super::cells::{Cells, LayerExtent};
 use super::color::ColorPipeline;
-use super::mixer::{Mixer, part};
+use super::mapped::{MappedLayer, MappedScene};
 use super::pixel::{Deep, Narrow};
 use super::reader::Reader;
 use super::scratch::Scratch;
 use super::simd::Kernels;
-use super::stage::{Sheet, Stage};
 use crate::Rect;
 use crate::memory::Run;
 
@@ -20,59 +20,63 @@ const ROWS_AHEAD: usize = 4;
 /// Paints the rows of one rectangle. It is fastest from the top down.
 pub(super) struct Painter<'a> {
     area: Rect,
-    /// One for each of the mixer's readers.
-    covers: Vec<Cover>,
+    /// One for each of the blender's readers.
+    extents: Vec<LayerExtent>,
     cells: Cells,
-    mixer: Mixer<'a>,
+    blender: CellBlender<'a>,
     color: Option<&'a ColorPipeline>,
     deep: Scratch<Deep>,
 }
 
 impl<'a> Painter<'a> {
-    pub(super) fn new(stage: &'a Stage<'a>, area: Rect, kernels: &'a dyn Kernels) -> Self {
-        let layer = |sheet: &'a Sheet<'a>| {
-            let rect = sheet.destination.intersection(&area)?;
-            let cover = Cover {
+    pub(super) fn new(
+        mapped_scene: &'a MappedScene<'a>,
+        area: Rect,
+        kernels: &'a dyn Kernels,
+    ) -> Self {
+        let layer = |mapped_layer: &'a MappedLayer<'a>| {
+            let rect = mapped_layer.destination.intersection(&area)?;
+            let extent = LayerExtent {
                 rect,
-                opaque: sheet.is_opaque(),
-                deep: sheet.picture.deep,
+                opaque: mapped_layer.is_opaque(),
+                deep: mapped_layer.framebuffer.deep,
             };
-            Some((cover, Reader::new(sheet, rect, kernels)))
+            Some((extent, Reader::new(mapped_layer, rect, kernels)))
         };
-        let (covers, readers) = stage.sheets.iter().filter_map(layer).unzip();
+        let (extents, readers) = mapped_scene.layers.iter().filter_map(layer).unzip();
         Self {
             area,
-            covers,
+            extents,
             cells: Cells::default(),
-            mixer: Mixer::new(readers, kernels, stage.background),
-            color: stage.color,
+            blender: CellBlender::new(readers, kernels, mapped_scene.background),
+            color: mapped_scene.color,
             deep: Scratch::default(),
         }
     }
 
     /// Fills `band` at once, if one layer alone shows there and can be read faster so.
     fn read_alone(&mut self, band: Rect, out: &mut [Narrow], stride: usize) -> bool {
-        let mut layers = self.covers.iter().zip(&mut self.mixer.readers);
-        let top = layers.rfind(|(cover, _)| cover.rect.intersection(&band).is_some());
-        top.is_some_and(|(cover, reader)| {
-            cover.opaque && cover.rect.contains(&band) && reader.read_band(band, out, stride)
+        let mut layers = self.extents.iter().zip(&mut self.blender.readers);
+        let top = layers.rfind(|(extent, _)| extent.rect.intersection(&band).is_some());
+        top.is_some_and(|(extent, reader)| {
+            extent.opaque && extent.rect.contains(&band) && reader.read_band(band, out, stride)
         })
     }
 }
 
 impl PaintRows for Painter<'_> {
     fn narrow_row(&mut self, y: i32, out: &mut [Narrow]) {
-        for cell in self.cells.of_row(y, self.area, &self.covers) {
+        for cell in self.cells.of_row(y, self.area, &self.extents) {
             let out = part(out, self.area.x, &cell.columns);
             if cell.deep {
                 let deep = self.deep.take(out.len());
-                self.mixer.blend_deep(cell, y, deep);
+                self.blender.blend_deep(cell, y, deep);
                 match self.color {
                     Some(color) => color.apply_to_deep(deep, out),
-                    None => self.mixer.kernels.narrow(deep, out),
+                    None => self.blender.kernels.narrow(deep, out),
                 }
             } else {
-                self.mixer.blend_narrow(cell, y, out);
+                self.blender.blend_narrow(cell, y, out);
                 if let Some(color) = self.color {
                     color.apply_to_narrow(out);
                 }
@@ -104,8 +108,8 @@ impl PaintRows for Painter<'_> {
     }
 
     fn deep_row(&mut self, y: i32, out: &mut [Deep]) {
-        for cell in self.cells.of_row(y, self.area, &self.covers) {
-            self.mixer
+        for cell in self.cells.of_row(y, self.area, &self.extents) {
+            self.blender
                 .blend_deep(cell, y, part(out, self.area.x, &cell.columns));
         }
         if let Some(color) = self.color {

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::feed::{Feeds, Stored};
+use super::mapped::MappedLayer;
+use super::pass::{BlendPass, StoredPixels};
 use super::pixel::{Deep, Narrow};
 use super::sampler::Sampler;
 use super::scratch::Scratch;
 use super::simd::Kernels;
-use super::stage::Sheet;
 use crate::Rect;
 
 enum AnySampler<'a> {
@@ -27,14 +27,14 @@ impl<'a> AnySampler<'a> {
 /// A framebuffer that can be blended from as it is.
 struct InPlace<'a> {
     /// The top left pixel of the area.
-    corner: Stored<'a>,
+    corner: StoredPixels<'a>,
     /// Bytes from one screen row to the next.
     pitch: isize,
 }
 
 /// Reads one rectangle of a layer's destination.
 pub(super) struct Reader<'a> {
-    pub sheet: &'a Sheet<'a>,
+    pub mapped_layer: &'a MappedLayer<'a>,
     area: Rect,
     in_place: Option<InPlace<'a>>,
     sampler: AnySampler<'a>,
@@ -42,31 +42,32 @@ pub(super) struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn new(sheet: &'a Sheet<'a>, area: Rect, kernels: &'a dyn Kernels) -> Self {
-        let placement = &sheet.placement;
-        let in_order =
-            placement.is_unscaled() && !placement.transposed && !placement.across.reversed;
-        let in_place = sheet
-            .picture
+    pub(super) fn new(
+        mapped_layer: &'a MappedLayer<'a>,
+        area: Rect,
+        kernels: &'a dyn Kernels,
+    ) -> Self {
+        let sampling = &mapped_layer.sampling;
+        let in_order = sampling.is_unscaled() && !sampling.transposed && !sampling.across.reversed;
+        let in_place = mapped_layer
+            .framebuffer
             .native_rows()
             .filter(|_| in_order)
             .map(|rows| {
-                let (x, y) = placement.stored(
-                    placement.across.inside(area.x),
-                    placement.down.inside(area.y),
-                );
-                let pitch = rows.pitch as isize * if placement.down.reversed { -1 } else { 1 };
+                let (x, y) =
+                    sampling.stored(sampling.across.inside(area.x), sampling.down.inside(area.y));
+                let pitch = rows.pitch as isize * if sampling.down.reversed { -1 } else { 1 };
                 InPlace {
-                    corner: Stored::new(rows, (x, y), area.width as usize, pitch),
+                    corner: StoredPixels::new(rows, (x, y), area.width as usize, pitch),
                     pitch,
                 }
             });
-        let sampler = match sheet.picture.deep {
-            true => AnySampler::Deep(Sampler::new(sheet, area, kernels)),
-            false => AnySampler::Narrow(Sampler::new(sheet, area, kernels)),
+        let sampler = match mapped_layer.framebuffer.deep {
+            true => AnySampler::Deep(Sampler::new(mapped_layer, area, kernels)),
+            false => AnySampler::Narrow(Sampler::new(mapped_layer, area, kernels)),
         };
         Self {
-            sheet,
+            mapped_layer,
             area,
             in_place,
             sampler,
@@ -103,7 +104,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Makes part of a row ready for [`feed`](Self::feed).
+    /// Makes part of a row ready for [`add_to_pass`](Self::add_to_pass).
     #[inline]
     pub(super) fn prepare(&mut self, columns: &Range<i32>, y: i32) {
         if self.in_place.is_none() {
@@ -114,13 +115,13 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
-    pub(super) fn feed<'s>(&'s self, x: i32, y: i32, feeds: &mut Feeds<'s>) {
+    pub(super) fn add_to_pass<'s>(&'s self, x: i32, y: i32, pass: &mut BlendPass<'s>) {
         match self.in_place {
             Some(InPlace { corner, pitch }) => {
                 let distance = (y - self.area.y) as isize * pitch + 4 * (x - self.area.x) as isize;
-                feeds.push_stored(corner.moved(distance), self.sheet.blend);
+                pass.push_stored(corner.moved(distance), self.mapped_layer.blend);
             }
-            None => feeds.push_row(self.row.items(), self.sheet.blend),
+            None => pass.push_row(self.row.items(), self.mapped_layer.blend),
         }
     }
 }

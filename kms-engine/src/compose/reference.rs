@@ -1,14 +1,14 @@
 //! The scalar reference: each pixel worked out alone, as plainly as possible.
 
 use super::PaintRows;
+use super::mapped::{MappedLayer, MappedScene};
 use super::pixel::{Deep, Narrow, Pixel, mix};
-use super::placement::Tap;
-use super::stage::{Sheet, Stage};
+use super::sampling::Tap;
 use crate::Rect;
 
 /// Paints the rows of one rectangle.
 pub(super) struct Reference<'a> {
-    pub stage: &'a Stage<'a>,
+    pub mapped_scene: &'a MappedScene<'a>,
     pub area: Rect,
 }
 
@@ -34,21 +34,27 @@ impl PaintRows for Reference<'_> {
 
 impl Reference<'_> {
     fn pixel<P: Pixel>(&self, x: i32, y: i32) -> P {
-        let sheets = &self.stage.sheets;
-        let covers = |sheet: &Sheet<'_>| sheet.destination.contains(&Rect::new(x, y, 1, 1));
-        let lowest = sheets
+        let layers = &self.mapped_scene.layers;
+        let covers = |mapped_layer: &MappedLayer<'_>| {
+            mapped_layer.destination.contains(&Rect::new(x, y, 1, 1))
+        };
+        let lowest = layers
             .iter()
-            .rposition(|sheet| sheet.is_opaque() && covers(sheet));
-        let stack = sheets[lowest.unwrap_or(0)..]
+            .rposition(|mapped_layer| mapped_layer.is_opaque() && covers(mapped_layer));
+        let stack = layers[lowest.unwrap_or(0)..]
             .iter()
-            .filter(|sheet| covers(sheet));
-        let blended = if P::BITS > 8 || stack.clone().any(|sheet| sheet.picture.deep) {
+            .filter(|mapped_layer| covers(mapped_layer));
+        let blended = if P::BITS > 8
+            || stack
+                .clone()
+                .any(|mapped_layer| mapped_layer.framebuffer.deep)
+        {
             self.blend::<Deep>(stack, x, y)
         } else {
             self.blend::<Narrow>(stack, x, y)
         };
         let corrected = self
-            .stage
+            .mapped_scene
             .color
             .map_or(blended, |color| color.apply(blended));
         P::from_deep(corrected).opaque()
@@ -56,33 +62,35 @@ impl Reference<'_> {
 
     fn blend<'s, P: Pixel>(
         &self,
-        stack: impl Iterator<Item = &'s Sheet<'s>>,
+        stack: impl Iterator<Item = &'s MappedLayer<'s>>,
         x: i32,
         y: i32,
     ) -> Deep {
-        let over = |beneath, sheet: &Sheet<'_>| sheet.blend.over(sample(sheet, x, y), beneath);
+        let over = |beneath, mapped_layer: &MappedLayer<'_>| {
+            mapped_layer.blend.over(sample(mapped_layer, x, y), beneath)
+        };
         stack
-            .fold(P::from_deep(self.stage.background), over)
+            .fold(P::from_deep(self.mapped_scene.background), over)
             .to_deep()
     }
 }
 
 /// What a layer shows at a screen position. It is filtered at the depth of its format.
-pub(super) fn sample<P: Pixel>(sheet: &Sheet<'_>, x: i32, y: i32) -> P {
-    P::from_deep(match sheet.picture.deep {
-        true => filter::<Deep>(sheet, x, y),
-        false => filter::<Narrow>(sheet, x, y).to_deep(),
+pub(super) fn sample<P: Pixel>(mapped_layer: &MappedLayer<'_>, x: i32, y: i32) -> P {
+    P::from_deep(match mapped_layer.framebuffer.deep {
+        true => filter::<Deep>(mapped_layer, x, y),
+        false => filter::<Narrow>(mapped_layer, x, y).to_deep(),
     })
 }
 
 /// Down first, then across.
-fn filter<P: Pixel>(sheet: &Sheet<'_>, x: i32, y: i32) -> P {
-    let placement = &sheet.placement;
-    let down = placement.down.tap(y);
-    between(placement.across.tap(x), |column| {
+fn filter<P: Pixel>(mapped_layer: &MappedLayer<'_>, x: i32, y: i32) -> P {
+    let sampling = &mapped_layer.sampling;
+    let down = sampling.down.tap(y);
+    between(sampling.across.tap(x), |column| {
         between(down, |row| {
-            let (x, y) = placement.stored(column, row);
-            sheet.picture.pixel(x, y)
+            let (x, y) = sampling.stored(column, row);
+            mapped_layer.framebuffer.pixel(x, y)
         })
     })
 }

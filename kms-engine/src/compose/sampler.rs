@@ -4,36 +4,40 @@ use std::ops::Range;
 
 use super::decode::Decoder;
 use super::depth::Depth;
-use super::placement::{Placement, Tap};
+use super::mapped::MappedLayer;
+use super::sampling::{Sampling, Tap};
 use super::scratch::Scratch;
 use super::simd::{Kernels, OVERREAD, Taps};
-use super::stage::Sheet;
 use super::upright::Upright;
 use crate::Rect;
 
 /// Reads one rectangle of a layer's destination. It is fastest from the top down.
 pub(super) struct Sampler<'a, P> {
     kernels: &'a dyn Kernels,
-    placement: &'a Placement,
+    sampling: &'a Sampling,
     upright: Upright<'a, P>,
     scaler: Option<Scaler<P>>,
 }
 
 impl<'a, P: Depth> Sampler<'a, P> {
-    /// `area` lies in the sheet's destination, and `P` is the depth of its picture.
-    pub(super) fn new(sheet: &'a Sheet<'a>, area: Rect, kernels: &'a dyn Kernels) -> Self {
-        let placement = &sheet.placement;
+    /// `area` lies in the layer's destination, and `P` is the depth of its picture.
+    pub(super) fn new(
+        mapped_layer: &'a MappedLayer<'a>,
+        area: Rect,
+        kernels: &'a dyn Kernels,
+    ) -> Self {
+        let sampling = &mapped_layer.sampling;
         let (columns, rows) = (area.x..area.right() as i32, area.y..area.bottom() as i32);
         let upright = Upright::new(
-            Decoder::new(&sheet.picture, kernels),
-            placement,
-            placement.across.sampled(&columns),
-            placement.down.sampled(&rows),
+            Decoder::new(&mapped_layer.framebuffer, kernels),
+            sampling,
+            sampling.across.sampled(&columns),
+            sampling.down.sampled(&rows),
         );
-        let scaler = (!placement.is_unscaled()).then(|| Scaler::new(placement, columns));
+        let scaler = (!sampling.is_unscaled()).then(|| Scaler::new(sampling, columns));
         Self {
             kernels,
-            placement,
+            sampling,
             upright,
             scaler,
         }
@@ -41,7 +45,7 @@ impl<'a, P: Depth> Sampler<'a, P> {
 
     /// Fills `out` with what the layer shows in screen row `y`, from `x` on.
     pub(super) fn read(&mut self, x: i32, y: i32, out: &mut [P]) {
-        let Placement { across, down, .. } = self.placement;
+        let Sampling { across, down, .. } = self.sampling;
         match &mut self.scaler {
             Some(scaler) => scaler.read(&mut self.upright, self.kernels, x, down.tap(y), out),
             None => self.upright.read(across.inside(x), down.inside(y), out),
@@ -50,9 +54,9 @@ impl<'a, P: Depth> Sampler<'a, P> {
 
     /// Fills whole rows of its area from screen row `y` on, if that is faster than one at a time.
     pub(super) fn read_band(&mut self, y: i32, rows: u32, out: &mut [P], pitch: usize) -> bool {
-        let at_once = self.placement.transposed && self.scaler.is_none();
+        let at_once = self.sampling.transposed && self.scaler.is_none();
         if at_once {
-            let first = self.placement.down.inside(y);
+            let first = self.sampling.down.inside(y);
             self.upright
                 .read_transposed(first..first + rows, out, pitch);
         }
@@ -70,10 +74,10 @@ struct Scaler<P> {
 }
 
 impl<P: Depth> Scaler<P> {
-    fn new(placement: &Placement, columns: Range<i32>) -> Self {
+    fn new(sampling: &Sampling, columns: Range<i32>) -> Self {
         Self {
             left: columns.start,
-            taps: Taps::new(&placement.across, columns),
+            taps: Taps::new(&sampling.across, columns),
             kept: Default::default(),
             mixed: Scratch::default(),
         }

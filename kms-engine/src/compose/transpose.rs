@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::decode::Decoder;
 use super::depth::Depth;
 use super::pixel::Narrow;
-use super::placement::Placement;
+use super::sampling::Sampling;
 use super::scratch::Scratch;
 use super::simd::{Lines, MAX_LANES};
 use crate::memory::Run;
@@ -13,7 +13,7 @@ use crate::memory::Run;
 /// A rectangle of the upright source.
 #[derive(Clone)]
 pub(super) struct Block<'a> {
-    pub placement: &'a Placement,
+    pub sampling: &'a Sampling,
     pub columns: Range<u32>,
     pub rows: Range<u32>,
 }
@@ -26,7 +26,7 @@ pub(super) fn by_pixels<P: Depth>(
     out: &mut [P],
     pitch: usize,
 ) {
-    let Placement { across, down, .. } = block.placement;
+    let Sampling { across, down, .. } = block.sampling;
     let line = spare.take(block.rows.len());
     for (index, column) in block.columns.clone().enumerate() {
         P::decode(
@@ -56,10 +56,10 @@ pub(super) fn by_tiles(
     if width.min(block.columns.len()) < MAX_LANES {
         return by_pixels(decoder, block, spare, out, pitch);
     }
-    let Placement { across, down, .. } = *block.placement;
+    let Sampling { across, down, .. } = *block.sampling;
     let x = down.lowest_stored(&block.rows);
     let ys = block.columns.clone().map(|column| across.stored(column));
-    let mut runs: Vec<Run<'_>> = match decoder.picture.native_rows() {
+    let mut runs: Vec<Run<'_>> = match decoder.framebuffer.native_rows() {
         Some(rows) => ys
             .clone()
             .map(|y| rows.bytes.run(rows.offset(4 * x as usize, y)))
@@ -77,7 +77,7 @@ pub(super) fn by_tiles(
     let lines = Lines {
         runs: &runs,
         width,
-        opaque: !decoder.picture.has_alpha(),
+        opaque: !decoder.framebuffer.has_alpha(),
         reversed: down.reversed,
     };
     decoder.kernels.transpose(&lines, out, pitch);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::decode::Decoder;
 use super::depth::Depth;
-use super::placement::Placement;
+use super::sampling::Sampling;
 use super::scratch::Scratch;
 use super::simd::MAX_LANES;
 use super::transpose::Block;
@@ -27,14 +27,14 @@ pub(super) struct Upright<'a, P> {
 impl<'a, P: Depth> Upright<'a, P> {
     pub(super) fn new(
         decoder: Decoder<'a>,
-        placement: &'a Placement,
+        sampling: &'a Sampling,
         columns: Range<u32>,
         rows: Range<u32>,
     ) -> Self {
         Self {
             decoder,
             whole: Block {
-                placement,
+                sampling,
                 columns,
                 rows,
             },
@@ -50,11 +50,11 @@ impl<'a, P: Depth> Upright<'a, P> {
 
     /// Fills `out` from `row`, from `column` on.
     pub(super) fn read(&mut self, column: u32, row: u32, out: &mut [P]) {
-        let Placement {
+        let Sampling {
             across,
             down,
             transposed,
-        } = self.whole.placement;
+        } = self.whole.sampling;
         if *transposed {
             let start = (column - self.whole.columns.start) as usize;
             out.copy_from_slice(&self.strip_row(row)[start..start + out.len()]);

@@ -25,30 +25,32 @@ const GAMMA: u8 = 120;
 const MIN_DESCRIPTOR_SIDE: u16 = 64;
 
 /// A spec, and what all blocks derive from it.
-struct Monitor<'a> {
+struct Generator<'a> {
     spec: &'a EdidSpec,
     native: Mode,
-    /// The base block's timing: the native one if that fits, else a stand-in.
+    /// The base block's timing: the native one if that fits, else a smaller substitute.
     first: Mode,
     first_descriptor: Descriptor,
 }
 
 pub(super) fn generate(spec: &EdidSpec) -> Vec<u8> {
-    let monitor = Monitor::new(spec);
-    let cta = monitor.has_cta().then(|| cta::write(&monitor));
-    let displayid = monitor.has_displayid().then(|| displayid::write(&monitor));
+    let generator = Generator::new(spec);
+    let cta = generator.has_cta().then(|| cta::write(&generator));
+    let displayid = generator
+        .has_displayid()
+        .then(|| displayid::write(&generator));
     let extensions: Vec<Block> = cta.into_iter().chain(displayid).collect();
 
-    let mut blocks = vec![base::write(&monitor, extensions.len() as u8)];
+    let mut blocks = vec![base::write(&generator, extensions.len() as u8)];
     blocks.extend(extensions);
     blocks.iter_mut().for_each(block::seal);
     blocks.into_flattened()
 }
 
-impl<'a> Monitor<'a> {
-    fn new(spec: &'a EdidSpec) -> Monitor<'a> {
+impl<'a> Generator<'a> {
+    fn new(spec: &'a EdidSpec) -> Generator<'a> {
         let native = spec.mode.mode();
-        // Guests sort preferred modes by size and then by rate, so a stand-in has to lose on those.
+        // Guests sort preferred modes by size and then by rate, so the substitute must be smaller or slower.
         let rate = spec.mode.refresh_hz().min(60.0);
         let stand_ins = [1, 2, 4].into_iter().map(|divisor| {
             ModeSpec::new(native.width() / divisor, native.height() / divisor, rate).mode()
@@ -58,7 +60,7 @@ impl<'a> Monitor<'a> {
             .chain(stand_ins)
             .find_map(|mode| Some((mode, detailed::write_descriptor(&mode, spec.size_mm)?)))
             .expect("a quarter of the largest mode fits a descriptor");
-        Monitor {
+        Generator {
             spec,
             native,
             first,
@@ -74,7 +76,7 @@ impl<'a> Monitor<'a> {
         width <= self.native.hdisplay && height <= self.native.vdisplay
     }
 
-    /// Whether to list a usual mode. One of the native size could only confuse.
+    /// Whether to list a usual mode. One of the native size could displace the preferred mode.
     fn offers(&self, width: u16, height: u16) -> bool {
         self.fits(width, height) && (width, height) != (self.native.hdisplay, self.native.vdisplay)
     }

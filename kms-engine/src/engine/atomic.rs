@@ -15,14 +15,14 @@ impl Engine {
     /// `TEST_ONLY`: says whether the request would be accepted, pending flips aside.
     pub fn test(&self, request: &Request) -> Result<(), Rejection> {
         let mut controller = self.lock();
-        let verdict = match request.event {
+        let result = match request.event {
             Some(_) => Err(Rejection::new(
                 Errno::Invalid,
                 "a test cannot ask for an event",
             )),
             None => controller.check(request).map(drop),
         };
-        verdict
+        result
             .map_err(|rejection| Rejection {
                 test_only: true,
                 ..rejection
@@ -84,7 +84,7 @@ impl Engine {
         for pipe in controller.scanout.pipes.values_mut() {
             (pipe.vblank_events, pipe.crc, pipe.lateness) = (false, false, None);
         }
-        controller.scanout.flush(now, &mut controller.outbox);
+        controller.scanout.flush(now, &mut controller.notifications);
 
         let hardware = &controller.hardware;
         let update = Update {
@@ -104,7 +104,7 @@ impl Engine {
         controller.store.framebuffers.clear();
         controller.store.blobs.clear();
         controller.probe_all();
-        controller.outbox.event(Event::Reset);
+        controller.notifications.event(Event::Reset);
     }
 }
 
@@ -123,13 +123,12 @@ impl<'a> Checked<'a> {
         mut controller: Locked<'a>,
         request: &Request,
     ) -> Result<Self, Rejection> {
-        let verdict = controller.check(request).and_then(|update| {
+        let result = controller.check(request).and_then(|update| {
             let job = Job::new(&controller.hardware, &controller.state, &update, request);
             controller.scanout.admit(&job, request.nonblocking)?;
             Ok((update, job))
         });
-        let (update, job) =
-            verdict.inspect_err(|rejection| controller.note_rejection(rejection))?;
+        let (update, job) = result.inspect_err(|rejection| controller.note_rejection(rejection))?;
         Ok(Checked {
             shared,
             controller,
@@ -171,7 +170,7 @@ impl<'a> Checked<'a> {
         controller.commit(update, job);
         drop(controller);
         for fence in fences {
-            // Taking the lock starts whatever has become ready.
+            // Taking the lock programs the commits whose fences are now signalled.
             let shared = Arc::downgrade(shared);
             fence.on_signal(move || {
                 shared

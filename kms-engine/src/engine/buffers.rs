@@ -12,14 +12,14 @@ impl Engine {
             .add_framebuffer(framebuffer, &controller.state)
     }
 
-    /// `DRM_IOCTL_MODE_CLOSEFB`: lets go of a framebuffer. Planes that show it keep it until they
+    /// `DRM_IOCTL_MODE_CLOSEFB`: drops the reference to a framebuffer. Planes that show it keep it until they
     /// show something else.
     pub fn close_framebuffer(&self, id: FramebufferId) -> Result<(), Error> {
         let closed = self.lock().store.framebuffers.remove(&id);
         closed.map(drop).ok_or_else(|| Error::missing(id))
     }
 
-    /// `DRM_IOCTL_MODE_RMFB`: lets go of a framebuffer, and turns off the planes that show it. A
+    /// `DRM_IOCTL_MODE_RMFB`: drops the reference to a framebuffer, and turns off the planes that show it. A
     /// CRTC that cannot run without such a plane goes off too.
     pub fn remove_framebuffer(&self, id: FramebufferId) -> Result<(), Error> {
         let controller = &mut *self.lock();
@@ -39,7 +39,7 @@ impl Engine {
         for &plane in &users {
             request.hide(plane);
             let needs =
-                |crtc: &_| hardware.can.needs_primary && hardware.crtcs[crtc].primary == plane;
+                |crtc: &_| hardware.caps.needs_primary && hardware.crtcs[crtc].primary == plane;
             if let Some(crtc) = state.of(plane).crtc().filter(needs) {
                 for (connector, _) in state.outputs(crtc) {
                     request.darken(connector, crtc);
@@ -56,7 +56,7 @@ impl Engine {
         controller.store.add_blob(bytes, &controller.state)
     }
 
-    /// Lets go of a blob. It lives on, under the same id, while a property refers to it.
+    /// Drops the reference to a blob. It lives on, under the same id, while a property refers to it.
     pub fn destroy_blob(&self, id: BlobId) -> Result<(), Error> {
         self.lock()
             .store

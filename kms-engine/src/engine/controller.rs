@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::check::{self, Update};
-use crate::commit::{Job, Lease, Pipe, Scanout};
-use crate::event::Outbox;
+use crate::commit::{Job, Pipe, Scanout, ScanoutGuard};
+use crate::event::Notifications;
 use crate::hardware::Hardware;
 use crate::id::IdSource;
 use crate::state::State;
 use crate::store::Store;
-use crate::view::Watcher;
+use crate::view::ViewState;
 use crate::{Counters, CrtcId, Error, Event, Mode, Profile, Rejection, Request};
 
 pub(crate) struct Controller {
@@ -18,13 +18,13 @@ pub(crate) struct Controller {
     pub store: Store,
     pub state: State,
     pub scanout: Scanout,
-    pub watchers: BTreeMap<u64, Watcher>,
-    pub outbox: Outbox,
+    pub views: BTreeMap<u64, ViewState>,
+    pub notifications: Notifications,
     pub counters: Counters,
     pub last_rejection: Option<Rejection>,
     /// The time at which the lock was taken.
     pub now: Duration,
-    last_ticket: u64,
+    last_serial: u64,
 }
 
 impl Controller {
@@ -36,22 +36,22 @@ impl Controller {
             state: State::new(&hardware),
             scanout: Scanout::new(hardware.crtcs.keys().copied()),
             hardware,
-            watchers: BTreeMap::new(),
-            outbox: Outbox::default(),
+            views: BTreeMap::new(),
+            notifications: Notifications::default(),
             counters: Counters::default(),
             last_rejection: None,
             now: Duration::ZERO,
-            last_ticket: 0,
+            last_serial: 0,
         };
-        controller.fit_panels();
+        controller.plug_panels();
         controller.probe_all();
         controller
     }
 
-    /// A number that no earlier call gave.
-    pub(crate) fn ticket(&mut self) -> u64 {
-        self.last_ticket += 1;
-        self.last_ticket
+    /// A serial number that is unique within this engine.
+    pub(crate) fn serial(&mut self) -> u64 {
+        self.last_serial += 1;
+        self.last_serial
     }
 
     pub(super) fn pipe(&mut self, crtc: CrtcId) -> Result<&mut Pipe, Error> {
@@ -78,7 +78,7 @@ impl Controller {
     pub(super) fn note_rejection(&mut self, rejection: &Rejection) {
         self.counters.rejections += 1;
         self.last_rejection = Some(rejection.clone());
-        self.outbox.event(Event::Rejected(rejection.clone()));
+        self.notifications.event(Event::Rejected(rejection.clone()));
     }
 
     /// Swaps the software state now, and leaves the hardware to follow.
@@ -100,21 +100,21 @@ impl Controller {
     /// Runs the hardware up to `now`, and tells the views what changed.
     pub(super) fn advance(&mut self, now: Duration) {
         self.now = now;
-        self.scanout.advance(now, &mut self.outbox);
+        self.scanout.advance(now, &mut self.notifications);
         if std::mem::take(&mut self.scanout.reconfigured) {
             self.outputs_changed();
         }
         for (crtc, change) in self.scanout.changes.drain(..) {
             let sequence = self.scanout.pipes[&crtc].vblank.latest(now).sequence;
-            for watcher in self.watchers.values_mut() {
-                let missed = !change.damage.is_empty() && watcher.misses_a_frame(crtc, sequence);
+            for view in self.views.values_mut() {
+                let missed = !change.damage.is_empty() && view.misses_a_frame(crtc, sequence);
                 self.counters.dropped_frames += u64::from(missed);
-                watcher.damage(crtc, &change, &mut self.outbox);
+                view.damage(crtc, &change, &mut self.notifications);
             }
         }
     }
 
-    /// Follows a change in what is lit or plugged.
+    /// Updates variable refresh and the views' layouts after a modeset or a hotplug.
     pub(crate) fn outputs_changed(&mut self) {
         for (&crtc, pipe) in &mut self.scanout.pipes {
             let driven = self
@@ -125,25 +125,25 @@ impl Controller {
             let monitors = driven
                 .map(|(id, _)| &self.hardware.connectors[id])
                 .filter(|c| !c.is_writeback());
-            // Clones get one signal, so the least patient monitor sets the limit.
+            // Cloned monitors share one signal, so the highest of their minimum rates applies.
             let slowest: Option<Vec<u32>> = monitors
                 .map(|c| c.vrr_range().map(|(slowest, _)| slowest))
                 .collect();
-            let wanted = self.hardware.can.vrr && pipe.latched.settings.vrr_enabled;
+            let wanted = self.hardware.caps.vrr && pipe.latched.settings.vrr_enabled;
             let slowest = slowest
                 .and_then(|all| all.into_iter().max())
                 .filter(|_| wanted);
             pipe.set_variable_refresh(slowest, self.now);
         }
-        let mut watchers = std::mem::take(&mut self.watchers);
-        for watcher in watchers.values_mut() {
-            let layout = self.layout(watcher.target);
-            watcher.lay_out(layout, &mut self.outbox);
+        let mut views = std::mem::take(&mut self.views);
+        for view in views.values_mut() {
+            let layout = self.layout(view.target);
+            view.lay_out(layout, &mut self.notifications);
         }
-        self.watchers = watchers;
+        self.views = views;
     }
 
-    pub(crate) fn release(&mut self, lease: Lease) {
-        self.scanout.release(lease, &mut self.outbox);
+    pub(crate) fn release(&mut self, guard: ScanoutGuard) {
+        self.scanout.release(guard, &mut self.notifications);
     }
 }

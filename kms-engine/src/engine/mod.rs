@@ -55,7 +55,7 @@ impl Engine {
                 .name(name.into())
                 .spawn(move || body(&shared))
         };
-        spawn("vblank", Shared::keep_time)?;
+        spawn("vblank", Shared::run_vblank_timer)?;
         spawn("readback", Shared::serve_readbacks)?;
         Ok(engine)
     }

@@ -1,4 +1,4 @@
-//! The far side of the cable: plugging monitors and hubs, and their faults.
+//! Plugging monitors and hubs, and injecting their faults.
 
 use super::{Controller, Engine};
 use crate::connector::Connector;
@@ -11,7 +11,7 @@ pub const MAX_DESKTOP_SIDE: u32 = 32767;
 
 impl Controller {
     /// A connector that a monitor can go into now.
-    fn socket(&mut self, id: ConnectorId) -> Result<&mut Connector, Error> {
+    fn pluggable_connector(&mut self, id: ConnectorId) -> Result<&mut Connector, Error> {
         let connector = self
             .hardware
             .connectors
@@ -91,16 +91,16 @@ impl Engine {
     pub fn find_connector(&self, name: &str) -> Result<ConnectorId, Error> {
         let controller = self.lock();
         let connectors = controller.hardware.connectors.iter();
-        let sockets = (1usize..).zip(connectors.filter(|(_, c)| !c.is_writeback()));
+        let numbered = (1usize..).zip(connectors.filter(|(_, c)| !c.is_writeback()));
         let wanted = name.trim();
         let mut known = Vec::new();
-        for (number, (&id, socket)) in sockets {
-            let has_number = socket.present && wanted.parse() == Ok(number);
-            if has_number || socket.name.eq_ignore_ascii_case(wanted) {
+        for (number, (&id, connector)) in numbered {
+            let has_number = connector.present && wanted.parse() == Ok(number);
+            if has_number || connector.name.eq_ignore_ascii_case(wanted) {
                 return Ok(id);
             }
-            if socket.present {
-                known.push(format!("{} ({number})", socket.name));
+            if connector.present {
+                known.push(format!("{} ({number})", connector.name));
             }
         }
         let known = known.join(", ");
@@ -113,7 +113,7 @@ impl Engine {
     pub fn plug(&self, connector: ConnectorId, monitor: Monitor) -> Result<(), Error> {
         check_position(&monitor)?;
         let mut controller = self.lock();
-        controller.socket(connector)?.monitor = Some(monitor);
+        controller.pluggable_connector(connector)?.monitor = Some(monitor);
         controller
             .state
             .set(connector, Property::LinkStatus, Value::Number(LINK_GOOD));
@@ -125,7 +125,7 @@ impl Engine {
     /// runs on until a commit stops it.
     pub fn unplug(&self, connector: ConnectorId) -> Result<Option<Monitor>, Error> {
         let mut controller = self.lock();
-        let monitor = controller.socket(connector)?.monitor.take();
+        let monitor = controller.pluggable_connector(connector)?.monitor.take();
         if monitor.is_some() {
             controller.hotplug(&[connector], HotplugCause::Unplugged);
         }
@@ -135,16 +135,16 @@ impl Engine {
     /// Moves a monitor's top left corner on the desktop.
     pub fn move_monitor(&self, connector: ConnectorId, x: u32, y: u32) -> Result<(), Error> {
         let mut controller = self.lock();
-        let socket = controller.socket(connector)?;
-        let Some(monitor) = socket.monitor.clone() else {
+        let target = controller.pluggable_connector(connector)?;
+        let Some(monitor) = target.monitor.clone() else {
             return Err(Error::new(
                 Errno::Invalid,
-                format!("{} has no monitor", socket.name),
+                format!("{} has no monitor", target.name),
             ));
         };
         let moved = monitor.at(x, y);
         check_position(&moved)?;
-        socket.monitor = Some(moved);
+        target.monitor = Some(moved);
         controller.hotplug(&[], HotplugCause::Moved);
         Ok(())
     }
@@ -156,7 +156,7 @@ impl Engine {
         connected: Option<bool>,
     ) -> Result<(), Error> {
         let mut controller = self.lock();
-        controller.socket(connector)?.forced = connected;
+        controller.pluggable_connector(connector)?.forced = connected;
         controller.hotplug(&[connector], HotplugCause::Forced);
         Ok(())
     }
@@ -164,7 +164,7 @@ impl Engine {
     /// A fault: `link-status` turns `Bad`, until a commit sets it `Good` or a monitor is plugged.
     pub fn break_link(&self, connector: ConnectorId) -> Result<(), Error> {
         let mut controller = self.lock();
-        controller.socket(connector)?;
+        controller.pluggable_connector(connector)?;
         controller
             .state
             .set(connector, Property::LinkStatus, Value::Number(LINK_BAD));
@@ -175,7 +175,10 @@ impl Engine {
     /// A fault: while the EDID cannot be read, a probe of the connector gives the fallback modes.
     pub fn set_edid_readable(&self, connector: ConnectorId, readable: bool) -> Result<(), Error> {
         let mut controller = self.lock();
-        if std::mem::replace(&mut controller.socket(connector)?.edid_readable, readable) != readable
+        if std::mem::replace(
+            &mut controller.pluggable_connector(connector)?.edid_readable,
+            readable,
+        ) != readable
         {
             controller.hotplug(&[connector], HotplugCause::Edid);
         }

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::controller::Controller;
 use crate::clock::Clock;
-use crate::event::{Notice, Outbox};
+use crate::event::{Notification, Notifications};
 use crate::{Compositor, Event};
 
 pub(super) type Subscriber = Arc<dyn Fn(&Event) + Send + Sync>;
@@ -29,7 +29,7 @@ struct Inner {
     subscribers: Arc<Vec<Subscriber>>,
     /// What the timer is set to.
     deadline: Option<Duration>,
-    /// Whether some thread is emptying the outbox. Only one does, which keeps events in order.
+    /// Whether some thread is emptying the notifications. Only one does, which keeps events in order.
     delivering: bool,
     stopping: bool,
 }
@@ -75,7 +75,7 @@ impl Shared {
     }
 
     /// The body of the vblank thread.
-    pub(super) fn keep_time(&self) {
+    pub(super) fn run_vblank_timer(&self) {
         while !self.inner().stopping {
             self.clock.sleep();
             drop(self.lock());
@@ -101,11 +101,11 @@ impl Shared {
             let Some(readback) = self.inner().controller.scanout.readbacks.pop() else {
                 return;
             };
-            let mut results = Outbox::default();
-            let lease = readback.run(&self.compositor, &mut results);
+            let mut results = Notifications::default();
+            let guard = readback.run(&self.compositor, &mut results);
             let mut controller = self.lock();
-            controller.outbox.0.append(&mut results.0);
-            controller.release(lease);
+            controller.notifications.0.append(&mut results.0);
+            controller.release(guard);
         }
     }
 
@@ -131,12 +131,12 @@ impl Shared {
         if !inner.controller.scanout.readbacks.is_empty() {
             self.readback_wanted.notify_one();
         }
-        while !inner.delivering && !inner.controller.outbox.0.is_empty() {
+        while !inner.delivering && !inner.controller.notifications.0.is_empty() {
             inner.delivering = true;
-            let notices = std::mem::take(&mut inner.controller.outbox.0);
+            let batch = std::mem::take(&mut inner.controller.notifications.0);
             let subscribers = inner.subscribers.clone();
             drop(inner);
-            deliver(notices, subscribers);
+            deliver(batch, subscribers);
             inner = self.inner();
             inner.delivering = false;
         }
@@ -144,12 +144,14 @@ impl Shared {
 }
 
 /// Takes the subscribers by value, so that the last reference to one is dropped unlocked too.
-fn deliver(notices: Vec<Notice>, subscribers: Arc<Vec<Subscriber>>) {
-    for notice in notices {
-        match notice {
-            Notice::Event(event) => subscribers.iter().for_each(|subscriber| subscriber(&event)),
-            Notice::Signal(fence) => fence.signal(),
-            Notice::Call(call) => call(),
+fn deliver(batch: Vec<Notification>, subscribers: Arc<Vec<Subscriber>>) {
+    for notification in batch {
+        match notification {
+            Notification::Event(event) => {
+                subscribers.iter().for_each(|subscriber| subscriber(&event))
+            }
+            Notification::Signal(fence) => fence.signal(),
+            Notification::Call(call) => call(),
         }
     }
 }

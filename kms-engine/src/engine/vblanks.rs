@@ -30,16 +30,16 @@ impl Controller {
         sequence: u64,
         waiter: impl FnOnce() -> Waiter,
     ) -> Result<u64, Error> {
-        let ticket = self.ticket();
+        let serial = self.serial();
         let waiters = &mut self.running_pipe(crtc)?.waiters;
         if waiters.len() >= MAX_VBLANK_WAITERS {
             let reason =
                 format!("{MAX_VBLANK_WAITERS} waits for a vblank of {crtc} are pending already");
             return Err(Error::new(Errno::NoMemory, reason));
         }
-        waiters.insert((sequence, ticket), waiter());
+        waiters.insert((sequence, serial), waiter());
         self.advance(self.now);
-        Ok(ticket)
+        Ok(serial)
     }
 }
 
@@ -90,13 +90,13 @@ impl Engine {
     ) -> Result<VblankWork, Error> {
         // Refused work is dropped here, after the lock: what it owns may call the engine.
         let mut work = Some(Waiter::Work(Box::new(work)));
-        let ticket = self
+        let serial = self
             .lock()
             .wait_for_vblank(crtc, sequence, || work.take().expect("asked for once"))?;
         Ok(VblankWork {
             shared: self.shared().clone(),
             crtc,
-            key: (sequence, ticket),
+            key: (sequence, serial),
         })
     }
 

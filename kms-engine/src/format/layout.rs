@@ -2,7 +2,7 @@
 
 /// How to find a pixel's channels.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Layout {
+pub(crate) enum PixelLayout {
     Rgb(Packing),
     Yuv(YuvLayout),
 }
@@ -80,16 +80,16 @@ impl YuvLayout {
 }
 
 /// One byte of brightness. Linux calls the channel red, and its displays show it as grey.
-pub(super) const GREY: Layout = {
+pub(super) const GREY: PixelLayout = {
     let byte = Field { shift: 0, bits: 8 };
-    Layout::Rgb(Packing {
+    PixelLayout::Rgb(Packing {
         bytes: 1,
         fields: [byte, byte, byte, Field::ABSENT],
     })
 };
 
 /// Channels and their widths as a format's name gives them: the most significant first.
-pub(super) const fn rgb<const N: usize>(order: &[u8; N], widths: [u32; N]) -> Layout {
+pub(super) const fn rgb<const N: usize>(order: &[u8; N], widths: [u32; N]) -> PixelLayout {
     let mut fields = [Field::ABSENT; 4];
     let (mut shift, mut place) = (0, N);
     while place > 0 {
@@ -104,15 +104,19 @@ pub(super) const fn rgb<const N: usize>(order: &[u8; N], widths: [u32; N]) -> La
         }
         shift += bits;
     }
-    Layout::Rgb(Packing {
+    PixelLayout::Rgb(Packing {
         bytes: shift as usize / 8,
         fields,
     })
 }
 
 /// Cb before Cr.
-pub(super) const fn yuv(arrangement: Arrangement, subsampling: (u32, u32), bits: u32) -> Layout {
-    Layout::Yuv(YuvLayout {
+pub(super) const fn yuv(
+    arrangement: Arrangement,
+    subsampling: (u32, u32),
+    bits: u32,
+) -> PixelLayout {
+    PixelLayout::Yuv(YuvLayout {
         arrangement,
         subsampling,
         bits,
@@ -121,8 +125,12 @@ pub(super) const fn yuv(arrangement: Arrangement, subsampling: (u32, u32), bits:
 }
 
 /// Cr before Cb.
-pub(super) const fn yvu(arrangement: Arrangement, subsampling: (u32, u32), bits: u32) -> Layout {
-    Layout::Yuv(YuvLayout {
+pub(super) const fn yvu(
+    arrangement: Arrangement,
+    subsampling: (u32, u32),
+    bits: u32,
+) -> PixelLayout {
+    PixelLayout::Yuv(YuvLayout {
         arrangement,
         subsampling,
         bits,
@@ -130,18 +138,18 @@ pub(super) const fn yvu(arrangement: Arrangement, subsampling: (u32, u32), bits:
     })
 }
 
-impl Layout {
+impl PixelLayout {
     pub(super) fn is_deep(self) -> bool {
         match self {
-            Layout::Rgb(packing) => packing.fields[0].bits > 8,
-            Layout::Yuv(yuv) => yuv.bits > 8,
+            PixelLayout::Rgb(packing) => packing.fields[0].bits > 8,
+            PixelLayout::Yuv(yuv) => yuv.bits > 8,
         }
     }
 
     pub(super) fn plane_count(self) -> usize {
         match self {
-            Layout::Rgb(_) => 1,
-            Layout::Yuv(yuv) => match yuv.arrangement {
+            PixelLayout::Rgb(_) => 1,
+            PixelLayout::Yuv(yuv) => match yuv.arrangement {
                 Arrangement::Interleaved => 1,
                 Arrangement::SemiPlanar => 2,
                 Arrangement::Planar => 3,
@@ -152,8 +160,8 @@ impl Layout {
     /// The bytes in a row and the number of rows of one memory plane.
     pub(super) fn plane_size(self, plane: usize, width: u32, height: u32) -> (u64, u32) {
         let yuv = match self {
-            Layout::Rgb(packing) => return (u64::from(width) * packing.bytes as u64, height),
-            Layout::Yuv(yuv) => yuv,
+            PixelLayout::Rgb(packing) => return (u64::from(width) * packing.bytes as u64, height),
+            PixelLayout::Yuv(yuv) => yuv,
         };
         let (across, down) = yuv.subsampling;
         let chroma = u64::from(width.div_ceil(across));

@@ -49,7 +49,7 @@ fn key_of(line: &str) -> Option<String> {
     (!key.is_empty() && key.chars().all(plain)).then(|| excerpt(key))
 }
 
-/// Words the fix for the mistakes that the TOML reader tells in its own terms.
+/// Advice for the mistakes that the TOML parser describes in serde's terms.
 fn plain_advice(reason: &str, line: &str) -> Option<String> {
     let code = line.split('#').next()?.trim_matches([' ', '\t']);
     if let Some(space) = code.chars().find(|c| c.is_whitespace() && !c.is_ascii()) {
@@ -98,8 +98,8 @@ impl fmt::Display for ProfileError {
     }
 }
 
-/// A mistake whose text is not at hand yet.
-pub(super) struct Fault {
+/// A mistake at a byte range, before its line and key are looked up.
+pub(super) struct SpannedError {
     pub span: Range<usize>,
     pub reason: String,
 }

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::error::Fault;
+use super::error::SpannedError;
 
 pub(super) type Number = Option<Spanned<i64>>;
 pub(super) type Name = Spanned<String>;
@@ -108,15 +108,15 @@ pub(super) struct Hub {
     pub link_mbit_s: Number,
 }
 
-pub(super) fn fault<T, R>(at: &Spanned<T>, reason: impl Into<String>) -> Result<R, Fault> {
-    Err(Fault {
+pub(super) fn fault<T, R>(at: &Spanned<T>, reason: impl Into<String>) -> Result<R, SpannedError> {
+    Err(SpannedError {
         span: at.span(),
         reason: reason.into(),
     })
 }
 
 /// A number that may be left out.
-pub(super) fn number(value: &Number, least: u32, most: u32) -> Result<Option<u32>, Fault> {
+pub(super) fn number(value: &Number, least: u32, most: u32) -> Result<Option<u32>, SpannedError> {
     let check = |value: &Spanned<i64>| match u32::try_from(*value.get_ref()) {
         Ok(number) if (least..=most).contains(&number) => Ok(number),
         _ => fault(
@@ -132,7 +132,7 @@ pub(super) fn choose<'a, T>(
     what: &str,
     name: &Name,
     choices: impl IntoIterator<Item = (T, &'a str)>,
-) -> Result<T, Fault> {
+) -> Result<T, SpannedError> {
     let plain = |name: &str| name.replace([' ', '-', '_'], "").to_lowercase();
     let mut known = Vec::new();
     for (choice, its_name) in choices {

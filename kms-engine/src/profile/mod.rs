@@ -36,7 +36,7 @@ pub(crate) type CrtcSet = BTreeSet<usize>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct PlaneGroup {
-    pub can: Capabilities,
+    pub caps: Capabilities,
     pub count: u64,
     /// With `None`, each CRTC has `count` planes of its own.
     pub shared_by: Option<CrtcSet>,
@@ -51,7 +51,7 @@ pub(crate) struct EncoderSpec {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Socket {
+pub(crate) struct ConnectorSpec {
     pub kind: ConnectorType,
     /// If empty, it gets an encoder of its own that limits nothing.
     pub encoders: Vec<usize>,
@@ -89,13 +89,13 @@ pub(crate) struct HubSpec {
 pub struct Profile {
     /// With `None`, there is one for each connector.
     crtcs: Option<usize>,
-    pub(crate) can: CrtcCapabilities,
+    pub(crate) caps: CrtcCapabilities,
     pub(crate) scalers: Option<u32>,
     pub(crate) bandwidth_bytes_s: Option<u64>,
     pub(crate) writeback: u32,
     pub(crate) planes: Vec<PlaneGroup>,
     pub(crate) encoders: Vec<EncoderSpec>,
-    pub(crate) connectors: Vec<Socket>,
+    pub(crate) connectors: Vec<ConnectorSpec>,
     pub(crate) hubs: Vec<HubSpec>,
 }
 
@@ -136,7 +136,7 @@ impl Profile {
         }
         self.connectors.resize(
             count,
-            Socket {
+            ConnectorSpec {
                 kind: ConnectorType::Virtual,
                 encoders: Vec::new(),
                 orientation: None,
@@ -149,12 +149,12 @@ impl Profile {
         self.crtcs.unwrap_or(self.connectors.len())
     }
 
-    /// Deals out the primary planes as the hardware will: each CRTC takes the first that is left.
+    /// Assigns primary planes as `Hardware` does: each CRTC takes the first that is left.
     fn crtc_without_primary(&self) -> Option<usize> {
         let primaries = self
             .planes
             .iter()
-            .filter(|group| group.can.kind == PlaneType::Primary);
+            .filter(|group| group.caps.kind == PlaneType::Primary);
         let mut left: Vec<_> = primaries
             .map(|group| (group.shared_by.as_ref(), group.count))
             .collect();

@@ -2,11 +2,11 @@
 
 use toml::Spanned;
 
-use super::error::Fault;
+use super::error::SpannedError;
 use super::file::{self, choose, fault, number};
 use super::{
-    CrtcSet, EncoderSpec, HubSpec, MAX_CRTCS, MAX_HUB_PORTS, MAX_HUBS, MAX_PLANES_PER_CRTC,
-    PlaneGroup, Profile, Socket,
+    ConnectorSpec, CrtcSet, EncoderSpec, HubSpec, MAX_CRTCS, MAX_HUB_PORTS, MAX_HUBS,
+    MAX_PLANES_PER_CRTC, PlaneGroup, Profile,
 };
 use crate::crtc::CrtcCapabilities;
 use crate::encoder::{Bridge, Chain, ModeLimits};
@@ -31,12 +31,12 @@ const DEFAULT_HUB_PORTS: u32 = 2;
 const DEFAULT_LUT_SIZE: u32 = 256;
 
 /// Planes and connectors that the table leaves out are those of the default profile.
-pub(super) fn profile(hardware: &file::Hardware) -> Result<Profile, Fault> {
+pub(super) fn profile(hardware: &file::Hardware) -> Result<Profile, SpannedError> {
     let crtcs = number(&hardware.crtcs, 1, MAX_CRTCS as u32)?.map(|count| count as usize);
     let encoders = encoders(&hardware.encoder, crtcs)?;
     let profile = Profile {
         crtcs,
-        can: crtc_capabilities(hardware)?,
+        caps: crtc_capabilities(hardware)?,
         scalers: number(
             &hardware.scalers,
             0,
@@ -70,7 +70,7 @@ pub(super) fn profile(hardware: &file::Hardware) -> Result<Profile, Fault> {
     Ok(profile)
 }
 
-fn clock_khz(mhz: &Option<Spanned<f64>>) -> Result<u32, Fault> {
+fn clock_khz(mhz: &Option<Spanned<f64>>) -> Result<u32, SpannedError> {
     let value = mhz.as_ref().map_or(MAX_CLOCK_MHZ, |mhz| *mhz.get_ref());
     match mhz {
         Some(mhz) if !(1.0..=MAX_CLOCK_MHZ).contains(&value) => fault(
@@ -81,11 +81,11 @@ fn clock_khz(mhz: &Option<Spanned<f64>>) -> Result<u32, Fault> {
     }
 }
 
-fn mode_side(side: &file::Number) -> Result<u32, Fault> {
+fn mode_side(side: &file::Number) -> Result<u32, SpannedError> {
     Ok(number(side, 1, MAX_MODE_SIDE)?.unwrap_or(MAX_MODE_SIDE))
 }
 
-fn crtc_capabilities(hardware: &file::Hardware) -> Result<CrtcCapabilities, Fault> {
+fn crtc_capabilities(hardware: &file::Hardware) -> Result<CrtcCapabilities, SpannedError> {
     if let Some(size) = &hardware.lut_size
         && *size.get_ref() == 1
     {
@@ -112,7 +112,7 @@ fn crtc_capabilities(hardware: &file::Hardware) -> Result<CrtcCapabilities, Faul
 fn crtc_set(
     numbers: &Option<Spanned<Vec<i64>>>,
     crtcs: Option<usize>,
-) -> Result<Option<CrtcSet>, Fault> {
+) -> Result<Option<CrtcSet>, SpannedError> {
     let Some(numbers) = numbers else {
         return Ok(None);
     };
@@ -137,12 +137,12 @@ fn crtc_set(
 fn planes(
     tables: &file::Tables<file::Plane>,
     crtcs: Option<usize>,
-) -> Result<Vec<PlaneGroup>, Fault> {
+) -> Result<Vec<PlaneGroup>, SpannedError> {
     let mut groups: Vec<PlaneGroup> = Vec::new();
     for table in tables {
         let plane = table.get_ref();
         groups.push(PlaneGroup {
-            can: plane_capabilities(plane)?,
+            caps: plane_capabilities(plane)?,
             count: number(&plane.count, 1, MAX_PLANES_PER_CRTC as u32)?
                 .unwrap_or(1)
                 .into(),
@@ -158,7 +158,7 @@ fn planes(
     Ok(groups)
 }
 
-fn plane_capabilities(plane: &file::Plane) -> Result<Capabilities, Fault> {
+fn plane_capabilities(plane: &file::Plane) -> Result<Capabilities, SpannedError> {
     let kinds = PlaneType::ALL.map(|kind| (kind, kind.name()));
     let kind = choose("plane type", &plane.r#type, kinds)?;
     let is_cursor = kind == PlaneType::Cursor;
@@ -197,7 +197,7 @@ fn plane_capabilities(plane: &file::Plane) -> Result<Capabilities, Fault> {
     })
 }
 
-fn formats(plane: &file::Plane, is_cursor: bool) -> Result<Vec<Format>, Fault> {
+fn formats(plane: &file::Plane, is_cursor: bool) -> Result<Vec<Format>, SpannedError> {
     let Some(names) = &plane.formats else {
         return Ok(if is_cursor {
             vec![Format::Argb8888]
@@ -222,7 +222,10 @@ fn formats(plane: &file::Plane, is_cursor: bool) -> Result<Vec<Format>, Fault> {
     Ok(formats)
 }
 
-fn find_encoder(name: &file::Name, tables: &file::Tables<file::Encoder>) -> Result<usize, Fault> {
+fn find_encoder(
+    name: &file::Name,
+    tables: &file::Tables<file::Encoder>,
+) -> Result<usize, SpannedError> {
     choose(
         "encoder",
         name,
@@ -236,7 +239,7 @@ fn find_encoder(name: &file::Name, tables: &file::Tables<file::Encoder>) -> Resu
 fn encoders(
     tables: &file::Tables<file::Encoder>,
     crtcs: Option<usize>,
-) -> Result<Vec<EncoderSpec>, Fault> {
+) -> Result<Vec<EncoderSpec>, SpannedError> {
     use EncoderType::*;
     if let Some(table) = tables.get(MAX_ENCODERS) {
         return fault(
@@ -274,7 +277,7 @@ fn encoders(
     Ok(specs)
 }
 
-fn chain(encoder: &file::Encoder) -> Result<Chain, Fault> {
+fn chain(encoder: &file::Encoder) -> Result<Chain, SpannedError> {
     let bridge = |bridge: &file::Bridge| {
         let limits = ModeLimits {
             max_width: mode_side(&bridge.max_width)?,
@@ -299,7 +302,7 @@ fn chain(encoder: &file::Encoder) -> Result<Chain, Fault> {
             .bridge
             .iter()
             .map(bridge)
-            .collect::<Result<_, Fault>>()?,
+            .collect::<Result<_, SpannedError>>()?,
         panel: None,
     };
     if let Some(name) = &encoder.panel {
@@ -316,11 +319,11 @@ fn chain(encoder: &file::Encoder) -> Result<Chain, Fault> {
     Ok(chain)
 }
 
-fn connectors(hardware: &file::Hardware) -> Result<Vec<Socket>, Fault> {
-    let mut sockets = Vec::new();
+fn connectors(hardware: &file::Hardware) -> Result<Vec<ConnectorSpec>, SpannedError> {
+    let mut specs = Vec::new();
     for table in &hardware.connector {
         let connector = table.get_ref();
-        let kinds = ConnectorType::SOCKETS
+        let kinds = ConnectorType::FOR_MONITORS
             .iter()
             .map(|&kind| (kind, kind.name()));
         let aliases = [
@@ -328,7 +331,7 @@ fn connectors(hardware: &file::Hardware) -> Result<Vec<Socket>, Fault> {
             (ConnectorType::DisplayPort, "DisplayPort"),
         ];
         let orientation = |name| choose("orientation", name, ORIENTATIONS.iter().copied());
-        let socket = Socket {
+        let spec = ConnectorSpec {
             kind: choose("connector type", &connector.r#type, kinds.chain(aliases))?,
             encoders: connector
                 .encoders
@@ -342,18 +345,18 @@ fn connectors(hardware: &file::Hardware) -> Result<Vec<Socket>, Fault> {
                 .transpose()?,
         };
         let count = number(&connector.count, 1, MAX_CONNECTORS as u32)?.unwrap_or(1);
-        sockets.extend(std::iter::repeat_n(socket, count as usize));
-        if sockets.len() > MAX_CONNECTORS {
+        specs.extend(std::iter::repeat_n(spec, count as usize));
+        if specs.len() > MAX_CONNECTORS {
             return fault(
                 table,
                 format!("there can be at most {MAX_CONNECTORS} connectors"),
             );
         }
     }
-    Ok(sockets)
+    Ok(specs)
 }
 
-fn hubs(tables: &file::Tables<file::Hub>) -> Result<Vec<HubSpec>, Fault> {
+fn hubs(tables: &file::Tables<file::Hub>) -> Result<Vec<HubSpec>, SpannedError> {
     if let Some(table) = tables.get(MAX_HUBS) {
         return fault(table, format!("there can be at most {MAX_HUBS} hubs"));
     }

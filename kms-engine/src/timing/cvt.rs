@@ -1,4 +1,4 @@
-//! VESA's Coordinated Video Timings with reduced blanking, bent in three ways.
+//! VESA's Coordinated Video Timings with reduced blanking, with three deviations.
 //!
 //! The width is not rounded to 8 pixels, so 1366 stays 1366. The clock moves in the 10 kHz steps
 //! that an EDID can store, not 250 kHz, and a few blank lines are added where that brings the rate

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::spec::Fault;
+use super::spec::ParseError;
 use crate::Mode;
 
 /// An EDID stores a clock in steps of 10 kHz, and its DisplayID block has 24 bits for them.
@@ -12,7 +12,7 @@ const MAX_CLOCK_STEPS: f64 = (1 << 24) as f64;
 const MAX_FRONT_PORCH: u16 = 1 << 15;
 
 /// Reads a clock in MHz, eight edges and flags from lower-case text; `None` if it is no modeline.
-pub(super) fn parse(text: &str) -> Option<Result<Mode, Fault>> {
+pub(super) fn parse(text: &str) -> Option<Result<Mode, ParseError>> {
     let words: Vec<&str> = text.split_whitespace().collect();
     let mut timings = words.split(|word| !word.starts_with(|c: char| c.is_ascii_digit()));
     let mut timings = timings
@@ -20,8 +20,10 @@ pub(super) fn parse(text: &str) -> Option<Result<Mode, Fault>> {
         .filter_map(|words| numbers(words.last_chunk()?));
     match (timings.next(), timings.next()) {
         (Some((clock_mhz, edges)), None) => Some(build(clock_mhz, edges, &words)),
-        (Some(_), Some(_)) => Some(Err(Fault::Ambiguous("it has several modelines; give one"))),
-        _ => text.contains("modeline ").then_some(Err(Fault::Timing(
+        (Some(_), Some(_)) => Some(Err(ParseError::Ambiguous(
+            "it has several modelines; give one",
+        ))),
+        _ => text.contains("modeline ").then_some(Err(ParseError::Timing(
             "it needs a clock in MHz, four horizontal numbers and four vertical ones",
         ))),
     }
@@ -35,17 +37,17 @@ fn numbers([clock, edges @ ..]: &[&str; 9]) -> Option<(f64, [u16; 8])> {
     ))
 }
 
-fn build(clock_mhz: f64, edges: [u16; 8], words: &[&str]) -> Result<Mode, Fault> {
+fn build(clock_mhz: f64, edges: [u16; 8], words: &[&str]) -> Result<Mode, ParseError> {
     let has = |flag: &str| words.contains(&flag);
     if has("interlace") {
-        return Err(Fault::Interlaced);
+        return Err(ParseError::Interlaced);
     }
     if has("doublescan") {
-        return Err(Fault::Timing("an EDID has no double-scan timings"));
+        return Err(ParseError::Timing("an EDID has no double-scan timings"));
     }
     let steps = (clock_mhz * CLOCK_STEPS_PER_MHZ).round();
     if !(1.0..=MAX_CLOCK_STEPS).contains(&steps) {
-        return Err(Fault::Timing(
+        return Err(ParseError::Timing(
             "an EDID cannot hold this clock, which is in MHz",
         ));
     }
@@ -56,7 +58,7 @@ fn build(clock_mhz: f64, edges: [u16; 8], words: &[&str]) -> Result<Mode, Fault>
             && sync_start - display <= MAX_FRONT_PORCH
     };
     if !edges.as_chunks().0.iter().all(fits) {
-        return Err(Fault::Timing(
+        return Err(ParseError::Timing(
             "each four numbers must be in order: display < sync start < sync end <= total",
         ));
     }

@@ -2,7 +2,7 @@
 //!
 //! The text is a size or a name for one, and then any mix of a rate, a depth and remarks.
 
-use super::spec::Fault;
+use super::spec::ParseError;
 
 const NAMES: &[(&str, u64, u64)] = &[
     ("vga", 640, 480),
@@ -58,7 +58,7 @@ const REMARKS: &[&str] = &[
 const PUNCTUATION: &[char] = &[' ', '\t', ',', '_', '/', '(', ')', '*', '+', '!'];
 
 /// Reads lower-case text.
-pub(super) fn parse(text: &str) -> Result<((u64, u64), Option<f64>), Fault> {
+pub(super) fn parse(text: &str) -> Result<((u64, u64), Option<f64>), ParseError> {
     let text = text.replace('\u{a0}', " ");
     let text = text.trim().trim_matches(['"', '\'']);
     let (size, rest) = size(text)?;
@@ -66,7 +66,7 @@ pub(super) fn parse(text: &str) -> Result<((u64, u64), Option<f64>), Fault> {
 }
 
 /// The size at the start of the text, and the rest.
-fn size(text: &str) -> Result<((u64, u64), &str), Fault> {
+fn size(text: &str) -> Result<((u64, u64), &str), ParseError> {
     for &(name, width, height) in NAMES {
         if let Some(rest) = text.strip_prefix(name) {
             return Ok(((width, height), rest));
@@ -74,30 +74,30 @@ fn size(text: &str) -> Result<((u64, u64), &str), Fault> {
         let lines = name.strip_suffix('p');
         let rest = lines.and_then(|lines| text.strip_prefix(lines)?.strip_prefix('i'));
         if rest.is_some_and(|rest| rate(rest).is_ok()) {
-            return Err(Fault::Interlaced);
+            return Err(ParseError::Interlaced);
         }
     }
     let is_meant = |name| text.strip_prefix(name).is_some_and(|it| rate(it).is_ok());
     if let Some((_, reason)) = AMBIGUOUS_NAMES.iter().find(|(name, _)| is_meant(name)) {
-        return Err(Fault::Ambiguous(reason));
+        return Err(ParseError::Ambiguous(reason));
     }
     let (width, rest) = split_while(text, |c| c.is_ascii_digit());
     let rest = rest.trim_start().strip_prefix(['x', '*']);
-    let (height, rest) = split_while(rest.ok_or(Fault::Syntax)?.trim_start(), |c| {
+    let (height, rest) = split_while(rest.ok_or(ParseError::Syntax)?.trim_start(), |c| {
         c.is_ascii_digit()
     });
-    let side = |digits: &str| digits.parse().map_err(|_| Fault::Syntax);
+    let side = |digits: &str| digits.parse().map_err(|_| ParseError::Syntax);
     Ok(((side(width)?, side(height)?), rest))
 }
 
 /// The rate in what follows the size.
-fn rate(mut text: &str) -> Result<Option<f64>, Fault> {
+fn rate(mut text: &str) -> Result<Option<f64>, ParseError> {
     let (mut rates, mut is_interlaced) = (Vec::new(), false);
     loop {
         let (before, rest) = split_while(text, |c| PUNCTUATION.contains(&c));
         // X11's `+0+0` is a position.
         if before.ends_with('+') && rest.starts_with(|c: char| c.is_ascii_digit()) {
-            return Err(Fault::Syntax);
+            return Err(ParseError::Syntax);
         }
         let (word, after_word) = split_while(rest, |c| c.is_ascii_alphabetic());
         if rest.is_empty() {
@@ -112,31 +112,31 @@ fn rate(mut text: &str) -> Result<Option<f64>, Fault> {
         }
     }
     match *rates.as_slice() {
-        _ if is_interlaced => Err(Fault::Interlaced),
+        _ if is_interlaced => Err(ParseError::Interlaced),
         [] => Ok(None),
         [rate] => Ok(Some(rate)),
-        _ => Err(Fault::Ambiguous("it has several rates; give one")),
+        _ => Err(ParseError::Ambiguous("it has several rates; give one")),
     }
 }
 
 /// Reads a number with its mark and its unit. Gives it if it is a rate, and the rest of the text.
-fn rate_or_depth(text: &str) -> Result<(Option<f64>, &str), Fault> {
+fn rate_or_depth(text: &str) -> Result<(Option<f64>, &str), ParseError> {
     let (mark, rest) = split_while(text, |c| matches!(c, '@' | 'x' | '-'));
     let (number, rest) = decimal(rest.trim_start()).ok_or(match mark {
-        "@" if rest.trim().parse::<f64>().is_ok() => Fault::Rate,
-        _ => Fault::Syntax,
+        "@" if rest.trim().parse::<f64>().is_ok() => ParseError::Rate,
+        _ => ParseError::Syntax,
     })?;
     let unit = rest.trim_start_matches([' ', '-']);
     match (mark, split_while(unit, |c| c.is_ascii_alphabetic())) {
-        ("@-", _) => Err(Fault::Rate),
+        ("@-", _) => Err(ParseError::Rate),
         (_, ("hz" | "fps" | "hertz", rest)) => Ok((Some(number), rest)),
         (_, ("bit" | "bits" | "bpp", rest)) => Ok((None, rest)),
         ("x" | "-", _) if DEPTHS.contains(&number) => Ok((None, rest)),
-        ("x" | "-", _) => Err(Fault::Ambiguous(
+        ("x" | "-", _) => Err(ParseError::Ambiguous(
             "a number in that place is a colour depth, and this is none; write a rate as in 1920x1080@60",
         )),
         ("@" | "", _) => Ok((Some(number), rest)),
-        _ => Err(Fault::Syntax),
+        _ => Err(ParseError::Syntax),
     }
 }
 

@@ -60,7 +60,7 @@ pub enum ModeSpecError {
 }
 
 /// A [`ModeSpecError`] without the text that it quotes.
-pub(super) enum Fault {
+pub(super) enum ParseError {
     Syntax,
     Size,
     Rate,
@@ -88,14 +88,17 @@ impl ModeSpec {
         ModeSpec { timing, ..spec }
     }
 
-    fn checked((width, height): (u64, u64), refresh_hz: Option<f64>) -> Result<ModeSpec, Fault> {
+    fn checked(
+        (width, height): (u64, u64),
+        refresh_hz: Option<f64>,
+    ) -> Result<ModeSpec, ParseError> {
         let side = |pixels: u64| match u16::try_from(pixels) {
             Ok(side) if (1..=MAX_MODE_SIDE).contains(&side.into()) => Ok(side),
-            _ => Err(Fault::Size),
+            _ => Err(ParseError::Size),
         };
         let (width, height) = (side(width)?, side(height)?);
         if refresh_hz.is_some_and(|hz| !(1.0..=f64::from(MAX_REFRESH_HZ)).contains(&hz)) {
-            return Err(Fault::Rate);
+            return Err(ParseError::Rate);
         }
         Ok(ModeSpec {
             width,
@@ -105,7 +108,7 @@ impl ModeSpec {
         })
     }
 
-    fn with_timing(mode: Mode) -> Result<ModeSpec, Fault> {
+    fn with_timing(mode: Mode) -> Result<ModeSpec, ParseError> {
         let size = (mode.hdisplay.into(), mode.vdisplay.into());
         Ok(ModeSpec {
             timing: Some(mode),
@@ -179,12 +182,12 @@ impl FromStr for ModeSpec {
         spec.map_err(|fault| {
             let text = excerpt(text.trim());
             match fault {
-                Fault::Syntax => ModeSpecError::Syntax(text),
-                Fault::Size => ModeSpecError::Size(text),
-                Fault::Rate => ModeSpecError::Rate(text),
-                Fault::Interlaced => ModeSpecError::Interlaced(text),
-                Fault::Ambiguous(reason) => ModeSpecError::Ambiguous(text, reason),
-                Fault::Timing(reason) => ModeSpecError::Timing(text, reason),
+                ParseError::Syntax => ModeSpecError::Syntax(text),
+                ParseError::Size => ModeSpecError::Size(text),
+                ParseError::Rate => ModeSpecError::Rate(text),
+                ParseError::Interlaced => ModeSpecError::Interlaced(text),
+                ParseError::Ambiguous(reason) => ModeSpecError::Ambiguous(text, reason),
+                ParseError::Timing(reason) => ModeSpecError::Timing(text, reason),
             }
         })
     }

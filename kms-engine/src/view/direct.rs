@@ -48,11 +48,11 @@ impl Frame {
     /// The memory that already holds what [`compose`](Self::compose) would paint, if one opaque
     /// plane fills the frame.
     pub fn direct(&self, cursor: CursorMode) -> Result<Direct<'_>, NotDirect> {
-        let ([_], [(_, lease)]) = (&self.layout.screens[..], &self.lit[..]) else {
+        let ([_], [(_, guard)]) = (&self.layout.screens[..], &self.lit[..]) else {
             return Err(NotDirect::NoPlane);
         };
-        let scene = &lease.picture.scene;
-        let layers = match (lease.picture.hotspot, cursor) {
+        let scene = &guard.shown.scene;
+        let layers = match (guard.shown.hotspot, cursor) {
             (None, _) => &scene.layers[..],
             (Some(_), CursorMode::Hidden) => &scene.layers[..scene.layers.len() - 1],
             (Some(_), CursorMode::Drawn) => return Err(NotDirect::Cursor),

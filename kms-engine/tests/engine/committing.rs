@@ -48,7 +48,7 @@ fn a_pending_flip_makes_only_its_own_crtc_busy() {
 fn blocking_commits_queue_one_to_a_frame_up_to_a_limit() {
     let rig = Rig::lit(1);
     let mut flip = rig.flip(0, GREEN);
-    for serial in 0..MAX_PENDING_COMMITS as u64 {
+    for serial in 0..MAX_PENDING_COMMITS_PER_CRTC as u64 {
         rig.commit(flip.event(serial));
     }
     rig.refuses(&flip, Errno::Busy, "64 commits are pending");

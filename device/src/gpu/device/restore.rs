@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use kms_engine::Engine;
 
-use super::{GpuDevice, News};
+use super::{GpuDevice, HotplugNotifier};
 use crate::gpu::budget::Budget;
 use crate::gpu::guest::{Driver, GuestEvent};
 use crate::gpu::saved::monitors::{self, SavedConnector};
@@ -18,8 +18,8 @@ impl GpuDevice {
         let events = self.extension.waiting_events();
         let now = self.engine.snapshot();
         let (driver, read) = {
-            let facts = self.guest.facts();
-            (facts.status.driver, facts.read.clone())
+            let state = self.guest.state();
+            (state.status.driver, state.read.clone())
         };
         let mut connectors = Vec::new();
         for connector in &now.connectors {
@@ -41,15 +41,18 @@ impl GpuDevice {
     }
 
     /// Restores the snapshot on a spare adapter with the same hardware and budget.
-    pub(super) fn rehearse(&self, saved: &Saved, reader: &Reader<'_>) -> Result<(), SnapshotError> {
+    pub(super) fn dry_run(&self, saved: &Saved, reader: &Reader<'_>) -> Result<(), SnapshotError> {
         hardware::check(
             &saved.hardware,
             saved.connectors.len(),
             &self.engine.snapshot(),
         )?;
         let (engine, _clock) = Engine::with_manual_clock(self.engine.profile());
-        let (budget, news) = (Budget::new(self.budget.limit()), News::new(Waker::new()?));
-        Self::new(&engine, Arc::default(), budget, news).rebuild(saved, reader)
+        let (budget, hotplug_notifier) = (
+            Budget::new(self.budget.limit()),
+            HotplugNotifier::new(Waker::new()?),
+        );
+        Self::new(&engine, Arc::default(), budget, hotplug_notifier).rebuild(saved, reader)
     }
 
     /// A reset that leaves nothing in the engine even where no driver has been announced.
@@ -80,9 +83,9 @@ impl GpuDevice {
                 self.guest.set_driver(Driver::VirtioGpu);
             }
             Some(SavedDriver::Extension(extension)) => {
-                let has_news = saved.connectors.iter().any(|connector| !connector.read);
+                let has_unread_change = saved.connectors.iter().any(|connector| !connector.read);
                 self.extension
-                    .restore_events(extension, &now, has_news, reader)?;
+                    .restore_events(extension, &now, has_unread_change, reader)?;
                 self.guest.set_driver(Driver::VirtioKms);
             }
             None => {}

@@ -10,7 +10,7 @@ use virtio_kms_spec::{Span, Value, err};
 
 use super::command::Assignments;
 use super::framebuffers::Framebuffers;
-use super::pending::Owed;
+use super::pending::PendingEvent;
 use super::refusal::{Refusal, refuse};
 
 /// Every property of the engine's objects, by its id on the wire.
@@ -82,18 +82,22 @@ impl Translated {
     }
 
     /// The events that the commit of this request gives: a flip for each CRTC, and its writebacks.
-    pub(super) fn events_of(&self, commit: &Commit) -> Vec<Owed> {
+    pub(super) fn events_of(&self, commit: &Commit) -> Vec<PendingEvent> {
         let writebacks = self
             .writebacks
             .iter()
             .filter_map(|(&connector, &framebuffer)| {
                 commit.writeback_done(connector)?;
-                Some(Owed::Writeback {
+                Some(PendingEvent::Writeback {
                     connector,
                     framebuffer,
                 })
             });
-        commit.crtcs().map(Owed::Flip).chain(writebacks).collect()
+        commit
+            .crtcs()
+            .map(PendingEvent::Flip)
+            .chain(writebacks)
+            .collect()
     }
 
     fn blob(&mut self, property: Property, span: u64, body: &[u8]) -> Result<u64, Refusal> {

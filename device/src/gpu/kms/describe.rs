@@ -1,4 +1,4 @@
-//! The engine's objects in the words of the protocol.
+//! Encodes the engine's objects as the protocol describes them.
 
 use kms_engine::{
     BlobId, ConnectorInfo, ConnectorType, CrtcId, EncoderId, Engine, MAX_FRAMEBUFFER_SIDE,
@@ -171,7 +171,7 @@ impl<'a> Description<'a> {
         let mut records = Vec::new();
         for info in all {
             let data = match info.property {
-                // The protocol has `ACTIVE` for the one, and a field for the other.
+                // The protocol has `ACTIVE` in place of `DPMS`, and `formats` for the writeback formats.
                 Property::Dpms | Property::WritebackPixelFormats => continue,
                 // From the snapshot, as the blob may since have gone with its monitor.
                 Property::Edid => {

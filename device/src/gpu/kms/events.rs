@@ -15,17 +15,17 @@ use crate::sync::lock;
 ///
 /// A flip's or a writeback's `cookie` here is the serial number of its commit.
 #[derive(Clone, Default)]
-pub(in crate::gpu) struct Inbox(Arc<Mutex<Contents>>);
+pub(in crate::gpu) struct EventQueue(Arc<Mutex<Contents>>);
 
 #[derive(Default)]
 pub(super) struct Contents {
     pub(super) waiting: VecDeque<Event>,
-    /// Events are put on it as they come.
+    /// Converts each event's time and count as it is queued.
     pub(super) timeline: Timeline,
 }
 
-impl Inbox {
-    /// Takes `event` if the protocol has its like, and tells whether it did.
+impl EventQueue {
+    /// Queues `event` if the protocol has an equivalent, and tells whether it did.
     pub(in crate::gpu) fn offer(&self, event: &EngineEvent) -> bool {
         let mut contents = self.lock();
         let new = translate(event, &contents.timeline);

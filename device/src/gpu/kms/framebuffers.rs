@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use kms_engine::{BufferPlane, Engine, Format, Framebuffer, FramebufferId};
+use kms_engine::{BufferPlane, Engine, Format, Framebuffer, FramebufferId, MAX_FRAMEBUFFERS};
 use virtio_kms_spec::{CreateFb, MemEntry, err};
 use zerocopy::IntoBytes;
 
 use super::refusal::{Refusal, refuse};
 use crate::gpu::budget::Budget;
-use crate::gpu::limits::MAX_FRAMEBUFFERS;
 use crate::gpu::pages::{GuestPages, GuestRam};
 
 struct Entry {
@@ -98,7 +97,7 @@ impl Framebuffers {
         Ok(())
     }
 
-    /// Lets go of all, for an engine that is about to be reset.
+    /// Drops every framebuffer, for an engine that is about to be reset.
     pub(super) fn clear(&mut self) {
         for entry in std::mem::take(&mut self.by_id).into_values() {
             entry.pages.forbid_writes();

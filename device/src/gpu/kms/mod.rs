@@ -1,4 +1,4 @@
-//! The KMS extension, which hands the guest the engine itself. `spec/README.md` is its text.
+//! The KMS extension, which exposes the engine's objects to the guest. `spec/README.md` is its text.
 
 mod atomic;
 mod command;
@@ -24,11 +24,11 @@ use zerocopy::{FromBytes, IntoBytes};
 use super::budget::Budget;
 use super::guest::{Driver, Guest};
 use super::pages::GuestRam;
-use super::{Call, Outcome, redraw};
+use super::{Outcome, RawCommand, redraw};
 use atomic::{Properties, Translated};
 use command::{Assignments, Command};
 use describe::Description;
-use events::Inbox;
+use events::EventQueue;
 use framebuffers::Framebuffers;
 use pending::{Commit, Pending};
 use refusal::{Refusal, refuse};
@@ -48,8 +48,8 @@ pub(super) struct Extension {
     pending: Pending,
     /// The [`subscription`] bits of each CRTC.
     subscriptions: BTreeMap<u32, u32>,
-    inbox: Inbox,
-    /// Whether the engine has yet to hear of a snapshot's subscriptions and pending commits.
+    event_queue: EventQueue,
+    /// Whether the engine is still to be given a snapshot's subscriptions and pending commits.
     needs_replay: bool,
     /// The serial numbers of the fenced commits that a snapshot brought, which show already.
     shown_early: BTreeSet<u64>,
@@ -65,14 +65,14 @@ impl Extension {
             framebuffers: Framebuffers::new(engine, ram, budget),
             pending: Pending::default(),
             subscriptions: BTreeMap::new(),
-            inbox: Inbox::default(),
+            event_queue: EventQueue::default(),
             needs_replay: false,
             shown_early: BTreeSet::new(),
         }
     }
 
-    pub(super) fn inbox(&self) -> Inbox {
-        self.inbox.clone()
+    pub(super) fn event_queue(&self) -> EventQueue {
+        self.event_queue.clone()
     }
 
     pub(super) fn is_started(&self) -> bool {
@@ -86,13 +86,13 @@ impl Extension {
         self.engine.reset();
         self.pending.clear();
         self.subscriptions.clear();
-        self.inbox.lock().waiting = VecDeque::new();
+        self.event_queue.lock().waiting = VecDeque::new();
         self.needs_replay = false;
         self.shown_early.clear();
     }
 
     /// `None` for a request for events while there are none.
-    pub(super) fn handle(&mut self, call: &Call<'_>) -> Option<Outcome> {
+    pub(super) fn handle(&mut self, call: &RawCommand<'_>) -> Option<Outcome> {
         let (header, body) = Header::read_from_prefix(call.bytes).unwrap_or_default();
         let kind = header.kind.get();
         match self.run(call, kind, body) {
@@ -100,7 +100,7 @@ impl Extension {
             Ok(payload) => Some(Outcome::done(self.reply(resp::OK, 0, &payload))),
             Err(Refusal { code, reason }) => {
                 let reply = self.reply(resp::ERROR, code, reason.as_bytes());
-                // Compositors probe the hardware with checks, so a "no" to one is no mistake.
+                // Compositors probe the hardware with checks, so a failed check is not logged.
                 if kind == cmd::CHECK {
                     return Some(Outcome::done(reply));
                 }
@@ -115,12 +115,17 @@ impl Extension {
             hdr: Header::new(kind),
             error: error.into(),
             size: (payload.len() as u32).into(),
-            time_ns: self.inbox.lock().timeline.time_ns(self.engine.now()).into(),
+            time_ns: self
+                .event_queue
+                .lock()
+                .timeline
+                .time_ns(self.engine.now())
+                .into(),
         };
         [response.as_bytes(), payload].concat()
     }
 
-    fn run(&mut self, call: &Call<'_>, kind: u32, body: &[u8]) -> Result<Vec<u8>, Refusal> {
+    fn run(&mut self, call: &RawCommand<'_>, kind: u32, body: &[u8]) -> Result<Vec<u8>, Refusal> {
         let Some(room) = call.room.checked_sub(size_of::<Response>()) else {
             return refuse(err::INVAL, "there is no room for a response");
         };
@@ -157,14 +162,14 @@ impl Extension {
         }
         self.reset();
         self.started = true;
-        self.guest.facts().read.clear();
+        self.guest.state().read.clear();
         self.guest.set_driver(Driver::VirtioKms);
         Ok(describe::adapter(&self.engine.snapshot()).as_bytes().into())
     }
 
     fn list_objects(&self) -> Vec<u8> {
         let snapshot = self.engine.snapshot();
-        // Of a connector that has gone, its absence is all there is to read.
+        // A connector that has gone cannot be queried, so the list counts as reading it.
         let gone = snapshot
             .connectors
             .iter()
@@ -184,7 +189,7 @@ impl Extension {
             .mark_read(read.map(|connector| (connector.id, connector.epoch)));
         for connector in &mut snapshot.connectors {
             connector.epoch = self
-                .inbox
+                .event_queue
                 .lock()
                 .timeline
                 .count(connector.id.0, connector.epoch);
@@ -270,8 +275,8 @@ impl Extension {
         if capacity == 0 {
             return refuse(err::INVAL, "there is no room for an event");
         }
-        let inbox = self.inbox.clone();
-        let waiting = std::iter::from_fn(|| inbox.lock().waiting.pop_front());
+        let event_queue = self.event_queue.clone();
+        let waiting = std::iter::from_fn(|| event_queue.lock().waiting.pop_front());
         let events: Vec<_> = waiting
             .filter_map(|event| self.address(event))
             .take(capacity)

@@ -1,4 +1,4 @@
-//! Commits that the guest has yet to signal, or to hear the end of.
+//! Commits that the guest has yet to signal, or whose events it has yet to get.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use super::refusal::{Refusal, refuse};
 
 /// An event that the guest has yet to get.
 #[derive(Clone, Copy)]
-pub(super) enum Owed {
+pub(super) enum PendingEvent {
     Flip(CrtcId),
     Writeback {
         connector: ConnectorId,
@@ -18,7 +18,7 @@ pub(super) enum Owed {
     },
 }
 
-impl Owed {
+impl PendingEvent {
     /// The event's kind and object.
     pub(super) fn key(self) -> (u32, u32) {
         match self {
@@ -36,7 +36,7 @@ pub(super) struct Commit {
     pub(super) cookie: u64,
     /// Present until the guest signals it.
     pub(super) fence: Option<Fence>,
-    pub(super) owed: Vec<Owed>,
+    pub(super) owed: Vec<PendingEvent>,
 }
 
 /// Commits go by serial numbers that are never reused. A late event of a commit from before a reset

@@ -8,7 +8,7 @@ use virtio_kms_spec::{Event, err};
 
 use super::Extension;
 use super::events::about;
-use super::pending::Owed;
+use super::pending::PendingEvent;
 
 impl Extension {
     /// The queues have started.
@@ -16,9 +16,12 @@ impl Extension {
         if !std::mem::take(&mut self.needs_replay) {
             return;
         }
-        let (now, happened) = (self.engine.snapshot(), self.inbox.lock().waiting.clone());
+        let (now, happened) = (
+            self.engine.snapshot(),
+            self.event_queue.lock().waiting.clone(),
+        );
         for (serial, commit) in self.pending.iter() {
-            let is_to_come = |owed: &Owed| {
+            let is_to_come = |owed: &PendingEvent| {
                 let mut events = happened.iter();
                 !events.any(|event| event.cookie == serial && owed.is(event))
             };
@@ -31,15 +34,15 @@ impl Extension {
         }
     }
 
-    fn replay(&self, serial: u64, fence: Option<&Fence>, owed: &[Owed], now: &Snapshot) {
+    fn replay(&self, serial: u64, fence: Option<&Fence>, owed: &[PendingEvent], now: &Snapshot) {
         let (mut request, mut asked) = (Request::new(), Vec::new());
         for &owed in owed {
             match owed {
-                Owed::Flip(crtc) => {
+                PendingEvent::Flip(crtc) => {
                     let active = now.crtcs.iter().any(|one| one.id == crtc && one.active);
                     request.set(crtc, Property::Active, active);
                 }
-                Owed::Writeback {
+                PendingEvent::Writeback {
                     connector,
                     framebuffer,
                 } => {
@@ -47,7 +50,7 @@ impl Extension {
                     let mut with = request.clone();
                     with.set(connector, Property::WritebackFbId, framebuffer);
                     if framebuffer == 0 || self.engine.test(&with).is_err() {
-                        self.give_up(serial, owed);
+                        self.complete_now(serial, owed);
                         continue;
                     }
                     request = with;
@@ -66,18 +69,18 @@ impl Extension {
         {
             asked
                 .into_iter()
-                .for_each(|owed| self.give_up(serial, owed));
+                .for_each(|owed| self.complete_now(serial, owed));
         }
     }
 
     /// Reports at once, since a driver waits for each event for ever.
-    fn give_up(&self, serial: u64, owed: Owed) {
+    fn complete_now(&self, serial: u64, owed: PendingEvent) {
         let (kind, object) = owed.key();
         let error = match owed {
-            Owed::Flip(_) => 0,
-            Owed::Writeback { .. } => err::FAULT,
+            PendingEvent::Flip(_) => 0,
+            PendingEvent::Writeback { .. } => err::FAULT,
         };
-        self.inbox.lock().push(Event {
+        self.event_queue.lock().push(Event {
             cookie: serial.into(),
             value: error.into(),
             ..about(kind, object)

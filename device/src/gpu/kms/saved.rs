@@ -15,7 +15,7 @@ use zerocopy::IntoBytes;
 use super::Extension;
 use super::command::{self, Assignments};
 use super::events::about;
-use super::pending::{Commit, Owed};
+use super::pending::{Commit, PendingEvent};
 use crate::gpu::saved::monitors::Routes;
 use crate::snapshot::{Attachment, Reader, SnapshotError, Writer};
 
@@ -62,7 +62,7 @@ impl Extension {
             }
             Some(event)
         };
-        self.inbox
+        self.event_queue
             .lock()
             .waiting
             .iter()
@@ -76,7 +76,7 @@ impl Extension {
         now: &Snapshot,
         writer: &mut Writer,
     ) -> Result<SavedExtension, SnapshotError> {
-        let count = |id: u32, count| (id, self.inbox.lock().timeline.count(id, count));
+        let count = |id: u32, count| (id, self.event_queue.lock().timeline.count(id, count));
         let vblanks = now
             .crtcs
             .iter()
@@ -88,7 +88,7 @@ impl Extension {
             .pending
             .iter()
             .map(|(_, commit)| self.save_commit(commit));
-        let time_ns = self.inbox.lock().timeline.time_ns(self.engine.now());
+        let time_ns = self.event_queue.lock().timeline.time_ns(self.engine.now());
         Ok(SavedExtension {
             framebuffers,
             state: writer.attach(&self.committed_state(now)?)?,
@@ -105,7 +105,7 @@ impl Extension {
         let crtcs = now.crtcs.iter().map(|one| (one.id.0, &one.properties));
         let planes = now.planes.iter().map(|one| (one.id.0, &one.properties));
         let connectors = now.connectors.iter().map(|one| (one.id.0, &one.properties));
-        // A bad link is the host's doing, and is saved with the monitor.
+        // Only the host sets a link bad, so that is saved with the monitor.
         let is_set = |info: &PropertyInfo| {
             !info.immutable && info.value != info.default && info.property != Property::LinkStatus
         };
@@ -153,8 +153,8 @@ impl Extension {
         let (mut flips, mut writebacks) = (BTreeSet::new(), BTreeMap::new());
         for &owed in &commit.owed {
             match owed {
-                Owed::Flip(crtc) => flips.extend([crtc.0]),
-                Owed::Writeback {
+                PendingEvent::Flip(crtc) => flips.extend([crtc.0]),
+                PendingEvent::Writeback {
                     connector,
                     framebuffer,
                 } => {
@@ -188,12 +188,12 @@ impl Extension {
         committed.map(drop).map_err(SnapshotError::unfit)
     }
 
-    /// `has_news` is whether some connector has changed since the driver read it.
+    /// `has_unread_change` is whether some connector has changed since the driver read it.
     pub(in crate::gpu) fn restore_events(
         &mut self,
         saved: &SavedExtension,
         now: &Snapshot,
-        has_news: bool,
+        has_unread_change: bool,
         reader: &Reader<'_>,
     ) -> Result<(), SnapshotError> {
         let mut serials = BTreeMap::new();
@@ -208,24 +208,26 @@ impl Extension {
         self.subscriptions = saved.subscriptions.clone();
         self.needs_replay = true;
 
-        let inbox = &mut *self.inbox.lock();
-        inbox.timeline.set_time(self.engine.now(), saved.time_ns);
+        let event_queue = &mut *self.event_queue.lock();
+        event_queue
+            .timeline
+            .set_time(self.engine.now(), saved.time_ns);
         for crtc in &now.crtcs {
-            // One that runs has just begun again, with a vblank.
+            // The restore has restarted each active CRTC, which counts as one vblank.
             let latest = saved.vblanks.get(&crtc.id.0).copied().unwrap_or(0);
             let latest = latest.saturating_add(crtc.active.into());
-            inbox
+            event_queue
                 .timeline
                 .set_count(crtc.id.0, crtc.vblank.sequence, latest);
         }
         for connector in &now.connectors {
             let epoch = saved.epochs.get(&connector.id.0).copied().unwrap_or(0);
-            inbox
+            event_queue
                 .timeline
                 .set_count(connector.id.0, connector.epoch, epoch);
         }
-        // To the guest, putting the monitors back was no hotplug.
-        inbox.waiting.clear();
+        // Restoring the monitors queued hotplug events, which the guest must not get.
+        event_queue.waiting.clear();
         for &(mut event) in events {
             if is_of_a_commit(&event) {
                 event.cookie = serials
@@ -234,10 +236,10 @@ impl Extension {
                     .unwrap_or(0)
                     .into();
             }
-            inbox.push(event);
+            event_queue.push(event);
         }
-        if has_news && events.iter().all(|event| event.kind != event::HOTPLUG) {
-            inbox.push(about(event::HOTPLUG, 0));
+        if has_unread_change && events.iter().all(|event| event.kind != event::HOTPLUG) {
+            event_queue.push(about(event::HOTPLUG, 0));
         }
         Ok(())
     }
@@ -252,7 +254,7 @@ impl Extension {
         let mut owed: Vec<_> = saved
             .flips
             .iter()
-            .map(|&id| Owed::Flip(CrtcId(id)))
+            .map(|&id| PendingEvent::Flip(CrtcId(id)))
             .collect();
         for (&connector, &framebuffer) in &saved.writebacks {
             let connector = ConnectorId(connector);
@@ -263,7 +265,7 @@ impl Extension {
                 .framebuffers
                 .engine_id(framebuffer)
                 .map_or(0, u64::from);
-            owed.push(Owed::Writeback {
+            owed.push(PendingEvent::Writeback {
                 connector,
                 framebuffer,
             });

@@ -1,4 +1,5 @@
-//! The hardware as a driver came to know it. The driver will not look again, so it must still hold.
+//! The hardware description that the driver has read. A restored driver does not read it again, so
+//! the new hardware must match it.
 
 use std::collections::BTreeMap;
 
@@ -55,7 +56,7 @@ impl SavedObject {
     }
 
     /// What `ours` lacks of this. It may have more, as a later release might.
-    fn shortfall(&self, ours: &Self) -> Option<String> {
+    fn missing_in(&self, ours: &Self) -> Option<String> {
         let lacks = |(name, id): &(&String, &u32)| ours.properties.get(*name) != Some(id);
         let ((width, height), (our_width, our_height)) = (self.max_size, ours.max_size);
         if (self.id, &self.kind) != (ours.id, &ours.kind) {
@@ -113,7 +114,7 @@ pub(in crate::gpu) fn check(
         .map(|(what, saved, ours)| format!("it has {saved} {what}, and this adapter has {ours}"));
     let difference = miscount.or_else(|| {
         saved.iter().zip(&ours).find_map(|(saved, ours)| {
-            let fault = saved.shortfall(ours)?;
+            let fault = saved.missing_in(ours)?;
             Some(format!("its {} {} {fault}", saved.kind, saved.id))
         })
     });

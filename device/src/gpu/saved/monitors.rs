@@ -76,7 +76,7 @@ impl SavedConnector {
         now: &ConnectorInfo,
         monitor: Option<Monitor>,
     ) -> Result<(), kms_engine::Error> {
-        if now.monitor.as_ref().map(outside) != monitor.as_ref().map(outside) {
+        if now.monitor.as_ref().map(guest_visible) != monitor.as_ref().map(guest_visible) {
             match monitor {
                 Some(monitor) => engine.plug(now.id, monitor)?,
                 None => drop(engine.unplug(now.id)?),
@@ -93,7 +93,7 @@ impl SavedConnector {
 }
 
 /// All that a guest can know of a monitor.
-fn outside(monitor: &Monitor) -> (Option<&[u8]>, Option<(u32, u32)>) {
+fn guest_visible(monitor: &Monitor) -> (Option<&[u8]>, Option<(u32, u32)>) {
     (monitor.edid().map(Edid::bytes), monitor.position())
 }
 
@@ -116,7 +116,7 @@ pub(in crate::gpu) fn restore(
     light: impl FnOnce(&Routes) -> Result<(), SnapshotError>,
 ) -> Result<(), SnapshotError> {
     let pairs = || saved.iter().zip(engine.snapshot().connectors);
-    // A port that has vanished can stay lit but cannot be lit, so its hub comes for a moment.
+    // A detached hub's port may stay active but cannot be enabled, so the hub is attached meanwhile.
     for (saved, before) in pairs() {
         let is_absent = || engine.connector(before.id).is_some_and(|now| !now.present);
         let is_needed = saved.present || saved.encoder.is_some();

@@ -44,7 +44,7 @@ impl DisplayEvent {
     pub(in crate::gpu) fn clear(&mut self, bits: u32) {
         if bits & VIRTIO_GPU_EVENT_DISPLAY != 0 {
             self.raised = false;
-            // The limit spares a guest that never queries an endless interrupt.
+            // Without the limit, a guest that never queries would be interrupted for ever.
             self.due |= self.repeats_left > 0;
             self.repeats_left = self.repeats_left.saturating_sub(1);
         }

@@ -27,7 +27,7 @@ use zerocopy::{FromBytes, IntoBytes};
 use super::budget::Budget;
 use super::guest::{Driver, Guest};
 use super::pages::GuestRam;
-use super::{Call, Outcome, QueueKind};
+use super::{Outcome, QueueKind, RawCommand};
 use command::{Command, Query};
 use display_event::DisplayEvent;
 use monitors::Monitors;
@@ -81,7 +81,7 @@ impl Standard {
     }
 
     /// Carries out a command. Once the extension has started, only queries are left.
-    pub(super) fn handle(&mut self, call: &Call<'_>, queries_only: bool) -> Outcome {
+    pub(super) fn handle(&mut self, call: &RawCommand<'_>, queries_only: bool) -> Outcome {
         let Ok((header, body)) = Header::read_from_prefix(call.bytes) else {
             let reason = format!("command: it has only {} bytes", call.bytes.len());
             return refused(&Header::default(), Code::InvalidParameter, reason);
@@ -139,7 +139,7 @@ impl Standard {
             Command::DetachBacking(id) => {
                 let resource = resources.get(id)?;
                 if resource.is_blob() {
-                    // Its pixels are the very pages that the guest is taking back.
+                    // A blob is shown straight from the pages that the guest is taking back.
                     scanouts.withdraw(id)?;
                 }
                 resource.detach()
@@ -219,7 +219,7 @@ fn reply(request: &Header, kind: u32, data: &[u8]) -> Vec<u8> {
     [header.as_bytes(), data].concat()
 }
 
-fn check_room(call: &Call<'_>, command: &Command<'_>) -> Result<(), Refusal> {
+fn check_room(call: &RawCommand<'_>, command: &Command<'_>) -> Result<(), Refusal> {
     let data = match command {
         Command::Query(Query::DisplayInfo) => size_of::<[wire::DisplayOne; wire::MAX_SCANOUTS]>(),
         Command::Query(Query::Edid { .. }) => size_of::<wire::Edid>(),

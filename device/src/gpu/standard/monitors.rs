@@ -15,7 +15,7 @@ const EDID_EXTENSION_COUNT: usize = 126;
 const EDID_CHECKSUM: usize = 127;
 
 /// The epochs at which the driver last read one connector.
-struct Reading {
+struct ReadEpochs {
     connector: ConnectorId,
     info: Option<u64>,
     edid: Option<u64>,
@@ -24,7 +24,7 @@ struct Reading {
 pub(super) struct Monitors {
     engine: Engine,
     guest: Arc<Guest>,
-    scanouts: Vec<Reading>,
+    scanouts: Vec<ReadEpochs>,
 }
 
 impl Monitors {
@@ -33,7 +33,7 @@ impl Monitors {
         guest: Arc<Guest>,
         connectors: impl Iterator<Item = ConnectorId>,
     ) -> Self {
-        let unread = |connector| Reading {
+        let unread = |connector| ReadEpochs {
             connector,
             info: None,
             edid: None,
@@ -49,12 +49,12 @@ impl Monitors {
         for reading in &mut self.scanouts {
             (reading.info, reading.edid) = (None, None);
         }
-        self.guest.facts().status.visible_scanouts = None;
+        self.guest.state().status.visible_scanouts = None;
     }
 
     /// `now` has the scanouts' connectors first.
     pub(super) fn save(&self, now: &[ConnectorInfo]) -> Vec<SavedReading> {
-        let save = |(reading, now): (&Reading, &ConnectorInfo)| SavedReading {
+        let save = |(reading, now): (&ReadEpochs, &ConnectorInfo)| SavedReading {
             info: Seen::at(reading.info, now.epoch),
             edid: Seen::at(reading.edid, now.epoch),
         };
@@ -100,12 +100,12 @@ impl Monitors {
     /// before it asks for the display info.
     fn note_visible_scanouts(&self) {
         let all = self.scanouts.len();
-        let asked = |reading: &&Reading| reading.edid.is_some();
+        let asked = |reading: &&ReadEpochs| reading.edid.is_some();
         let seen = self.scanouts.iter().take_while(asked).count();
-        let mut facts = self.guest.facts();
-        let visible = (facts.needs_doorbell && (1..all).contains(&seen)).then_some(seen as u32);
-        let before = std::mem::replace(&mut facts.status.visible_scanouts, visible);
-        drop(facts);
+        let mut state = self.guest.state();
+        let visible = (state.needs_doorbell && (1..all).contains(&seen)).then_some(seen as u32);
+        let before = std::mem::replace(&mut state.status.visible_scanouts, visible);
+        drop(state);
         if before.is_none() && visible.is_some() {
             tracing::warn!(
                 "the guest sees {seen} of {all} connectors: give QEMU's device max_outputs={all}"
@@ -117,7 +117,7 @@ impl Monitors {
     pub(super) fn edid(&mut self, scanout: u32) -> Result<Edid, Refusal> {
         let Some(reading) = self.scanouts.get_mut(scanout as usize) else {
             // This VMM tells the guest its own `max_outputs`, whatever we have.
-            if self.guest.facts().needs_doorbell && (scanout as usize) < MAX_SCANOUTS {
+            if self.guest.state().needs_doorbell && (scanout as usize) < MAX_SCANOUTS {
                 return Ok(fit(&[]));
             }
             return Err(Code::InvalidScanout.because(format!("there is no scanout {scanout}")));
@@ -145,7 +145,7 @@ impl Monitors {
     /// A driver that asks for EDIDs has read a connector once it has both answers of one epoch.
     fn publish(&self) {
         let uses_edid = self.scanouts.iter().any(|reading| reading.edid.is_some());
-        let whole = |reading: &&Reading| !uses_edid || reading.edid == reading.info;
+        let whole = |reading: &&ReadEpochs| !uses_edid || reading.edid == reading.info;
         let read = self.scanouts.iter().filter(whole);
         self.guest
             .mark_read(read.filter_map(|reading| Some((reading.connector, reading.info?))));

@@ -6,7 +6,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use kms_engine::{
-    BufferPlane, Format, Framebuffer, HostMemory, MAX_FRAMEBUFFER_SIDE, Memory, Rect,
+    BufferPlane, Format, Framebuffer, HostMemory, MAX_CURSOR_SIDE, MAX_FRAMEBUFFER_SIDE, Memory,
+    Rect,
 };
 use serde::{Deserialize, Serialize};
 use virtio_bindings::virtio_gpu::VIRTIO_GPU_BLOB_MEM_GUEST;
@@ -18,7 +19,7 @@ use super::format::{ByteOrder, PIXEL_BYTES};
 use super::refusal::{Code, Refusal};
 use super::wire;
 use crate::gpu::budget::{Budget, Charge};
-use crate::gpu::limits::{MAX_CURSOR_SIDE, MAX_RESOURCES};
+use crate::gpu::limits::MAX_RESOURCES;
 use crate::gpu::pages::{GuestPages, GuestRam};
 
 /// A blob has no size in pixels, so a cursor in one has the size that the specification fixes.
@@ -84,7 +85,7 @@ impl BlobLayout {
 }
 
 /// The part of a resource that a scanout shows.
-pub(super) struct Picture {
+pub(super) struct ScanoutSource {
     pub(super) resource: ResourceId,
     pub(super) layout: Option<BlobLayout>,
     pub(super) framebuffer: Framebuffer,
@@ -220,7 +221,7 @@ impl Resource {
 
     fn attach(&mut self, pages: Arc<GuestPages>) -> Result<(), Refusal> {
         if let Contents::Blob { size } = self.contents {
-            self.check_reach(size, &pages)?;
+            self.check_backing_size(size, &pages)?;
         }
         self.backing = Some(pages);
         Ok(())
@@ -237,7 +238,7 @@ impl Resource {
         self.backing.as_ref().ok_or_else(missing)
     }
 
-    fn check_reach(&self, end: u64, pages: &GuestPages) -> Result<(), Refusal> {
+    fn check_backing_size(&self, end: u64, pages: &GuestPages) -> Result<(), Refusal> {
         let size = pages.size() as u64;
         if end <= size {
             return Ok(());
@@ -266,7 +267,7 @@ impl Resource {
         let stride = image.bounds.width as usize * PIXEL_BYTES;
         let row_bytes = area.width as usize * PIXEL_BYTES;
         let span = (area.height as usize - 1) * stride + row_bytes;
-        self.check_reach(offset.saturating_add(span as u64), pages)?;
+        self.check_backing_size(offset.saturating_add(span as u64), pages)?;
 
         let reader = pages.reader()?;
         let first = area.y as usize * stride + area.x as usize * PIXEL_BYTES;
@@ -291,12 +292,12 @@ impl Resource {
         &self,
         layout: Option<BlobLayout>,
         area: &wire::Area,
-    ) -> Result<Picture, Refusal> {
+    ) -> Result<ScanoutSource, Refusal> {
         let framebuffer = match layout {
             Some(layout) => self.blob_framebuffer(layout)?,
             None => self.framebuffer()?,
         };
-        Ok(Picture {
+        Ok(ScanoutSource {
             resource: self.id,
             layout,
             area: area.within(Rect::sized(framebuffer.width(), framebuffer.height()))?,
@@ -350,7 +351,7 @@ impl Resource {
             Contents::Blob { .. } => {
                 let mut pixels = vec![0; BLOB_CURSOR_SIDE.pow(2) as usize * PIXEL_BYTES];
                 let pages = self.backing()?;
-                self.check_reach(pixels.len() as u64, pages)?;
+                self.check_backing_size(pixels.len() as u64, pages)?;
                 pages.reader()?.read(0, &mut pixels);
                 (BLOB_CURSOR_SIDE, BLOB_CURSOR_SIDE, pixels)
             }

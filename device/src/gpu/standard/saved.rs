@@ -42,13 +42,13 @@ pub(super) enum SavedContents {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct SavedScanout {
-    pub(super) picture: Option<SavedPicture>,
+    pub(super) picture: Option<SavedSource>,
     pub(super) cursor: Option<SavedCursor>,
     pub(super) cursor_position: (i32, i32),
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct SavedPicture {
+pub(super) struct SavedSource {
     pub(super) resource: u32,
     pub(super) blob: Option<BlobLayout>,
     /// x, y, width and height.

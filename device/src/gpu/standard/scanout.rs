@@ -14,14 +14,14 @@ use kms_engine::{
 };
 
 use super::refusal::{Code, Refusal};
-use super::resource::{BlobLayout, CursorImage, Picture, ResourceId};
+use super::resource::{BlobLayout, CursorImage, ResourceId, ScanoutSource};
 use super::wire;
 
 /// The rate of a size that the monitor does not list. A stock driver never names one.
 const FALLBACK_HZ: f64 = 60.0;
 
 /// Further out than this a cursor is off any screen, and its far edge could overflow.
-const CURSOR_REACH: i32 = 1 << 20;
+const MAX_CURSOR_OFFSET: i32 = 1 << 20;
 
 /// The number of a scanout that exists.
 #[derive(Clone, Copy)]
@@ -39,23 +39,23 @@ struct Scanout {
     connector: ConnectorId,
     /// The pipes that can reach the connector, the best first.
     pipes: Vec<Pipe>,
-    lit: Option<Lit>,
+    lit: Option<ActiveScanout>,
     /// The cursor outlasts a blank screen, since drivers do not send it again.
     cursor: Option<Cursor>,
     position: (i32, i32),
 }
 
-struct Lit {
+struct ActiveScanout {
     pipe: Pipe,
     mode: Mode,
     resource: ResourceId,
     layout: Option<BlobLayout>,
     area: Rect,
-    _picture: Registered,
+    _framebuffer: RegisteredFramebuffer,
 }
 
 struct Cursor {
-    image: Registered,
+    image: RegisteredFramebuffer,
     pixels: Arc<HostMemory>,
     hotspot: (i32, i32),
 }
@@ -63,7 +63,7 @@ struct Cursor {
 impl Cursor {
     fn new(engine: &Engine, image: CursorImage, hotspot: (i32, i32)) -> Result<Self, Refusal> {
         Ok(Self {
-            image: Registered::new(engine, image.framebuffer)?,
+            image: RegisteredFramebuffer::new(engine, image.framebuffer)?,
             pixels: image.pixels,
             hotspot,
         })
@@ -71,13 +71,13 @@ impl Cursor {
 }
 
 /// A framebuffer that the engine has an id for, until this is dropped.
-struct Registered {
+struct RegisteredFramebuffer {
     engine: Engine,
     id: FramebufferId,
     size: Rect,
 }
 
-impl Registered {
+impl RegisteredFramebuffer {
     fn new(engine: &Engine, framebuffer: Framebuffer) -> Result<Self, Refusal> {
         let size = Rect::sized(framebuffer.width(), framebuffer.height());
         let added = engine.add_framebuffer(framebuffer);
@@ -89,7 +89,7 @@ impl Registered {
     }
 }
 
-impl Drop for Registered {
+impl Drop for RegisteredFramebuffer {
     fn drop(&mut self) {
         // After a reset of the engine it is gone already.
         let _ = self.engine.remove_framebuffer(self.id);
@@ -104,9 +104,9 @@ pub(super) struct Scanouts {
 impl Scanouts {
     pub(super) fn new(engine: &Engine) -> Self {
         let snapshot = engine.snapshot();
-        let sockets = snapshot.connectors.iter();
-        let sockets = sockets.filter(|connector| connector.is_fixed());
-        let all = sockets
+        let fixed = snapshot.connectors.iter();
+        let fixed = fixed.filter(|connector| connector.is_fixed());
+        let all = fixed
             .take(wire::MAX_SCANOUTS)
             .enumerate()
             .map(|(index, connector)| {
@@ -153,7 +153,7 @@ impl Scanouts {
         }
     }
 
-    /// Lets go of everything, for an engine that has been reset.
+    /// Drops every framebuffer and cursor, for an engine that has been reset.
     pub(super) fn forget(&mut self) {
         for scanout in &mut self.all {
             (scanout.lit, scanout.cursor) = (None, None);
@@ -166,7 +166,11 @@ impl Scanouts {
     }
 
     /// Shows `picture` in a mode of its size.
-    pub(super) fn show(&mut self, index: ScanoutIndex, picture: Picture) -> Result<(), Refusal> {
+    pub(super) fn show(
+        &mut self,
+        index: ScanoutIndex,
+        picture: ScanoutSource,
+    ) -> Result<(), Refusal> {
         let scanout = &self.all[index.0];
         let (pipe, mode) = (
             self.pipe_for(scanout)?,
@@ -175,7 +179,7 @@ impl Scanouts {
         let was_dark = scanout.lit.is_none();
         self.light(index, pipe, mode, picture, Request::new())?;
         if was_dark {
-            self.bring_cursor_back(index);
+            self.restore_cursor(index);
         }
         Ok(())
     }
@@ -185,28 +189,28 @@ impl Scanouts {
         index: ScanoutIndex,
         pipe: Pipe,
         mode: Mode,
-        picture: Picture,
+        picture: ScanoutSource,
         mut request: Request,
     ) -> Result<(), Refusal> {
         let (scanout, area) = (&self.all[index.0], picture.area);
-        let shown = Registered::new(&self.engine, picture.framebuffer)?;
+        let shown = RegisteredFramebuffer::new(&self.engine, picture.framebuffer)?;
         if scanout.lit.as_ref().is_none_or(|lit| lit.mode != mode) {
             request.light(scanout.connector, pipe.crtc, mode);
         }
         let screen = Rect::sized(area.width, area.height);
         self.commit(request.show(pipe.primary, pipe.crtc, shown.id, source(area), screen))?;
-        self.all[index.0].lit = Some(Lit {
+        self.all[index.0].lit = Some(ActiveScanout {
             pipe,
             mode,
             resource: picture.resource,
             layout: picture.layout,
             area,
-            _picture: shown,
+            _framebuffer: shown,
         });
         Ok(())
     }
 
-    fn bring_cursor_back(&self, index: ScanoutIndex) {
+    fn restore_cursor(&self, index: ScanoutIndex) {
         let scanout = &self.all[index.0];
         if let Some(cursor) = &scanout.cursor {
             // A cursor that the plane cannot show must not keep the screen dark.
@@ -239,7 +243,7 @@ impl Scanouts {
 
     pub(super) fn turn_off(&mut self, index: ScanoutIndex) -> Result<(), Refusal> {
         let scanout = &self.all[index.0];
-        if let Some(Lit { pipe, .. }) = &scanout.lit {
+        if let Some(ActiveScanout { pipe, .. }) = &scanout.lit {
             let mut request = Request::new();
             for plane in pipe.cursor.into_iter().chain([pipe.primary]) {
                 request.hide(plane);
@@ -316,7 +320,7 @@ impl Scanouts {
         cursor: Option<&Cursor>,
         (x, y): (i32, i32),
     ) -> Result<(), Refusal> {
-        let Some(Lit { pipe, .. }) = &self.all[index.0].lit else {
+        let Some(ActiveScanout { pipe, .. }) = &self.all[index.0].lit else {
             return Ok(());
         };
         let mut request = Request::new();
@@ -346,10 +350,10 @@ fn source(area: Rect) -> SourceRect {
 }
 
 fn position(command: &wire::Cursor) -> (i32, i32) {
-    within_reach((command.x.get(), command.y.get()))
+    clamp_position((command.x.get(), command.y.get()))
 }
 
-fn within_reach((x, y): (i32, i32)) -> (i32, i32) {
-    let near = |coordinate: i32| coordinate.clamp(-CURSOR_REACH, CURSOR_REACH);
+fn clamp_position((x, y): (i32, i32)) -> (i32, i32) {
+    let near = |coordinate: i32| coordinate.clamp(-MAX_CURSOR_OFFSET, MAX_CURSOR_OFFSET);
     (near(x), near(y))
 }

@@ -130,17 +130,17 @@ kernels! {
         plain::change_depth(row, out)
     }
 
-    /// Takes a byte from each in turn.
+    /// Interleaves the bytes of two rows.
     fn zip_bytes(first: &[u8], second: &[u8], out: &mut [u8]) {
         plain::zip(first, second, out)
     }
 
-    /// Deals out bytes in turn.
+    /// Separates the even bytes from the odd ones.
     fn unzip_bytes(both: &[u8], even: &mut [u8], odd: &mut [u8]) {
         plain::unzip(both, even, odd)
     }
 
-    /// Deals out two bytes at a time.
+    /// The same for pairs of bytes.
     fn unzip_pairs(both: &[u8], even: &mut [u8], odd: &mut [u8]) {
         plain::unzip::<[u8; 2]>(both.as_chunks().0, even.as_chunks_mut().0, odd.as_chunks_mut().0)
     }

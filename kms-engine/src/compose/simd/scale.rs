@@ -8,7 +8,7 @@ use super::lanes::Lanes;
 use super::{MAX_LANES, aligned_blocks, blocks};
 use crate::MAX_FRAMEBUFFER_SIDE;
 use crate::compose::pixel::{self, Narrow, Pixel, WEIGHT_BITS};
-use crate::compose::placement::{Axis, Tap};
+use crate::compose::sampling::{Axis, Tap};
 
 /// Turns a weight into the factor that [`Lanes::mul_round`] takes.
 const WEIGHT_SHIFT: u32 = 15 - WEIGHT_BITS;

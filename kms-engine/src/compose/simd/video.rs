@@ -23,10 +23,10 @@ pub(in crate::compose) struct Chroma<'a> {
     pub red_first: bool,
 }
 
-/// The permutation that deals samples out to a vector's blocks, four pixels at a time, so that
+/// The permutation that spreads samples over a vector's blocks, four pixels at a time, so that
 /// zipping within blocks leaves the pixels in order.
 #[inline(always)]
-fn dealing_order<S: Lanes>(simd: S) -> S::u32s {
+fn block_order<S: Lanes>(simd: S) -> S::u32s {
     let order = S::u32s::from_fn(simd, |place| {
         (place / 4 + place % 4 * (S::PIXELS / 4)) as u32
     });
@@ -39,7 +39,7 @@ fn dealing_order<S: Lanes>(simd: S) -> S::u32s {
 }
 
 #[inline(always)]
-fn load_dealt<S: Lanes>(simd: S, order: S::u32s, run: Run<'_>, offset: usize) -> S::u16s {
+fn load_permuted<S: Lanes>(simd: S, order: S::u32s, run: Run<'_>, offset: usize) -> S::u16s {
     simd.permute(simd.load(run, offset).bitcast(), order)
         .bitcast()
 }
@@ -98,20 +98,20 @@ impl<S: Lanes> Terms<S> {
         let even = chroma_terms(
             simd,
             matrix,
-            load_dealt(simd, order, chroma.even, start),
+            load_permuted(simd, order, chroma.even, start),
             chroma.red_first,
         );
         let odd = match chroma.odd {
             Some(odd) => chroma_terms(
                 simd,
                 matrix,
-                load_dealt(simd, order, odd, start),
+                load_permuted(simd, order, odd, start),
                 chroma.red_first,
             ),
             None => even,
         };
         let (luma, bias) = (
-            centre::<S>(load_dealt(simd, order, luma, start)),
+            centre::<S>(load_permuted(simd, order, luma, start)),
             matrix.bias as i16,
         );
         Self {
@@ -202,7 +202,7 @@ fn convert_any<S: Lanes>(
     let Some(starts) = blocks(out.len(), size) else {
         return convert_few(&matrix, luma, chroma, out);
     };
-    let order = dealing_order(simd);
+    let order = block_order(simd);
     // From load to store is a long chain. Starting a block before the last one is finished keeps
     // the processor busy along it.
     let (mut start, mut terms) = (0, Terms::load(simd, &matrix, order, luma, chroma, 0));

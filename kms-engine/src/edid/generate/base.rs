@@ -1,6 +1,6 @@
 //! The first block of a generated EDID.
 
-use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
+use super::{GAMMA, Generator, MODEL_YEAR, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
 use crate::edid::block::{Block, HEADER, base};
 use crate::edid::detailed::Descriptor;
 use crate::edid::spec::Serial;
@@ -30,8 +30,8 @@ const MAX_RANGE_RATE: u32 = 510;
 const USUAL_LINE_KHZ: (u32, u32) = (30, 140);
 const USUAL_CLOCK_KHZ: u32 = 600_000;
 
-pub(super) fn write(monitor: &Monitor, extension_count: u8) -> Block {
-    let spec = monitor.spec;
+pub(super) fn write(generator: &Generator, extension_count: u8) -> Block {
+    let spec = generator.spec;
     let vendor = VENDOR
         .iter()
         .fold(0, |packed, letter| packed << 5 | u16::from(letter - b'@'));
@@ -43,23 +43,23 @@ pub(super) fn write(monitor: &Monitor, extension_count: u8) -> Block {
     };
     let features = FEATURE_POWERS_OFF
         | base::FEATURE_SRGB
-        | (u8::from(monitor.first_is_native()) * base::FEATURE_FIRST_IS_NATIVE)
+        | (u8::from(generator.first_is_native()) * base::FEATURE_FIRST_IS_NATIVE)
         | (u8::from(spec.vrr_range.is_some()) * base::FEATURE_CONTINUOUS_FREQUENCY);
 
     let mut bytes = HEADER.to_vec();
     bytes.extend(vendor.to_be_bytes());
     bytes.extend(PRODUCT.to_le_bytes());
-    bytes.extend(monitor.serial_number().to_le_bytes());
+    bytes.extend(generator.serial_number().to_le_bytes());
     bytes.extend([YEAR_IS_MODEL_YEAR, (MODEL_YEAR - 1990) as u8]);
     bytes.extend(VERSION);
     bytes.push(input);
     bytes.extend([spec.size_mm.0, spec.size_mm.1].map(centimetres));
     bytes.extend([GAMMA, features]);
     bytes.extend(SRGB_CHROMATICITY);
-    bytes.extend(established_timings(monitor));
-    bytes.extend(standard_timings(monitor).flatten());
-    bytes.extend(monitor.first_descriptor);
-    bytes.extend(range_limits(monitor).unwrap_or_else(dummy));
+    bytes.extend(established_timings(generator));
+    bytes.extend(standard_timings(generator).flatten());
+    bytes.extend(generator.first_descriptor);
+    bytes.extend(range_limits(generator).unwrap_or_else(dummy));
     bytes.extend(text(base::NAME, &spec.name));
     bytes.extend(match &spec.serial {
         Serial::Text(serial) => text(base::SERIAL_TEXT, serial),
@@ -70,15 +70,15 @@ pub(super) fn write(monitor: &Monitor, extension_count: u8) -> Block {
 }
 
 /// 640x480, 800x600 and 1024x768, at 60 Hz.
-fn established_timings(monitor: &Monitor) -> [u8; 3] {
+fn established_timings(generator: &Generator) -> [u8; 3] {
     [
-        u8::from(monitor.has_cta()) << 5 | u8::from(monitor.offers(800, 600)),
-        u8::from(monitor.offers(1024, 768)) << 3,
+        u8::from(generator.has_cta()) << 5 | u8::from(generator.offers(800, 600)),
+        u8::from(generator.offers(1024, 768)) << 3,
         0,
     ]
 }
 
-fn standard_timings(monitor: &Monitor) -> impl Iterator<Item = [u8; 2]> {
+fn standard_timings(generator: &Generator) -> impl Iterator<Item = [u8; 2]> {
     let code = |(width, height): (u16, u16)| {
         let mut aspects = base::STANDARD_ASPECTS.iter();
         let aspect = aspects.position(|&(across, down)| width * down == height * across)?;
@@ -86,7 +86,7 @@ fn standard_timings(monitor: &Monitor) -> impl Iterator<Item = [u8; 2]> {
     };
     STANDARD_SIZES
         .into_iter()
-        .filter(|&(width, height)| monitor.offers(width, height))
+        .filter(|&(width, height)| generator.offers(width, height))
         .filter_map(code)
         .chain(std::iter::repeat(NO_STANDARD_TIMING))
         .take(STANDARD_SIZES.len())
@@ -94,16 +94,16 @@ fn standard_timings(monitor: &Monitor) -> impl Iterator<Item = [u8; 2]> {
 
 /// Limits that cover every listed mode. The fastest modes exceed what the descriptor can say; they
 /// go without one unless it has to carry a VRR range.
-fn range_limits(monitor: &Monitor) -> Option<Descriptor> {
-    let modes = [monitor.native, monitor.first];
+fn range_limits(generator: &Generator) -> Option<Descriptor> {
+    let modes = [generator.native, generator.first];
     let line_khz = modes.map(|mode| mode.clock_khz / u32::from(mode.htotal));
     let min_line_khz = line_khz.into_iter().fold(USUAL_LINE_KHZ.0, u32::min).max(1);
     let max_line_khz = line_khz.into_iter().fold(USUAL_LINE_KHZ.1, u32::max) + 1;
-    let max_clock = monitor.native.clock_khz.max(USUAL_CLOCK_KHZ);
+    let max_clock = generator.native.clock_khz.max(USUAL_CLOCK_KHZ);
     let max_clock = u8::try_from(max_clock.div_ceil(10_000));
 
-    let rate = monitor.native.refresh_hz().round() as u32;
-    let (min_hz, max_hz) = match monitor.spec.vrr_range {
+    let rate = generator.native.refresh_hz().round() as u32;
+    let (min_hz, max_hz) = match generator.spec.vrr_range {
         Some(range) => range,
         None if max_line_khz.max(rate) > MAX_RANGE_RATE || max_clock.is_err() => return None,
         None => (rate.min(59), rate.max(61)),

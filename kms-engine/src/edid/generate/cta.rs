@@ -1,6 +1,6 @@
 //! The CTA-861 extension of a generated EDID: more of the usual modes, and HDR.
 
-use super::{Monitor, into_block};
+use super::{Generator, into_block};
 use crate::edid::block::{Block, cta};
 use crate::edid::detailed;
 use crate::timing::cta::{VGA_FORMAT, by_vic};
@@ -16,13 +16,13 @@ const BT2020_RGB: u8 = 0x80;
 /// Standard range, PQ and HLG; static metadata type 1; 1,000 cd/m² peak, 400 average, 0.05 black.
 const HDR_METADATA: [u8; 6] = [cta::HDR_STATIC_METADATA, 0b1101, 1, 138, 96, 18];
 
-pub(super) fn write(monitor: &Monitor) -> Block {
-    let mut data = data_block(cta::VIDEO, &formats(monitor));
+pub(super) fn write(generator: &Generator) -> Block {
+    let mut data = data_block(cta::VIDEO, &formats(generator));
     data.extend(data_block(
         cta::EXTENDED,
         &[cta::VIDEO_CAPABILITY, CAPABILITIES],
     ));
-    if monitor.spec.hdr {
+    if generator.spec.hdr {
         data.extend(data_block(
             cta::EXTENDED,
             &[cta::COLORIMETRY, BT2020_RGB, 0],
@@ -30,11 +30,11 @@ pub(super) fn write(monitor: &Monitor) -> Block {
         data.extend(data_block(cta::EXTENDED, &HDR_METADATA));
     }
 
-    let flags = UNDERSCANS | u8::from(monitor.first_is_native());
+    let flags = UNDERSCANS | u8::from(generator.first_is_native());
     let mut bytes = vec![cta::TAG, REVISION, 4 + data.len() as u8, flags];
     bytes.extend(data);
-    for spec in detailed_modes(monitor) {
-        let descriptor = detailed::write_descriptor(&spec.mode(), monitor.spec.size_mm);
+    for spec in detailed_modes(generator) {
+        let descriptor = detailed::write_descriptor(&spec.mode(), generator.spec.size_mm);
         bytes.extend(descriptor.into_iter().flatten());
     }
     into_block(bytes)
@@ -44,13 +44,13 @@ fn data_block(tag: u8, payload: &[u8]) -> Vec<u8> {
     [&[tag << 5 | payload.len() as u8], payload].concat()
 }
 
-fn formats(monitor: &Monitor) -> Vec<u8> {
-    let own = [monitor.native, monitor.first];
+fn formats(generator: &Generator) -> Vec<u8> {
+    let own = [generator.native, generator.first];
     let own = own.iter().filter_map(cta_vic);
     let is_offered =
-        |&vic: &u8| by_vic(vic).is_some_and(|mode| monitor.offers(mode.hdisplay, mode.vdisplay));
+        |&vic: &u8| by_vic(vic).is_some_and(|mode| generator.offers(mode.hdisplay, mode.vdisplay));
     let usual = USUAL_FORMATS.into_iter().filter(is_offered);
-    let at_60 = native_size_at_60(monitor).and_then(|spec| cta_vic(&spec.mode()));
+    let at_60 = native_size_at_60(generator).and_then(|spec| cta_vic(&spec.mode()));
 
     let mut formats = Vec::new();
     for vic in own.chain(at_60).chain(usual).chain([VGA_FORMAT]) {
@@ -62,16 +62,16 @@ fn formats(monitor: &Monitor) -> Vec<u8> {
 }
 
 /// The usual modes that have no code.
-fn detailed_modes(monitor: &Monitor) -> impl Iterator<Item = ModeSpec> {
-    let qhd = monitor.offers(2560, 1440);
-    native_size_at_60(monitor)
+fn detailed_modes(generator: &Generator) -> impl Iterator<Item = ModeSpec> {
+    let qhd = generator.offers(2560, 1440);
+    native_size_at_60(generator)
         .into_iter()
         .chain(qhd.then(|| ModeSpec::new(2560, 1440, 60.0)))
-        .filter(|spec| spec.mode() != monitor.first && cta_vic(&spec.mode()).is_none())
+        .filter(|spec| spec.mode() != generator.first && cta_vic(&spec.mode()).is_none())
 }
 
 /// Fast monitors also run at 60 Hz.
-fn native_size_at_60(monitor: &Monitor) -> Option<ModeSpec> {
-    let native = monitor.native;
+fn native_size_at_60(generator: &Generator) -> Option<ModeSpec> {
+    let native = generator.native;
     (native.refresh_hz() > 61.0).then(|| ModeSpec::new(native.width(), native.height(), 60.0))
 }

@@ -1,6 +1,6 @@
 //! The DisplayID extension of a generated EDID: the native timing, and the tile.
 
-use super::{GAMMA, MODEL_YEAR, Monitor, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
+use super::{GAMMA, Generator, MODEL_YEAR, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
 use crate::edid::block::{self, Block, displayid};
 use crate::edid::{TileSpec, detailed};
 
@@ -12,18 +12,18 @@ const DISPLAYPORT_VERSION: u8 = 0x14;
 /// One enclosure, in which a tile that is driven alone stays in its place.
 const TILE_BEHAVIOUR: u8 = 0x89;
 
-pub(super) fn write(monitor: &Monitor) -> Block {
+pub(super) fn write(generator: &Generator) -> Block {
     let mut data_blocks = vec![
-        (displayid::PRODUCT, product(monitor)),
-        (displayid::PARAMETERS, parameters(monitor)),
-        (displayid::INTERFACE, interface(monitor)),
+        (displayid::PRODUCT, product(generator)),
+        (displayid::PARAMETERS, parameters(generator)),
+        (displayid::INTERFACE, interface(generator)),
         (
             displayid::TIMINGS,
-            detailed::write_displayid(&monitor.native),
+            detailed::write_displayid(&generator.native),
         ),
     ];
-    if let Some(place) = monitor.spec.tile {
-        data_blocks.push((displayid::TILE, tile(monitor, place)));
+    if let Some(place) = generator.spec.tile {
+        data_blocks.push((displayid::TILE, tile(generator, place)));
     }
 
     let mut bytes = vec![displayid::TAG, VERSION, 0, STANDALONE_DISPLAY, 0];
@@ -40,20 +40,20 @@ fn identity(serial: u32) -> Vec<u8> {
     [&VENDOR[..], &PRODUCT.to_le_bytes(), &serial.to_le_bytes()].concat()
 }
 
-fn product(monitor: &Monitor) -> Vec<u8> {
-    let name = &monitor.spec.name;
-    let mut bytes = identity(monitor.serial_number());
+fn product(generator: &Generator) -> Vec<u8> {
+    let name = &generator.spec.name;
+    let mut bytes = identity(generator.serial_number());
     bytes.extend([YEAR_IS_MODEL_YEAR, (MODEL_YEAR - 2000) as u8]);
     bytes.push(name.len() as u8);
     bytes.extend(name.bytes());
     bytes
 }
 
-fn parameters(monitor: &Monitor) -> Vec<u8> {
-    let (width_mm, height_mm) = monitor.spec.size_mm;
-    let (width, height) = (monitor.native.width(), monitor.native.height());
+fn parameters(generator: &Generator) -> Vec<u8> {
+    let (width_mm, height_mm) = generator.spec.size_mm;
+    let (width, height) = (generator.native.width(), generator.native.height());
     let aspect = (width.max(height) * 100 / width.min(height) - 100).min(255) as u8;
-    let bits_less_one = if monitor.spec.hdr { 9 } else { 7 };
+    let bits_less_one = if generator.spec.hdr { 9 } else { 7 };
 
     let mut bytes = Vec::new();
     for field in [width_mm * 10, height_mm * 10, width, height] {
@@ -63,19 +63,19 @@ fn parameters(monitor: &Monitor) -> Vec<u8> {
     bytes
 }
 
-fn interface(monitor: &Monitor) -> Vec<u8> {
-    let rgb_depths = if monitor.spec.hdr { 0b110 } else { 0b010 };
+fn interface(generator: &Generator) -> Vec<u8> {
+    let rgb_depths = if generator.spec.hdr { 0b110 } else { 0b010 };
     let mut bytes = vec![DISPLAYPORT_FOUR_LANES, DISPLAYPORT_VERSION, rgb_depths];
     bytes.resize(10, 0);
     bytes
 }
 
-fn tile(monitor: &Monitor, place: TileSpec) -> Vec<u8> {
+fn tile(generator: &Generator, place: TileSpec) -> Vec<u8> {
     let counts = (place.columns - 1) << 4 | (place.rows - 1);
     let no_bezel = [0; 5];
     let mut bytes = vec![TILE_BEHAVIOUR, counts, place.column << 4 | place.row, 0];
-    bytes.extend((monitor.native.hdisplay - 1).to_le_bytes());
-    bytes.extend((monitor.native.vdisplay - 1).to_le_bytes());
+    bytes.extend((generator.native.hdisplay - 1).to_le_bytes());
+    bytes.extend((generator.native.vdisplay - 1).to_le_bytes());
     bytes.extend(no_bezel);
     bytes.extend(identity(place.group));
     bytes

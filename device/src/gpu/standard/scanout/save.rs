@@ -2,14 +2,13 @@
 
 use std::io;
 
-use kms_engine::{Mode, Request};
+use kms_engine::{MAX_CURSOR_SIDE, Mode, Request};
 
-use super::{Cursor, Lit, Scanout, ScanoutIndex, Scanouts, within_reach};
-use crate::gpu::limits::MAX_CURSOR_SIDE;
+use super::{ActiveScanout, Cursor, Scanout, ScanoutIndex, Scanouts, clamp_position};
 use crate::gpu::saved::monitors::Routes;
 use crate::gpu::standard::format::PIXEL_BYTES;
 use crate::gpu::standard::resource::{CursorImage, ResourceId, Resources};
-use crate::gpu::standard::saved::{SavedCursor, SavedPicture, SavedScanout};
+use crate::gpu::standard::saved::{SavedCursor, SavedScanout, SavedSource};
 use crate::gpu::standard::wire;
 use crate::snapshot::{Reader, SnapshotError, Writer};
 
@@ -40,24 +39,24 @@ impl Scanouts {
         for (number, saved) in (0..).zip(saved) {
             let index = self.index(number)?;
             if let Some(picture) = &saved.picture {
-                self.restore_picture(index, picture, resources, routes, reader)?;
+                self.restore_source(index, picture, resources, routes, reader)?;
             }
         }
         for (index, saved) in saved.iter().enumerate() {
-            self.all[index].position = within_reach(saved.cursor_position);
+            self.all[index].position = clamp_position(saved.cursor_position);
             if let Some(cursor) = &saved.cursor {
                 let image = cursor_image(cursor, reader)?;
                 self.all[index].cursor = Some(Cursor::new(&self.engine, image, cursor.hotspot)?);
-                self.bring_cursor_back(ScanoutIndex(index));
+                self.restore_cursor(ScanoutIndex(index));
             }
         }
         Ok(())
     }
 
-    fn restore_picture(
+    fn restore_source(
         &mut self,
         index: ScanoutIndex,
-        saved: &SavedPicture,
+        saved: &SavedSource,
         resources: &mut Resources,
         routes: &Routes,
         reader: &Reader<'_>,
@@ -87,10 +86,10 @@ impl Scanouts {
     }
 }
 
-impl Lit {
-    fn save(&self, writer: &mut Writer) -> io::Result<SavedPicture> {
+impl ActiveScanout {
+    fn save(&self, writer: &mut Writer) -> io::Result<SavedSource> {
         let area = self.area;
-        Ok(SavedPicture {
+        Ok(SavedSource {
             resource: self.resource.0,
             blob: self.layout,
             area: [area.x as u32, area.y as u32, area.width, area.height],

@@ -3,31 +3,31 @@
 use std::sync::Arc;
 
 use super::color::ColorPipeline;
-use super::picture::Picture;
+use super::framebuffer::MappedFramebuffer;
 use super::pixel::{Blend, Deep};
-use super::placement::Placement;
+use super::sampling::Sampling;
 use crate::memory::{Bytes, WritableMapping};
 use crate::scene::{Layer, Scene};
 use crate::{BlendMode, BufferPlane, Mapping, Memory, Rect};
 
-enum Held<'a> {
+enum HeldMapping<'a> {
     Readable(Mapping<'a>),
     Writable(WritableMapping<'a>),
 }
 
-impl<'a> Held<'a> {
+impl<'a> HeldMapping<'a> {
     fn mapping(&self) -> &Mapping<'a> {
         match self {
-            Held::Readable(mapping) => mapping,
-            Held::Writable(mapping) => mapping.readable(),
+            HeldMapping::Readable(mapping) => mapping,
+            HeldMapping::Writable(mapping) => mapping.readable(),
         }
     }
 }
 
-/// The memories of one compose, by address.
+/// The mapped memories of one compose, by address.
 ///
 /// A mapping may hold a lock. Taking each once, and all in one order, rules out deadlock.
-pub(super) struct Mappings<'a>(Vec<(usize, Held<'a>)>);
+pub(super) struct Mappings<'a>(Vec<(usize, HeldMapping<'a>)>);
 
 fn address(memory: &Arc<dyn Memory>) -> usize {
     Arc::as_ptr(memory).addr()
@@ -43,15 +43,15 @@ impl<'a> Mappings<'a> {
         let written = target.map(|plane| address(&plane.memory));
         let map = |memory: &'a Arc<dyn Memory>| {
             let held = match written == Some(address(memory)) {
-                true => Held::Writable(WritableMapping::of(&**memory)?),
-                false => Held::Readable(memory.map()?),
+                true => HeldMapping::Writable(WritableMapping::of(&**memory)?),
+                false => HeldMapping::Readable(memory.map()?),
             };
             (held.mapping().size() >= memory.size()).then_some((address(memory), held))
         };
         Self(memories.into_iter().filter_map(map).collect())
     }
 
-    fn held(&self, plane: &BufferPlane) -> Option<&Held<'a>> {
+    fn held(&self, plane: &BufferPlane) -> Option<&HeldMapping<'a>> {
         let found = self
             .0
             .binary_search_by_key(&address(&plane.memory), |entry| entry.0);
@@ -65,8 +65,8 @@ impl<'a> Mappings<'a> {
     /// The target's mapping, unless its memory is gone.
     pub(super) fn writable(&self, target: &BufferPlane) -> Option<&WritableMapping<'a>> {
         match self.held(target)? {
-            Held::Writable(mapping) => Some(mapping),
-            Held::Readable(_) => None,
+            HeldMapping::Writable(mapping) => Some(mapping),
+            HeldMapping::Readable(_) => None,
         }
     }
 }
@@ -78,29 +78,29 @@ fn showing(layers: &[Layer], area: Rect) -> impl Iterator<Item = &Layer> {
 }
 
 /// A layer whose memory is mapped.
-pub(super) struct Sheet<'a> {
-    pub picture: Picture<'a>,
-    pub placement: Placement,
+pub(super) struct MappedLayer<'a> {
+    pub framebuffer: MappedFramebuffer<'a>,
+    pub sampling: Sampling,
     pub destination: Rect,
     pub blend: Blend,
 }
 
-impl<'a> Sheet<'a> {
+impl<'a> MappedLayer<'a> {
     /// `None` if some of its memory is gone.
     pub(super) fn new(layer: &Layer, mappings: &'a Mappings<'_>) -> Option<Self> {
-        let picture = Picture::new(layer, |plane| mappings.bytes(plane))?;
+        let framebuffer = MappedFramebuffer::new(layer, |plane| mappings.bytes(plane))?;
         Some(Self {
-            placement: Placement::of(layer),
+            sampling: Sampling::of(layer),
             destination: layer.destination,
             blend: Blend {
-                mode: if picture.has_alpha() {
+                mode: if framebuffer.has_alpha() {
                     layer.blend
                 } else {
                     BlendMode::None
                 },
                 plane_alpha: layer.alpha,
             },
-            picture,
+            framebuffer,
         })
     }
 
@@ -111,21 +111,21 @@ impl<'a> Sheet<'a> {
 }
 
 /// Everything that a painter reads.
-pub(super) struct Stage<'a> {
+pub(super) struct MappedScene<'a> {
     pub background: Deep,
     /// From the bottom up.
-    pub sheets: Vec<Sheet<'a>>,
+    pub layers: Vec<MappedLayer<'a>>,
     pub color: Option<&'a ColorPipeline>,
 }
 
-impl<'a> Stage<'a> {
+impl<'a> MappedScene<'a> {
     /// The part of `scene` in `area`.
     pub(super) fn new(scene: &'a Scene, area: Rect, mappings: &'a Mappings<'_>) -> Self {
         let [red, green, blue] = scene.background;
         Self {
             background: [blue, green, red, u16::MAX],
-            sheets: showing(&scene.layers, area)
-                .filter_map(|layer| Sheet::new(layer, mappings))
+            layers: showing(&scene.layers, area)
+                .filter_map(|layer| MappedLayer::new(layer, mappings))
                 .collect(),
             color: scene.color.as_deref().filter(|color| !color.is_identity()),
         }
@@ -133,12 +133,16 @@ impl<'a> Stage<'a> {
 
     /// How many pixels of `area` need arithmetic rather than a copy, counted once for each layer.
     pub(super) fn work(&self, area: Rect) -> u64 {
-        let copied = |sheet: &Sheet<'_>| {
-            let upright = sheet.placement.is_unscaled() && !sheet.placement.transposed;
-            upright && sheet.is_opaque() && sheet.picture.native_rows().is_some()
+        let copied = |mapped_layer: &MappedLayer<'_>| {
+            let upright = mapped_layer.sampling.is_unscaled() && !mapped_layer.sampling.transposed;
+            upright && mapped_layer.is_opaque() && mapped_layer.framebuffer.native_rows().is_some()
         };
-        let computed = self.sheets.iter().filter(|sheet| !copied(sheet));
-        let parts = computed.filter_map(|sheet| sheet.destination.intersection(&area));
+        let computed = self
+            .layers
+            .iter()
+            .filter(|mapped_layer| !copied(mapped_layer));
+        let parts =
+            computed.filter_map(|mapped_layer| mapped_layer.destination.intersection(&area));
         parts
             .chain(self.color.map(|_| area))
             .map(|part| part.area())

@@ -2,15 +2,15 @@
 
 use std::ops::Range;
 
-use super::cells::{Cell, Patch};
-use super::feed::{Feeds, MAX_FUSED};
+use super::cells::{Cell, LayerSpan};
+use super::pass::{BlendPass, MAX_FUSED};
 use super::pixel::{Blend, Deep, Narrow, Pixel};
 use super::reader::Reader;
 use super::scratch::Scratch;
 use super::simd::Kernels;
 
 /// The layers of one painter, and its working rows.
-pub(super) struct Mixer<'a> {
+pub(super) struct CellBlender<'a> {
     pub readers: Vec<Reader<'a>>,
     pub kernels: &'a dyn Kernels,
     background: Deep,
@@ -25,7 +25,7 @@ pub(super) fn part<'r, P>(row: &'r mut [P], left: i32, columns: &Range<i32>) -> 
     &mut row[(columns.start - left) as usize..(columns.end - left) as usize]
 }
 
-impl<'a> Mixer<'a> {
+impl<'a> CellBlender<'a> {
     pub(super) fn new(
         readers: Vec<Reader<'a>>,
         kernels: &'a dyn Kernels,
@@ -42,7 +42,7 @@ impl<'a> Mixer<'a> {
 
     /// Fills `out` with row `y` of a cell that is not deep.
     pub(super) fn blend_narrow(&mut self, cell: &Cell, y: i32, out: &mut [Narrow]) {
-        let mut rest = &cell.patches[..];
+        let mut rest = &cell.spans[..];
         match cell.base {
             Some(base) if rest.is_empty() && !self.readers[base].is_in_place() => {
                 self.readers[base].read_narrow(cell.columns.start, y, out);
@@ -50,7 +50,7 @@ impl<'a> Mixer<'a> {
             Some(base) => rest = self.pass(Some(base), &cell.columns, rest, y, out),
             None => out.fill(Narrow::from_deep(self.background)),
         }
-        while let Some(Patch { columns, .. }) = rest.first() {
+        while let Some(LayerSpan { columns, .. }) = rest.first() {
             rest = self.pass(
                 None,
                 columns,
@@ -61,42 +61,42 @@ impl<'a> Mixer<'a> {
         }
     }
 
-    /// Blends the first patches that span exactly `columns` over `base`, or else over what `out`
+    /// Blends the first spans that span exactly `columns` over `base`, or else over what `out`
     /// holds. Gives the others.
     fn pass<'p>(
         &mut self,
         base: Option<usize>,
         columns: &Range<i32>,
-        patches: &'p [Patch],
+        spans: &'p [LayerSpan],
         y: i32,
         out: &mut [Narrow],
-    ) -> &'p [Patch] {
-        let alike = patches
+    ) -> &'p [LayerSpan] {
+        let alike = spans
             .iter()
             .take(MAX_FUSED - 1)
-            .take_while(|patch| patch.columns == *columns);
-        let (fused, rest) = patches.split_at(alike.count());
-        // This runs for each row, and a chain of the base and the patches is not inlined.
+            .take_while(|span| span.columns == *columns);
+        let (fused, rest) = spans.split_at(alike.count());
+        // This runs for each row, and a chain of the base and the spans is not inlined.
         if let Some(base) = base {
             self.readers[base].prepare(columns, y);
         }
-        for patch in fused {
-            self.readers[patch.layer].prepare(columns, y);
+        for span in fused {
+            self.readers[span.layer].prepare(columns, y);
         }
 
-        let mut feeds = Feeds::new();
+        let mut pass = BlendPass::new();
         match base {
-            Some(base) => self.readers[base].feed(columns.start, y, &mut feeds),
+            Some(base) => self.readers[base].add_to_pass(columns.start, y, &mut pass),
             None => {
                 let beneath = self.beneath.take(out.len());
                 beneath.copy_from_slice(out);
-                feeds.push_row(beneath, Blend::REPLACE);
+                pass.push_row(beneath, Blend::REPLACE);
             }
         }
-        for patch in fused {
-            self.readers[patch.layer].feed(columns.start, y, &mut feeds);
+        for span in fused {
+            self.readers[span.layer].add_to_pass(columns.start, y, &mut pass);
         }
-        feeds.blend(self.kernels, out);
+        pass.blend(self.kernels, out);
         rest
     }
 
@@ -106,7 +106,7 @@ impl<'a> Mixer<'a> {
             Some(base) => self.readers[base].read_deep(self.kernels, cell.columns.start, y, out),
             None => out.fill(self.background),
         }
-        for Patch { layer, columns } in &cell.patches {
+        for LayerSpan { layer, columns } in &cell.spans {
             let (reader, row) = (
                 &mut self.readers[*layer],
                 self.deep_layer.take(columns.len()),
@@ -114,7 +114,7 @@ impl<'a> Mixer<'a> {
             reader.read_deep(self.kernels, columns.start, y, row);
             self.kernels.blend_deep(
                 row,
-                reader.sheet.blend,
+                reader.mapped_layer.blend,
                 part(out, cell.columns.start, columns),
             );
         }

@@ -2,7 +2,7 @@
 
 use super::pixel::{Deep, Narrow, Pixel, Unpacker};
 use super::yuv::YuvMatrix;
-use crate::format::{Arrangement, Layout, YuvLayout};
+use crate::format::{Arrangement, PixelLayout, YuvLayout};
 use crate::memory::Bytes;
 use crate::scene::Layer;
 use crate::{BlendMode, BufferPlane};
@@ -41,7 +41,7 @@ pub(super) enum Encoding {
 }
 
 /// A layer's framebuffer, mapped. Alpha that the layer ignores reads as opaque.
-pub(super) struct Picture<'a> {
+pub(super) struct MappedFramebuffer<'a> {
     pub planes: Vec<Rows<'a>>,
     pub encoding: Encoding,
     /// Whether its pixels are [`Deep`] rather than [`Narrow`].
@@ -49,7 +49,7 @@ pub(super) struct Picture<'a> {
     native: bool,
 }
 
-impl<'a> Picture<'a> {
+impl<'a> MappedFramebuffer<'a> {
     /// `None` if some of its memory is gone.
     pub(super) fn new(
         layer: &Layer,
@@ -70,11 +70,11 @@ impl<'a> Picture<'a> {
             <Narrow as Pixel>::BITS
         };
         let encoding = match format.layout() {
-            Layout::Rgb(packing) if layer.blend == BlendMode::None => {
+            PixelLayout::Rgb(packing) if layer.blend == BlendMode::None => {
                 Encoding::Rgb(Unpacker::new(packing.without_alpha(), depth))
             }
-            Layout::Rgb(packing) => Encoding::Rgb(Unpacker::new(packing, depth)),
-            Layout::Yuv(yuv) => {
+            PixelLayout::Rgb(packing) => Encoding::Rgb(Unpacker::new(packing, depth)),
+            PixelLayout::Yuv(yuv) => {
                 Encoding::Yuv(yuv, YuvMatrix::new(layer.encoding, layer.range, yuv.bits))
             }
         };

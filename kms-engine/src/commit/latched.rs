@@ -12,13 +12,13 @@ use crate::{PlaneId, Region};
 
 /// One frame's worth of a CRTC's planes.
 #[derive(Debug)]
-pub(crate) struct Picture {
+pub(crate) struct ShownScene {
     pub scene: Scene,
     /// Present if the top layer is a cursor.
     pub hotspot: Option<(i32, i32)>,
 }
 
-impl Picture {
+impl ShownScene {
     pub(crate) fn without_cursor(&self) -> Scene {
         let mut scene = self.scene.clone();
         if self.hotspot.is_some() {
@@ -45,7 +45,7 @@ pub(crate) struct Latched {
     pub settings: CrtcState,
     planes: BTreeMap<PlaneId, Placement>,
     /// `None` while the CRTC is off.
-    pub picture: Option<Arc<Picture>>,
+    pub shown: Option<Arc<ShownScene>>,
 }
 
 impl Latched {
@@ -92,7 +92,7 @@ impl Latched {
                 .extend(new.map(|placement| (plane.plane, placement)));
         }
 
-        self.picture = self.build_picture().map(Arc::new);
+        self.shown = self.build_scene().map(Arc::new);
         let screen = self.settings.screen().unwrap_or_default();
         change.damage = if repaint {
             screen.into()
@@ -103,7 +103,7 @@ impl Latched {
         change
     }
 
-    fn build_picture(&self) -> Option<Picture> {
+    fn build_scene(&self) -> Option<ShownScene> {
         let screen = self.settings.screen().filter(|_| self.settings.active)?;
         let mut visible: Vec<_> = self
             .planes
@@ -119,7 +119,7 @@ impl Latched {
             layers: visible.iter().map(|plane| plane.layer.clone()).collect(),
             color: self.settings.color.clone(),
         };
-        Some(Picture {
+        Some(ShownScene {
             scene,
             hotspot: visible.last().and_then(|top| top.hotspot),
         })

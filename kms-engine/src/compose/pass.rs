@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 use zerocopy::IntoBytes;
 
-use super::picture::Rows;
+use super::framebuffer::Rows;
 use super::pixel::{Blend, Narrow};
 use super::simd::{Input, Kernels, MIN_BLEND};
 use crate::memory::{Bytes, Run};
@@ -21,15 +21,15 @@ const LOOKAHEAD_ROWS: usize = 8;
 
 /// Pixels in a framebuffer that [keeps words whole](Rows::keeps_words_whole).
 #[derive(Clone, Copy)]
-pub(super) struct Stored<'a> {
+pub(super) struct StoredPixels<'a> {
     bytes: Bytes<'a>,
     offset: usize,
     /// How many bytes further on to prefetch.
     lookahead: isize,
 }
 
-impl<'a> Stored<'a> {
-    /// The pixels from `(x, y)` on, for one who reads `width` of them and then moves `pitch` bytes.
+impl<'a> StoredPixels<'a> {
+    /// The pixels from `(x, y)` on, for a reader that takes `width` of them and then moves `pitch` bytes.
     #[inline]
     pub(super) fn new(rows: &Rows<'a>, (x, y): (u32, u32), width: usize, pitch: isize) -> Self {
         let streams = pitch > 0 && 4 * width >= rows.pitch / 4 * 3;
@@ -63,13 +63,13 @@ impl<'a> Stored<'a> {
 }
 
 /// The layers of one pass, from the base up.
-pub(super) struct Feeds<'a> {
+pub(super) struct BlendPass<'a> {
     inputs: ArrayVec<Input<'a>, MAX_FUSED>,
     /// Where to go on when an input's run has been used up.
-    stored: ArrayVec<Option<Stored<'a>>, MAX_FUSED>,
+    stored: ArrayVec<Option<StoredPixels<'a>>, MAX_FUSED>,
 }
 
-impl<'a> Feeds<'a> {
+impl<'a> BlendPass<'a> {
     #[inline]
     pub(super) fn new() -> Self {
         Self {
@@ -89,7 +89,7 @@ impl<'a> Feeds<'a> {
     }
 
     #[inline]
-    pub(super) fn push_stored(&mut self, stored: Stored<'a>, blend: Blend) {
+    pub(super) fn push_stored(&mut self, stored: StoredPixels<'a>, blend: Blend) {
         self.inputs.push(stored.input(blend));
         self.stored.push(Some(stored));
     }

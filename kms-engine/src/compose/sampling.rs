@@ -164,14 +164,14 @@ impl Axis {
 
 /// A layer's two axes.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Placement {
+pub(super) struct Sampling {
     pub across: Axis,
     pub down: Axis,
     /// Whether the framebuffer's rows run down the screen.
     pub transposed: bool,
 }
 
-impl Placement {
+impl Sampling {
     pub(super) fn of(layer: &Layer) -> Self {
         let (source, destination) = (layer.source, layer.destination);
         let (reverse_x, reverse_y) = layer.rotation.reverses();
@@ -215,16 +215,13 @@ impl Placement {
 impl Layer {
     /// The screen pixels that can change when the framebuffer's pixels in `changed` do.
     pub(crate) fn damaged(&self, changed: Rect) -> Option<Rect> {
-        let placement = Placement::of(self);
+        let sampling = Sampling::of(self);
         let (x, y) = (
             changed.x.into()..changed.right(),
             changed.y.into()..changed.bottom(),
         );
-        let (across, down) = if placement.transposed { (y, x) } else { (x, y) };
-        let (columns, rows) = (
-            placement.across.showing(across),
-            placement.down.showing(down),
-        );
+        let (across, down) = if sampling.transposed { (y, x) } else { (x, y) };
+        let (columns, rows) = (sampling.across.showing(across), sampling.down.showing(down));
         let shown = Rect::from_edges(columns.start, rows.start, columns.end, rows.end);
         (!shown.is_empty()).then_some(shown)
     }
