@@ -140,10 +140,10 @@ pub(super) fn keysym_named(name: &str) -> Option<u32> {
         ("plus", ..) => Some('+'.into()),
         ("minus", ..) => Some('-'.into()),
         (_, Some(number @ 1..=24), _) => Some(KEYSYM_F1 + number - 1),
-        (_, _, Some(digit @ 0..=9)) => Some(KEYPAD[digit as usize].1),
+        (_, _, Some(digit @ 0..=9)) => KEYPAD.get(digit as usize).map(|key| key.1),
         (name, ..) => FIXED_KEYS
             .iter()
             .find(|key| key.3.contains(&name))
-            .map(|key| key.2[0]),
+            .and_then(|key| key.2.first().copied()),
     }
 }

@@ -51,7 +51,7 @@ pub(crate) fn receive(
     if received.bytes == 0 {
         return Err(ErrorKind::UnexpectedEof.into());
     }
-    bytes.extend_from_slice(&chunk[..received.bytes]);
+    bytes.extend(chunk.iter().take(received.bytes));
     if let Some(descriptors) = descriptors {
         if received.flags.contains(ReturnFlags::CTRUNC) {
             return Err(io::Error::other(
@@ -112,7 +112,7 @@ impl Link {
         while let Some(packet) = self.outgoing.front_mut() {
             match send(
                 &self.socket,
-                &packet.bytes[packet.sent..],
+                packet.bytes.get(packet.sent..).unwrap_or_default(),
                 packet.descriptor.as_deref(),
             ) {
                 Err(Errno::AGAIN | Errno::INTR) => return Ok(false),

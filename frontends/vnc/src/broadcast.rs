@@ -6,7 +6,7 @@ use std::time::Instant;
 use vhost_kms_console::pictures::Image;
 
 use crate::connection::Connection;
-use crate::encode::{Encoded, LARGE_ORDER_PIXELS, Pool};
+use crate::encode::{Encoded, LARGE_TASK_PIXELS, Pool};
 use crate::net::Link;
 use crate::services::Services;
 use crate::session::{Body, Plan, Session};
@@ -47,9 +47,9 @@ pub(crate) fn start_updates(
     for (&source, watch) in &mut services.watches {
         // A large update waits for the one before, so that clients which fall behind start from the
         // same picture again and share one encoding. A small update never waits.
-        let is_busy = pool.has_large_order_of(source);
+        let is_busy = pool.has_large_task_of(source);
         let can_start = |(session, link): &(&mut Session, &mut Link)| {
-            session.is_ready(link) && !(is_busy && session.is_owed(LARGE_ORDER_PIXELS, now))
+            session.is_ready(link) && !(is_busy && session.is_owed(LARGE_TASK_PIXELS, now))
         };
         if pool.is_full() || !watchers(connections, source).any(|client| can_start(&client)) {
             continue;
@@ -80,16 +80,16 @@ pub(crate) fn start_updates(
     deadlines.into_iter().min()
 }
 
-/// Clients that keep up with the same picture order the same bytes, which are encoded once.
+/// Clients that keep up with the same picture need the same bytes, which are encoded once.
 fn submit(mut plans: Vec<(&mut Session, Plan)>, source: Source, image: &Image, pool: &mut Pool) {
     while let Some((session, plan)) = plans.pop() {
-        let shareable = plan.order.pixels() >= LARGE_ORDER_PIXELS;
-        let alike = |(_, other): &mut (_, Plan)| shareable && other.order == plan.order;
+        let shareable = plan.task.pixels() >= LARGE_TASK_PIXELS;
+        let alike = |(_, other): &mut (_, Plan)| shareable && other.task == plan.task;
         let sharers: Vec<_> = plans.extract_if(.., alike).collect();
         let compressor = session.take_compressor().filter(|_| sharers.is_empty());
-        let ticket = pool.submit(source, image, &plan.order, compressor);
+        let task_id = pool.submit(source, image, &plan.task, compressor);
         for (session, plan) in sharers.into_iter().chain([(session, plan)]) {
-            session.await_body(ticket, plan);
+            session.await_body(task_id, plan);
         }
     }
 }
@@ -102,10 +102,10 @@ pub(crate) fn deliver_updates(
     now: Instant,
 ) -> bool {
     let mut still_ready = false;
-    while let Some((ticket, shares)) = pool.collect() {
+    while let Some((task_id, shares)) = pool.collect() {
         let (mut body, leds) = (join(shares), services.console.input().leds());
         let sessions = connections.iter_mut().filter_map(Connection::session_mut);
-        for (session, link) in sessions.filter(|(session, _)| session.awaits(ticket)) {
+        for (session, link) in sessions.filter(|(session, _)| session.awaits(task_id)) {
             if let Some(watch) = session
                 .source()
                 .and_then(|source| services.watches.get(&source))

@@ -1,17 +1,5 @@
 //! From the server's greeting to ClientInit: versions, security types and the login.
 
-#![cfg_attr(
-    not(test),
-    deny(
-        clippy::unwrap_used,
-        clippy::expect_used,
-        clippy::indexing_slicing,
-        clippy::panic,
-        clippy::unreachable,
-        clippy::string_slice
-    )
-)]
-
 use std::time::Instant;
 
 use crate::access::{Access, Challenge, Verdict};

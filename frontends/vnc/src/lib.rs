@@ -27,6 +27,17 @@
 //! client has one update at a time, so one that stops reading only falls behind.
 
 #![deny(unsafe_code)]
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
 
 mod access;
 mod address;
@@ -40,7 +51,6 @@ mod event_loop;
 mod handshake;
 mod limits;
 mod net;
-mod picture;
 mod rfb;
 mod screens;
 mod server;

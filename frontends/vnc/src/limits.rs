@@ -23,6 +23,6 @@ pub(crate) const MAX_ENCODINGS: usize = 1024;
 pub(crate) const MAX_UPDATE_PIXELS: usize = 16 << 20;
 /// Larger cursors are cut to this, which is TigerVNC's limit.
 pub(crate) const MAX_RFB_CURSOR_SIDE: u32 = 256;
-/// Orders that wait for the encoders. Each client has one, and may have abandoned others.
-pub(crate) const MAX_UNFINISHED_ORDERS: usize = 2 * MAX_CLIENTS;
+/// Tasks that wait for the encoders. Each client has one, and may have abandoned others.
+pub(crate) const MAX_UNFINISHED_TASKS: usize = 2 * MAX_CLIENTS;
 pub(crate) const MAX_ENCODER_THREADS: usize = 8;

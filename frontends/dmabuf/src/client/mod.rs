@@ -37,7 +37,7 @@ impl Connection {
         let mut rest = &bytes[..];
         while !rest.is_empty() {
             let send = || rustix::net::send(&self.socket, rest, SendFlags::NOSIGNAL);
-            rest = &rest[rustix::io::retry_on_intr(send)?..];
+            rest = rest.split_at(rustix::io::retry_on_intr(send)?).1;
         }
         Ok(())
     }

@@ -38,7 +38,7 @@ impl Sprite {
             .chunks_mut(CURSOR_SIDE as usize)
             .zip(cursor.pixels.chunks(cursor.rect.width as usize))
         {
-            to[..from.len()].copy_from_slice(from);
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
         }
         Some(Self { hotspot, pixels })
     }
@@ -83,7 +83,11 @@ impl Scanout {
         if !frame.cursor_damage().is_empty() && self.update_cursor(frame.cursor(), link) {
             damage = frame.rect().into();
         }
-        let is_lit = matches!(frame.layout().screens[0].state, ScreenState::Lit(_));
+        let is_lit = frame
+            .layout()
+            .screens
+            .iter()
+            .any(|screen| matches!(screen.state, ScreenState::Lit(_)));
         let rect = if is_lit {
             frame.rect()
         } else {

@@ -59,7 +59,8 @@ pub(super) fn update(index: u32, rect: Rect, picture: &[u32], stride: usize) -> 
         .skip(y as usize)
         .take(height as usize)
     {
-        bytes.extend_from_slice(row[x as usize..][..width as usize].as_bytes());
+        let part = row.get(x as usize..x as usize + width as usize);
+        bytes.extend_from_slice(part.unwrap_or_default().as_bytes());
     }
     bytes
 }

@@ -53,8 +53,13 @@ impl<'a> Feed<'a> {
             number,
             ..wire::Monitor::new_zeroed()
         };
-        let length = info.name.len().min(monitor.name.len() - 1);
-        monitor.name[..length].copy_from_slice(&info.name.as_bytes()[..length]);
+        // The last byte stays NUL.
+        let name = info.name.bytes().take(monitor.name.len() - 1);
+        monitor
+            .name
+            .iter_mut()
+            .zip(name)
+            .for_each(|(to, from)| *to = from);
         Self {
             services,
             connector: info.id,
@@ -118,7 +123,12 @@ impl<'a> Feed<'a> {
     fn look(&mut self, connection: &mut Connection) -> Rc<Frame> {
         let frame = Rc::new(self.view.frame());
         let before = (self.rect(), self.is_plugged());
-        self.monitor.state = match frame.layout().screens[0].state {
+        self.monitor.state = match frame
+            .layout()
+            .screens
+            .first()
+            .map_or(ScreenState::Unplugged, |screen| screen.state)
+        {
             ScreenState::Lit(_) => wire::state::LIT,
             ScreenState::Off => wire::state::OFF,
             ScreenState::Unplugged => wire::state::UNPLUGGED,

@@ -39,11 +39,9 @@ impl Slot {
                 rect.height,
                 (stride / BYTES_A_PIXEL) as usize,
             );
-            frame.compose(
-                &missed,
-                &mut canvas.expect("the storage was sized for this"),
-                cursor,
-            );
+            if let Some(mut canvas) = canvas {
+                frame.compose(&missed, &mut canvas, cursor);
+            }
         })
     }
 }

@@ -31,7 +31,12 @@ pub(super) struct Seat {
 
 impl Seat {
     fn wheel(&mut self, axis: Axis) -> &mut Wheel {
-        &mut self.wheels[usize::from(axis == Axis::HorizontalScroll)]
+        let [vertical, horizontal] = &mut self.wheels;
+        if axis == Axis::HorizontalScroll {
+            horizontal
+        } else {
+            vertical
+        }
     }
 }
 

@@ -1,8 +1,9 @@
 //! Hextile: 16x16 tiles as a background and rectangles on it, with no compression.
 
+use vhost_kms_console::pictures::Area;
+
 use super::Encoder;
 use super::palette::Palette;
-use crate::picture::Area;
 use crate::rfb::{Packing, encoding};
 
 const TILE: usize = 16;

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use libloading::Library;
 
-use crate::picture::{Area, Picture};
+use vhost_kms_console::pictures::{Area, ImagePart};
 
 const LIBRARY: &str = "libturbojpeg.so.0";
 
@@ -108,7 +108,7 @@ impl Jpeg {
     /// Replaces `image` with a JPEG of `area`. False on any failure, or if the picture lacks part of it.
     pub(super) fn compress(
         &mut self,
-        picture: &Picture,
+        picture: &ImagePart,
         area: Area,
         quality: Quality,
         image: &mut Vec<u8>,

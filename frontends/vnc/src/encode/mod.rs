@@ -1,40 +1,23 @@
 //! Turns areas of a picture into RFB rectangles: one encoding a file, and a pool that runs them.
 
-#![cfg_attr(
-    not(test),
-    deny(
-        clippy::unwrap_used,
-        clippy::expect_used,
-        clippy::indexing_slicing,
-        clippy::panic,
-        clippy::unreachable,
-        clippy::string_slice
-    )
-)]
-
 mod hash;
 mod hextile;
 mod huffman;
 pub(crate) mod jpeg;
 mod palette;
 mod pixel_deflate;
-#[expect(
-    clippy::indexing_slicing,
-    reason = "a share's position is below its order's number of shares"
-)]
 mod pool;
 mod tight;
 mod zlib;
 mod zrle;
 
-pub(crate) use pool::{LARGE_ORDER_PIXELS, Pool, Ticket};
+pub(crate) use pool::{LARGE_TASK_PIXELS, Pool, TaskId};
 pub(crate) use zlib::Compressor;
 
 use std::ops::Range;
 
-use vhost_kms_console::pictures::Image;
+use vhost_kms_console::pictures::{Area, Image, ImagePart};
 
-use crate::picture::{Area, Picture};
 use crate::rfb::{self, Packing, PixelFormat, encoding};
 
 /// Areas are cut into pieces of about this many pixels: the unit of parallel work, small enough
@@ -48,7 +31,7 @@ const MIN_PHOTOGRAPH_BYTES: usize = 32 << 10;
 
 /// An encoding of pixel data.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Method {
+pub(crate) enum PixelEncoding {
     #[default]
     Raw,
     Hextile,
@@ -56,13 +39,13 @@ pub(crate) enum Method {
     Tight,
 }
 
-impl Method {
+impl PixelEncoding {
     pub(crate) fn name(self) -> &'static str {
         match self {
-            Method::Raw => "raw",
-            Method::Hextile => "hextile",
-            Method::Zrle => "zrle",
-            Method::Tight => "tight",
+            PixelEncoding::Raw => "raw",
+            PixelEncoding::Hextile => "hextile",
+            PixelEncoding::Zrle => "zrle",
+            PixelEncoding::Tight => "tight",
         }
     }
 }
@@ -70,7 +53,7 @@ impl Method {
 /// How one client wants its pixels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Settings {
-    pub method: Method,
+    pub method: PixelEncoding,
     pub format: PixelFormat,
     pub zlib_level: u8,
 }
@@ -83,21 +66,21 @@ pub(crate) struct Piece {
 }
 
 /// What to encode, and how. With the picture it determines an update's bytes, so clients with equal
-/// orders can be sent the same bytes.
+/// tasks can be sent the same bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Order {
+pub(crate) struct EncodeTask {
     pub settings: Settings,
     pub pieces: Vec<Piece>,
     /// Whether the client's zlib stream for this encoding still lacks its header.
     pub opens_stream: bool,
 }
 
-impl Order {
+impl EncodeTask {
     #[cfg(test)]
     pub(crate) fn raw() -> Self {
         Self {
             settings: Settings {
-                method: Method::Raw,
+                method: PixelEncoding::Raw,
                 format: PixelFormat::NATIVE,
                 zlib_level: 1,
             },
@@ -129,7 +112,7 @@ impl Order {
     }
 }
 
-/// Consecutive rectangles of an update: one thread's share of an order.
+/// Consecutive rectangles of an update: one thread's share of a task.
 #[derive(Default)]
 pub(crate) struct Encoded {
     pub bytes: Vec<u8>,
@@ -138,20 +121,20 @@ pub(crate) struct Encoded {
     pub lossy: Vec<Area>,
     /// The compressor that can continue the client's zlib stream with its history, if there is one.
     pub compressor: Option<Compressor>,
-    /// [`Order::opens_stream`], in the first share of an order.
+    /// [`EncodeTask::opens_stream`], in the first share of a task.
     opens_stream: bool,
     first_stream_data: Option<StreamData>,
 }
 
 /// Where one rectangle's data for the client's lasting zlib stream is in [`Encoded::bytes`].
 struct StreamData {
-    method: Method,
+    method: PixelEncoding,
     /// The field that holds the length of the data, which follows it.
     length_field: Range<usize>,
     length: usize,
 }
 
-/// Puts the zlib header before the first stream data in an order's shares, if the order asks for
+/// Puts the zlib header before the first stream data in a task's shares, if the task asks for
 /// it, and tells whether it did. The threads that encode the shares cannot do this: with Tight,
 /// none knows whether an earlier share uses the stream.
 pub(crate) fn open_stream(shares: &mut [Encoded]) -> bool {
@@ -170,9 +153,9 @@ pub(crate) fn open_stream(shares: &mut [Encoded]) -> bool {
 }
 
 /// How `method` writes the length of zlib data.
-fn length_field(method: Method, length: usize) -> impl Iterator<Item = u8> {
+fn length_field(method: PixelEncoding, length: usize) -> impl Iterator<Item = u8> {
     let (bytes, count) = match method {
-        Method::Tight => tight::compact_length(length),
+        PixelEncoding::Tight => tight::compact_length(length),
         _ => ((length as u32).to_be_bytes(), 4),
     };
     bytes.into_iter().take(count)
@@ -194,7 +177,7 @@ struct Scratch {
 struct Encoder<'a> {
     image: &'a Image,
     /// The part of `image` that holds the current piece.
-    picture: &'a Picture,
+    picture: &'a ImagePart,
     settings: Settings,
     opens_stream: bool,
     scratch: &'a mut Scratch,
@@ -209,10 +192,10 @@ impl Encoder<'_> {
         for piece in pieces {
             self.picture = self.image.part_at(piece.area);
             match self.settings.method {
-                Method::Raw => self.raw(piece.area),
-                Method::Hextile => self.hextile(piece.area),
-                Method::Zrle => self.zrle(piece.area),
-                Method::Tight => self.tight(piece.area, piece.quality),
+                PixelEncoding::Raw => self.raw(piece.area),
+                PixelEncoding::Hextile => self.hextile(piece.area),
+                PixelEncoding::Zrle => self.zrle(piece.area),
+                PixelEncoding::Tight => self.tight(piece.area, piece.quality),
             }
         }
         self.out

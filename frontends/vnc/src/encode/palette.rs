@@ -1,7 +1,8 @@
 //! The analysis that ZRLE, Tight and Hextile share: which colours an area has, and its runs.
 
+use vhost_kms_console::pictures::{Area, BLACK, ImagePart};
+
 use super::hash::hash;
-use crate::picture::{Area, BLACK, Picture};
 
 const HINT_BITS: u32 = 12;
 /// Stretches of background are recognised this many pixels at a time.
@@ -55,7 +56,7 @@ impl Palette {
     }
 
     /// Indexes `area`; false as soon as it shows more than `limit` colours, which is at most 256.
-    pub(super) fn index(&mut self, picture: &Picture, area: Area, limit: usize) -> bool {
+    pub(super) fn index(&mut self, picture: &ImagePart, area: Area, limit: usize) -> bool {
         self.len = 0;
         let mut indices = std::mem::take(&mut self.indices);
         indices.resize(area.pixels(), 0);
@@ -197,7 +198,7 @@ fn to_bits(flags: [u8; 8]) -> u64 {
 }
 
 /// Replaces `pixels` with those of `area`, row after row.
-pub(super) fn gather(picture: &Picture, area: Area, pixels: &mut Vec<u32>) {
+pub(super) fn gather(picture: &ImagePart, area: Area, pixels: &mut Vec<u32>) {
     pixels.clear();
     for (done, y) in area.rows().enumerate() {
         pixels.extend_from_slice(picture.clipped_row(y, area.columns()));

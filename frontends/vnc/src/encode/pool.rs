@@ -8,25 +8,25 @@ use std::thread;
 
 use vhost_kms_console::pictures::{Image, ImagePart};
 
-use super::{Compressor, Encoded, Encoder, Order, PIECE_PIXELS, Piece, Scratch, Settings};
-use crate::limits::{MAX_ENCODER_THREADS, MAX_UNFINISHED_ORDERS};
+use super::{Compressor, EncodeTask, Encoded, Encoder, PIECE_PIXELS, Piece, Scratch, Settings};
+use crate::limits::{MAX_ENCODER_THREADS, MAX_UNFINISHED_TASKS};
 use crate::net::Waker;
 use crate::shared_watch::Source;
 
 /// Less than this is encoded in the time that waking a thread would take.
 const INLINE_PIXELS: usize = 96 * 96;
 
-/// An order of this size is shared between clients, and may wait for another. A smaller one gains
+/// A task of this size is shared between clients, and may wait for another. A smaller one gains
 /// more from its client's own compression history, and never waits for a large one.
-pub(crate) const LARGE_ORDER_PIXELS: usize = 256 * 256;
+pub(crate) const LARGE_TASK_PIXELS: usize = 256 * 256;
 
-/// Names an order until its result is collected.
+/// Names a task until its result is collected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Ticket(u64);
+pub(crate) struct TaskId(u64);
 
-/// One thread's share of an order.
+/// One thread's share of a task.
 struct Job {
-    ticket: Ticket,
+    task_id: TaskId,
     position: usize,
     image: Image,
     settings: Settings,
@@ -35,7 +35,7 @@ struct Job {
     compressor: Option<Compressor>,
 }
 
-type Share = (Ticket, usize, Encoded);
+type Share = (TaskId, usize, Encoded);
 
 impl Job {
     fn run(self, scratch: &mut Scratch) -> Share {
@@ -50,26 +50,26 @@ impl Job {
                 ..Encoded::default()
             },
         };
-        (self.ticket, self.position, encoder.encode(&self.pieces))
+        (self.task_id, self.position, encoder.encode(&self.pieces))
     }
 }
 
-/// An order that has not been collected.
+/// A task that has not been collected.
 struct Unfinished {
     source: Source,
     is_large: bool,
     shares: Vec<Option<Encoded>>,
 }
 
-/// Encodes orders in parallel. Its threads start with the first large order, and end with the pool.
+/// Encodes tasks in parallel. Its threads start with the first large task, and end with the pool.
 pub(crate) struct Pool {
     threads: usize,
     jobs: Option<Sender<Job>>,
-    /// The queue of one further thread, for small orders while the others have a large one.
+    /// The queue of one further thread, for small tasks while the others have a large one.
     small_jobs: Option<Sender<Job>>,
     finished: (Sender<Share>, Receiver<Share>),
     waker: Waker,
-    unfinished: HashMap<Ticket, Unfinished>,
+    unfinished: HashMap<TaskId, Unfinished>,
     issued: u64,
     scratch: Box<Scratch>,
 }
@@ -90,33 +90,33 @@ impl Pool {
         }
     }
 
-    /// Whether a large order of this source is yet to be collected, even an abandoned one.
-    pub(crate) fn has_large_order_of(&self, source: Source) -> bool {
-        let mut orders = self.unfinished.values();
-        orders.any(|order| order.is_large && order.source == source)
+    /// Whether a large task of this source is yet to be collected, even an abandoned one.
+    pub(crate) fn has_large_task_of(&self, source: Source) -> bool {
+        let mut tasks = self.unfinished.values();
+        tasks.any(|task| task.is_large && task.source == source)
     }
 
-    /// Whether no order should be added. A client could otherwise abandon orders without end.
+    /// Whether no task should be added. A client could otherwise abandon tasks without end.
     pub(crate) fn is_full(&self) -> bool {
-        self.unfinished.len() >= MAX_UNFINISHED_ORDERS
+        self.unfinished.len() >= MAX_UNFINISHED_TASKS
     }
 
-    /// Starts an order. `compressor` must be the last that wrote to the recipient's stream.
+    /// Starts a task. `compressor` must be the last that wrote to the recipient's stream.
     pub(crate) fn submit(
         &mut self,
         source: Source,
         image: &Image,
-        order: &Order,
+        task: &EncodeTask,
         mut compressor: Option<Compressor>,
-    ) -> Ticket {
+    ) -> TaskId {
         self.issued += 1;
-        let (ticket, pixels) = (Ticket(self.issued), order.pixels());
-        let parts = split_evenly(order, (pixels / PIECE_PIXELS).clamp(1, self.threads));
-        let is_large = pixels >= LARGE_ORDER_PIXELS;
-        let overtakes = !is_large && self.unfinished.values().any(|order| order.is_large);
+        let (task_id, pixels) = (TaskId(self.issued), task.pixels());
+        let parts = split_evenly(task, (pixels / PIECE_PIXELS).clamp(1, self.threads));
+        let is_large = pixels >= LARGE_TASK_PIXELS;
+        let overtakes = !is_large && self.unfinished.values().any(|task| task.is_large);
         let shares = parts.iter().map(|_| None).collect();
         self.unfinished.insert(
-            ticket,
+            task_id,
             Unfinished {
                 source,
                 is_large,
@@ -125,12 +125,12 @@ impl Pool {
         );
         for (position, pieces) in parts.into_iter().enumerate() {
             let job = Job {
-                ticket,
+                task_id,
                 position,
                 image: image.clone(),
-                settings: order.settings,
+                settings: task.settings,
                 pieces,
-                opens_stream: order.opens_stream && position == 0,
+                opens_stream: task.opens_stream && position == 0,
                 compressor: compressor.take(),
             };
             let left_over = if pixels > INLINE_PIXELS {
@@ -143,7 +143,7 @@ impl Pool {
                 let _ = self.finished.0.send(job.run(&mut self.scratch));
             }
         }
-        ticket
+        task_id
     }
 
     /// Gives the job back if no thread can take it.
@@ -184,14 +184,14 @@ impl Pool {
         Ok(sender)
     }
 
-    /// The next order that is complete, as its shares in sequence.
-    pub(crate) fn collect(&mut self) -> Option<(Ticket, Vec<Encoded>)> {
-        while let Ok((ticket, position, encoded)) = self.finished.1.try_recv() {
-            let shares = &mut self.unfinished.get_mut(&ticket)?.shares;
+    /// The next task that is complete, as its shares in sequence.
+    pub(crate) fn collect(&mut self) -> Option<(TaskId, Vec<Encoded>)> {
+        while let Ok((task_id, position, encoded)) = self.finished.1.try_recv() {
+            let shares = &mut self.unfinished.get_mut(&task_id)?.shares;
             *shares.get_mut(position)? = Some(encoded);
             if shares.iter().all(Option::is_some) {
-                let shares = self.unfinished.remove(&ticket)?.shares;
-                return Some((ticket, shares.into_iter().flatten().collect()));
+                let shares = self.unfinished.remove(&task_id)?.shares;
+                return Some((task_id, shares.into_iter().flatten().collect()));
             }
         }
         None
@@ -199,10 +199,10 @@ impl Pool {
 }
 
 /// At most `ways` sequences of pieces with about the same number of pixels; at least one.
-fn split_evenly(order: &Order, ways: usize) -> Vec<Vec<Piece>> {
-    let quota = order.pixels().div_ceil(ways);
+fn split_evenly(task: &EncodeTask, ways: usize) -> Vec<Vec<Piece>> {
+    let quota = task.pixels().div_ceil(ways);
     let (mut shares, mut share, mut taken) = (Vec::new(), Vec::new(), 0);
-    for &piece in &order.pieces {
+    for &piece in &task.pieces {
         if !share.is_empty() && taken + piece.area.pixels() / 2 > quota * (shares.len() + 1) {
             shares.push(std::mem::take(&mut share));
         }
@@ -225,34 +225,34 @@ mod tests {
         cursor_drawn_in: true,
     };
 
-    fn submit(pool: &mut Pool, side: u16) -> Ticket {
-        let mut order = Order::raw();
-        order.add(Area::sized(side, side), None);
-        pool.submit(SOURCE, &Image::default(), &order, None)
+    fn submit(pool: &mut Pool, side: u16) -> TaskId {
+        let mut task = EncodeTask::raw();
+        task.add(Area::sized(side, side), None);
+        pool.submit(SOURCE, &Image::default(), &task, None)
     }
 
     #[test]
-    fn a_small_order_is_encoded_while_a_large_one_holds_every_thread() {
+    fn a_small_task_is_encoded_while_a_large_one_holds_every_thread() {
         let mut pool = Pool::new(Waker::new().unwrap());
-        // Nothing takes jobs from this queue, so the large order never ends.
+        // Nothing takes jobs from this queue, so the large task never ends.
         let (jobs, _stuck) = channel();
         pool.jobs = Some(jobs);
         submit(&mut pool, 1024);
         let small = submit(&mut pool, 200);
-        let collected = vhost_kms_harness::wait_for("the small order", || {
+        let collected = vhost_kms_harness::wait_for("the small task", || {
             pool.collect().ok_or_else(String::new)
         });
         assert_eq!(collected.0, small);
-        assert!(pool.has_large_order_of(SOURCE));
+        assert!(pool.has_large_task_of(SOURCE));
     }
 
     #[test]
-    fn small_orders_keep_no_source_busy_but_are_limited() {
+    fn small_tasks_keep_no_source_busy_but_are_limited() {
         let mut pool = Pool::new(Waker::new().unwrap());
-        for _ in 0..MAX_UNFINISHED_ORDERS {
+        for _ in 0..MAX_UNFINISHED_TASKS {
             assert!(!pool.is_full());
             submit(&mut pool, 8);
         }
-        assert!(pool.is_full() && !pool.has_large_order_of(SOURCE));
+        assert!(pool.is_full() && !pool.has_large_task_of(SOURCE));
     }
 }

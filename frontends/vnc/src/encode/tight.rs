@@ -5,9 +5,10 @@
 //! Once a zlib stream that noVNC (1.3 to 1.7) has used is reset, noVNC keeps no history between that
 //! stream's rectangles. So stream 0 is never reset, and stream 1 is reset for every rectangle.
 
+use vhost_kms_console::pictures::Area;
+
 use super::palette::count_runs;
-use super::{Encoder, Method, jpeg, length_field, zlib};
-use crate::picture::Area;
+use super::{Encoder, PixelEncoding, jpeg, length_field, zlib};
 use crate::rfb::encoding;
 
 /// Tight's limit for the width of a rectangle.
@@ -161,7 +162,7 @@ impl Encoder<'_> {
         }
         self.begin_rectangle(area, encoding::TIGHT);
         self.out.bytes.push(JPEG);
-        let length = length_field(Method::Tight, self.scratch.bytes.len());
+        let length = length_field(PixelEncoding::Tight, self.scratch.bytes.len());
         self.out.bytes.extend(length);
         self.out.bytes.extend_from_slice(&self.scratch.bytes);
         self.out.lossy.push(area);

@@ -1,8 +1,9 @@
 //! ZRLE: 64x64 tiles as palettes and runs, in one zlib stream.
 
+use vhost_kms_console::pictures::Area;
+
 use super::Encoder;
 use super::palette::{count_runs, for_each_run, gather};
-use crate::picture::Area;
 use crate::rfb::{Packing, encoding};
 
 const TILE: usize = 64;

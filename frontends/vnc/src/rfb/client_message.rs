@@ -1,8 +1,9 @@
 //! Messages from a client, parsed once at the edge.
 
-use super::{Abilities, Layout, PixelFormat, ProtocolError, Screen};
+use vhost_kms_console::pictures::Area;
+
+use super::{Capabilities, Layout, PixelFormat, ProtocolError, Screen};
 use crate::limits::MAX_ENCODINGS;
-use crate::picture::Area;
 
 const SET_PIXEL_FORMAT: u8 = 0;
 const FIX_COLOUR_MAP_ENTRIES: u8 = 1;
@@ -55,7 +56,7 @@ pub(crate) struct KeyEvent {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum ClientMessage {
     SetPixelFormat(PixelFormat),
-    SetEncodings(Abilities),
+    SetEncodings(Capabilities),
     UpdateRequest {
         incremental: bool,
         area: Area,
@@ -167,14 +168,14 @@ impl Reader<'_> {
         })
     }
 
-    fn encodings(&mut self) -> Result<Abilities, ParseError> {
+    fn encodings(&mut self) -> Result<Capabilities, ParseError> {
         let count = usize::from(self.u16()?);
         if count > MAX_ENCODINGS {
             Err(ProtocolError::TooManyEncodings(count))?;
         }
         let entries = self.slice(4 * count)?.as_chunks().0;
         let list: Vec<i32> = entries.iter().copied().map(i32::from_be_bytes).collect();
-        Ok(Abilities::from_list(&list))
+        Ok(Capabilities::from_list(&list))
     }
 
     fn fence(&mut self) -> Result<Fence, ParseError> {

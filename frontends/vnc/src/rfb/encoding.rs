@@ -1,6 +1,6 @@
 //! Encoding numbers, and what a client's list of them asks for.
 
-use crate::encode::{Method, jpeg};
+use crate::encode::{PixelEncoding, jpeg};
 
 pub(crate) const RAW: i32 = 0;
 pub(crate) const COPY_RECT: i32 = 1;
@@ -36,8 +36,8 @@ pub(crate) enum CursorEncoding {
 
 /// What a client declared with SetEncodings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Abilities {
-    pub method: Method,
+pub(crate) struct Capabilities {
+    pub method: PixelEncoding,
     pub quality: Option<jpeg::Quality>,
     pub zlib_level: u8,
     pub cursor: Option<CursorEncoding>,
@@ -50,7 +50,7 @@ pub(crate) struct Abilities {
     pub continuous_updates: bool,
 }
 
-impl Abilities {
+impl Capabilities {
     /// Reads a SetEncodings list. Of several encodings or levels, the client prefers the first.
     pub(crate) fn from_list(list: &[i32]) -> Self {
         let level = |lowest: i32, highest: i32| {
@@ -82,12 +82,12 @@ impl Abilities {
     }
 }
 
-fn method(entry: i32) -> Option<Method> {
+fn method(entry: i32) -> Option<PixelEncoding> {
     match entry {
-        RAW => Some(Method::Raw),
-        HEXTILE => Some(Method::Hextile),
-        ZRLE => Some(Method::Zrle),
-        TIGHT => Some(Method::Tight),
+        RAW => Some(PixelEncoding::Raw),
+        HEXTILE => Some(PixelEncoding::Hextile),
+        ZRLE => Some(PixelEncoding::Zrle),
+        TIGHT => Some(PixelEncoding::Tight),
         _ => None,
     }
 }

@@ -1,32 +1,21 @@
 //! The RFB wire format, with no sockets and no policy.
 
-#![cfg_attr(
-    not(test),
-    deny(
-        clippy::unwrap_used,
-        clippy::expect_used,
-        clippy::indexing_slicing,
-        clippy::panic,
-        clippy::unreachable,
-        clippy::string_slice
-    )
-)]
-
 mod client_message;
 pub(crate) mod encoding;
 mod pixel_format;
 mod server_message;
 
 pub(crate) use client_message::{ClientMessage, Fence, KeyEvent};
-pub(crate) use encoding::{Abilities, CursorEncoding};
+pub(crate) use encoding::{Capabilities, CursorEncoding};
 pub(crate) use pixel_format::{Packing, PixelFormat};
 pub(crate) use server_message::{
     END_OF_CONTINUOUS_UPDATES, ResizeStatus, UpdateHead, colour_map, fence, server_init,
     write_rectangle_header,
 };
 
+use vhost_kms_console::pictures::Area;
+
 use crate::limits::MAX_ENCODINGS;
-use crate::picture::Area;
 
 /// One monitor's place in a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,8 @@
 //! The pixel formats that clients may choose, and conversion into them.
 
+use vhost_kms_console::pictures::{Area, BLACK, ImagePart};
+
 use super::ProtocolError;
-use crate::picture::{Area, BLACK, Picture};
 
 /// Where one colour sits in a pixel value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -226,7 +227,7 @@ impl Packing {
     }
 
     /// Appends an area of a picture, row by row.
-    pub(crate) fn write_area(&self, picture: &Picture, area: Area, out: &mut Vec<u8>) {
+    pub(crate) fn write_area(&self, picture: &ImagePart, area: Area, out: &mut Vec<u8>) {
         out.reserve(area.pixels() * self.bytes + 4);
         for y in area.rows() {
             let row = picture.clipped_row(y, area.columns());

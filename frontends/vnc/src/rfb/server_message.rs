@@ -1,8 +1,10 @@
 //! Messages to a client.
 
+use vhost_kms_console::pictures::{Area, Move};
+
 use super::{CursorEncoding, Fence, Layout, PixelFormat, encoding};
 use crate::Leds;
-use crate::picture::{Area, CursorShape, Move};
+use crate::shared_watch::CursorShape;
 
 const FRAMEBUFFER_UPDATE: u8 = 0;
 const SET_COLOUR_MAP: u8 = 1;

@@ -14,10 +14,10 @@ use kms_engine::Target;
 use vhost_kms_console::pictures::{Area, Move};
 
 use crate::Leds;
-use crate::encode::{Compressor, Method, Ticket};
+use crate::encode::{Compressor, PixelEncoding, TaskId};
 use crate::net::Link;
 use crate::rfb::{
-    self, Abilities, ClientMessage, Fence, Layout, PixelFormat, ProtocolError, ResizeStatus,
+    self, Capabilities, ClientMessage, Fence, Layout, PixelFormat, ProtocolError, ResizeStatus,
     UpdateHead,
 };
 use crate::screens;
@@ -29,7 +29,7 @@ use pending_damage::PendingDamage;
 
 /// An update that the encoders are working on.
 struct UpdateInFlight {
-    ticket: Ticket,
+    task_id: TaskId,
     moves: Vec<Move>,
     /// The request that it answers, to be put back if it is abandoned.
     request: Option<Area>,
@@ -48,7 +48,7 @@ pub(crate) struct Session {
     input: ClientInput,
     target: Target,
     format: PixelFormat,
-    abilities: Abilities,
+    capabilities: Capabilities,
     announced: Announced,
     /// The frame that ServerInit gave.
     first_frame: Area,
@@ -63,7 +63,7 @@ pub(crate) struct Session {
     in_flight: Option<UpdateInFlight>,
     compressor: Option<Compressor>,
     /// The encodings whose zlib stream has had its header.
-    open_streams: Vec<Method>,
+    open_streams: Vec<PixelEncoding>,
     /// The echo of a SyncNext fence, which goes out with the message after it.
     deferred_echo: Option<Fence>,
     /// What is still to come of an ignored message.
@@ -85,7 +85,7 @@ impl Session {
             input: ClientInput::new(console.input().source()),
             target,
             format: PixelFormat::NATIVE,
-            abilities: Abilities::from_list(&[]),
+            capabilities: Capabilities::from_list(&[]),
             first_frame: layout.frame,
             announced: Announced {
                 layout,
@@ -110,16 +110,16 @@ impl Session {
     pub(crate) fn source(&self) -> Option<Source> {
         self.damage.as_ref().map(|_| Source {
             target: self.target,
-            cursor_drawn_in: self.abilities.cursor.is_none(),
+            cursor_drawn_in: self.capabilities.cursor.is_none(),
         })
     }
 
     pub(crate) fn can_copy(&self) -> bool {
-        self.abilities.copy_rect
+        self.capabilities.copy_rect
     }
 
     pub(crate) fn encoding_name(&self) -> &'static str {
-        self.abilities.method.name()
+        self.capabilities.method.name()
     }
 
     pub(crate) fn waits_for_guest(&self) -> bool {
@@ -170,14 +170,16 @@ impl Session {
     ) {
         match message {
             ClientMessage::SetPixelFormat(format) => self.set_format(format, link),
-            ClientMessage::SetEncodings(abilities) => self.set_abilities(abilities, link, now),
+            ClientMessage::SetEncodings(capabilities) => {
+                self.set_capabilities(capabilities, link, now)
+            }
             ClientMessage::UpdateRequest { incremental, area } => self.request(area, incremental),
             ClientMessage::ContinuousUpdates(area) => self.set_continuous(area, link),
             ClientMessage::Fence(fence) => self.fence(fence, link, now),
             ClientMessage::SetDesktopSize(layout) => self.resize(&layout, link, services),
             ClientMessage::Ignored { payload } => self.bytes_to_skip = payload,
             ClientMessage::Key(_) | ClientMessage::Pointer { .. } if services.access.view_only => {}
-            ClientMessage::Key(event) => self.input.key(event, self.abilities.leds),
+            ClientMessage::Key(event) => self.input.key(event, self.capabilities.leds),
             ClientMessage::Pointer { buttons, x, y } => {
                 self.input.pointer(self.target, x, y, buttons)
             }
@@ -195,8 +197,8 @@ impl Session {
         }
     }
 
-    fn set_abilities(&mut self, new: Abilities, link: &mut Link, now: Instant) {
-        let old = std::mem::replace(&mut self.abilities, new);
+    fn set_capabilities(&mut self, new: Capabilities, link: &mut Link, now: Instant) {
+        let old = std::mem::replace(&mut self.capabilities, new);
         let invalidates_frame =
             old.copy_rect && !new.copy_rect || old.cursor.is_some() != new.cursor.is_some();
         if invalidates_frame || old != new && self.in_flight.is_some() {
@@ -246,7 +248,7 @@ impl Session {
         if !incremental {
             damage.add(area);
             self.owes_answer = true;
-            self.owes_layout = self.abilities.screen_layout;
+            self.owes_layout = self.capabilities.screen_layout;
         } else if self.continuous.is_some() {
             return;
         }
@@ -299,7 +301,7 @@ impl Session {
                 Ok(()) => ResizeStatus::Forwarded,
             }
         };
-        if self.abilities.screen_layout {
+        if self.capabilities.screen_layout {
             let mut answer = UpdateHead::new();
             answer.screen_layout(&self.announced.layout, Some(status));
             link.send(answer.finish(0));

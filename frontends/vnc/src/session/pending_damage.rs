@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use vhost_kms_console::pictures::{Area, CELL, Change, Damage, Move, merge};
 
-use crate::encode::{Order, jpeg};
+use crate::encode::{EncodeTask, jpeg};
 use crate::limits::MAX_UPDATE_PIXELS;
 
 /// Counting cells bounds an update's rectangles too, of which RFB can announce only 65,535.
@@ -97,12 +97,12 @@ impl PendingDamage {
         self.rest_ends
     }
 
-    /// Adds what is owed within `wanted` to `order`, and gives the moves that must precede it.
+    /// Adds what is owed within `wanted` to `task`, and gives the moves that must precede it.
     pub(super) fn take(
         &mut self,
         wanted: Area,
         quality: Option<jpeg::Quality>,
-        order: &mut Order,
+        task: &mut EncodeTask,
         now: Instant,
     ) -> Vec<Move> {
         // Copies and lossless refreshes are kept track of only for the frame as a whole.
@@ -116,17 +116,22 @@ impl PendingDamage {
         if !self.settled.contains(wanted) {
             self.settled = self.affordable_part(wanted);
             let areas = merge(self.damage.boxes_in(self.settled));
-            self.place_order(&areas, quality.filter(|_| wants_all), order);
+            self.add_to_task(&areas, quality.filter(|_| wants_all), task);
             self.damage.remove(&[self.settled]);
         }
         if self.rest_ends.is_some_and(|end| end <= now) {
-            self.refresh(wanted, order, now);
+            self.refresh(wanted, task, now);
         }
         std::mem::take(&mut self.moves)
     }
 
-    fn place_order(&mut self, areas: &[Area], quality: Option<jpeg::Quality>, order: &mut Order) {
-        areas.iter().for_each(|&area| order.add(area, quality));
+    fn add_to_task(
+        &mut self,
+        areas: &[Area],
+        quality: Option<jpeg::Quality>,
+        task: &mut EncodeTask,
+    ) {
+        areas.iter().for_each(|&area| task.add(area, quality));
         self.lossy.remove(areas);
     }
 
@@ -139,14 +144,14 @@ impl PendingDamage {
         Area::spanning(wanted.columns(), wanted.rows().start..bottom)
     }
 
-    fn refresh(&mut self, wanted: Area, order: &mut Order, now: Instant) {
-        let cells_left = MAX_UPDATE_CELLS.saturating_sub(order.pixels() / (CELL * CELL));
+    fn refresh(&mut self, wanted: Area, task: &mut EncodeTask, now: Instant) {
+        let cells_left = MAX_UPDATE_CELLS.saturating_sub(task.pixels() / (CELL * CELL));
         let rested = self
             .lossy
             .boxes_in(wanted)
             .filter(|&area| self.recently_changed.box_at(area).is_empty());
         let areas = merge(rested.take(cells_left));
-        self.place_order(&areas, None, order);
+        self.add_to_task(&areas, None, task);
         self.recently_changed.clear();
         let remains = self.lossy.boxes_in(wanted).next().is_some();
         self.rest_ends = remains.then(|| now + REST);
@@ -166,9 +171,9 @@ mod tests {
     /// The areas of each update that requests for `wanted` bring, until one brings nothing.
     fn updates(damage: &mut PendingDamage, wanted: Area) -> Vec<Vec<Area>> {
         let update = || {
-            let mut order = Order::raw();
-            damage.take(wanted, None, &mut order, Instant::now());
-            let areas: Vec<Area> = order.pieces.iter().map(|piece| piece.area).collect();
+            let mut task = EncodeTask::raw();
+            damage.take(wanted, None, &mut task, Instant::now());
+            let areas: Vec<Area> = task.pieces.iter().map(|piece| piece.area).collect();
             (!areas.is_empty()).then_some(areas)
         };
         let updates: Vec<_> = std::iter::from_fn(update).take(100).collect();

@@ -7,18 +7,18 @@ use vhost_kms_console::pictures::{Area, Change, Image, Move};
 
 use super::{PendingDamage, Session, UpdateInFlight};
 use crate::Leds;
-use crate::encode::{Compressor, Method, Order, Settings, Ticket, jpeg};
+use crate::encode::{Compressor, EncodeTask, PixelEncoding, Settings, TaskId, jpeg};
 use crate::net::{Chunk, Link};
-use crate::rfb::{Abilities, UpdateHead};
+use crate::rfb::{Capabilities, UpdateHead};
 use crate::shared_watch::SharedWatch;
 
 /// An update that is ready for the encoders.
 pub(crate) struct Plan {
-    pub order: Order,
+    pub task: EncodeTask,
     moves: Vec<Move>,
 }
 
-/// The encoded rectangles of an update, for all the clients that ordered them.
+/// The encoded rectangles of an update, for all the clients that share the task.
 #[derive(Default)]
 pub(crate) struct Body {
     pub chunks: Vec<Chunk>,
@@ -59,7 +59,7 @@ impl Session {
     }
 
     pub(crate) fn follow(&mut self, change: &Change) {
-        let (frame, may_copy) = (self.announced.layout.frame, self.abilities.copy_rect);
+        let (frame, may_copy) = (self.announced.layout.frame, self.capabilities.copy_rect);
         let damage = self.damage();
         if change.resized {
             damage.add(frame);
@@ -79,41 +79,42 @@ impl Session {
     ) -> Option<Plan> {
         self.announce_layout(watch, link);
         let wanted = self.wanted()?;
-        let Abilities {
+        let Capabilities {
             method,
             quality,
             zlib_level,
             ..
-        } = self.abilities;
+        } = self.capabilities;
         let format = self.format;
-        let lossy = method == Method::Tight && format.suits_jpeg() && jpeg::is_available();
-        let mut order = Order {
+        let lossy = method == PixelEncoding::Tight && format.suits_jpeg() && jpeg::is_available();
+        let mut task = EncodeTask {
             settings: Settings {
                 method,
                 format,
                 zlib_level,
             },
             pieces: Vec::new(),
-            opens_stream: matches!(method, Method::Zrle | Method::Tight)
+            opens_stream: matches!(method, PixelEncoding::Zrle | PixelEncoding::Tight)
                 && !self.open_streams.contains(&method),
         };
         let moves = self
             .damage()
-            .take(wanted, quality.filter(|_| lossy), &mut order, now);
-        order.cut_at_edges(image);
-        let has_pixels = !order.pieces.is_empty() || !moves.is_empty();
+            .take(wanted, quality.filter(|_| lossy), &mut task, now);
+        task.cut_at_edges(image);
+        let has_pixels = !task.pieces.is_empty() || !moves.is_empty();
         let has_pseudo_rectangles =
             self.owes_cursor(watch) || self.owes_leds(leds) || self.owes_scancodes();
-        (has_pixels || has_pseudo_rectangles || self.owes_answer).then_some(Plan { order, moves })
+        (has_pixels || has_pseudo_rectangles || self.owes_answer).then_some(Plan { task, moves })
     }
 
     /// A new size or layout goes in an update of its own, as the protocol demands. A client that
     /// cannot resize keeps its frame, and sees the picture's top left on black.
     fn announce_layout(&mut self, watch: &SharedWatch, link: &mut Link) {
         let layout = watch.layout();
-        let resized = self.abilities.can_resize() && layout.frame != self.announced.layout.frame;
+        let resized = self.capabilities.can_resize() && layout.frame != self.announced.layout.frame;
         let mut head = UpdateHead::new();
-        if self.abilities.screen_layout && (self.owes_layout || *layout != self.announced.layout) {
+        if self.capabilities.screen_layout && (self.owes_layout || *layout != self.announced.layout)
+        {
             head.screen_layout(layout, None);
         } else if resized {
             head.desktop_size(layout.frame);
@@ -140,15 +141,15 @@ impl Session {
 
     fn owes_cursor(&self, watch: &SharedWatch) -> bool {
         let known = |shape: &Arc<_>| Arc::ptr_eq(shape, watch.cursor());
-        self.abilities.cursor.is_some() && !self.announced.cursor.as_ref().is_some_and(known)
+        self.capabilities.cursor.is_some() && !self.announced.cursor.as_ref().is_some_and(known)
     }
 
     fn owes_leds(&self, leds: Leds) -> bool {
-        self.abilities.leds && self.announced.leds != Some(leds)
+        self.capabilities.leds && self.announced.leds != Some(leds)
     }
 
     fn owes_scancodes(&self) -> bool {
-        self.abilities.scancodes && !self.announced.scancodes
+        self.capabilities.scancodes && !self.announced.scancodes
     }
 
     /// Gives up the compressor, whose history is of no use once another has written to the stream.
@@ -156,19 +157,19 @@ impl Session {
         self.compressor.take()
     }
 
-    pub(crate) fn await_body(&mut self, ticket: Ticket, plan: Plan) {
+    pub(crate) fn await_body(&mut self, task_id: TaskId, plan: Plan) {
         self.owes_answer = false;
         self.in_flight = Some(UpdateInFlight {
-            ticket,
+            task_id,
             moves: plan.moves,
             request: self.request.take(),
         });
     }
 
-    pub(crate) fn awaits(&self, ticket: Ticket) -> bool {
+    pub(crate) fn awaits(&self, task_id: TaskId) -> bool {
         self.in_flight
             .as_ref()
-            .is_some_and(|in_flight| in_flight.ticket == ticket)
+            .is_some_and(|in_flight| in_flight.task_id == task_id)
     }
 
     pub(crate) fn deliver(
@@ -196,12 +197,12 @@ impl Session {
         }
         self.compressor = body.compressor.take();
         if body.opens_stream {
-            self.open_streams.push(self.abilities.method);
+            self.open_streams.push(self.capabilities.method);
         }
         for &area in &body.lossy {
             self.damage().sent_as_jpeg(area, now);
         }
-        if self.continuous.is_some() && self.abilities.fence {
+        if self.continuous.is_some() && self.capabilities.fence {
             self.send_fence(bytes, link, now);
         }
     }
@@ -217,7 +218,7 @@ impl Session {
             head.leds(leds);
             self.announced.leds = Some(leds);
         }
-        if let Some(encoding) = self.abilities.cursor.filter(|_| self.owes_cursor(watch)) {
+        if let Some(encoding) = self.capabilities.cursor.filter(|_| self.owes_cursor(watch)) {
             head.cursor(watch.cursor(), encoding, self.format);
             self.announced.cursor = Some(watch.cursor().clone());
         }
