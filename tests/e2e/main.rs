@@ -5,6 +5,7 @@ mod browser;
 mod cloud_hypervisor;
 mod command_line;
 mod configuration;
+mod console;
 mod control_api;
 mod demo;
 mod dmabuf;

@@ -11,6 +11,7 @@
 //! Picture::test_card(1366, 768).await_from("card", 0, || daemon.screenshot(&[]));
 //! ```
 
+mod bare_viewer;
 mod certificate;
 mod cpu_time;
 mod daemon;
@@ -27,6 +28,7 @@ mod viewer;
 pub mod vmm;
 mod wait;
 
+pub use bare_viewer::BareViewer;
 pub use certificate::Certificate;
 pub use cpu_time::thread_cpu_time;
 pub use daemon::Daemon;
