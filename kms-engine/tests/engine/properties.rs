@@ -187,3 +187,22 @@ fn the_screen_ends_up_showing_the_software_state_whatever_overtook_what() {
         }
     }
 }
+
+#[test]
+fn fourcc_codes_are_those_of_the_kernels_header() {
+    let header = std::fs::read_to_string("/usr/include/libdrm/drm_fourcc.h");
+    let header = header.expect("this test needs libdrm-dev");
+    for format in Format::ALL {
+        let name = format!("DRM_FORMAT_{format}");
+        let mut lines = header.lines();
+        let line = lines.find(|line| line.split_whitespace().take(2).eq(["#define", &name]));
+        let code: String = line
+            .expect(&name)
+            .split('\'')
+            .skip(1)
+            .step_by(2)
+            .take(4)
+            .collect();
+        assert_eq!(code.as_bytes(), format.fourcc().to_le_bytes(), "{name}");
+    }
+}
