@@ -1,5 +1,7 @@
 //! Property blobs, and the Linux structures inside them. All are little-endian.
 
+use zerocopy::little_endian::{I32, U16};
+
 use crate::scene::Lut;
 use crate::{BlobId, Mode, Property, Rect};
 
@@ -50,7 +52,8 @@ pub(crate) fn lut(bytes: &[u8]) -> Lut {
     let (entries, _) = bytes.as_chunks::<LUT_ENTRY_SIZE>();
     entries
         .iter()
-        .map(|e| [0, 2, 4].map(|at| u16::from_le_bytes([e[at], e[at + 1]])))
+        .map(|&entry| zerocopy::transmute!(entry))
+        .map(|[red, green, blue, _]: [U16; 4]| [red, green, blue].map(U16::get))
         .collect()
 }
 
@@ -67,8 +70,9 @@ pub(crate) fn ctm(bytes: &[u8]) -> [i64; 9] {
 /// Reads an array of `drm_mode_rect`. One whose edges cross comes out empty.
 pub(crate) fn rects(bytes: &[u8]) -> Vec<Rect> {
     let rect = |bytes: &[u8; RECT_SIZE]| {
-        let edge = |index: usize| i64::from(i32::from_le_bytes(bytes.as_chunks().0[index]));
-        Rect::from_edges(edge(0), edge(1), edge(2), edge(3))
+        let edges: [I32; 4] = zerocopy::transmute!(*bytes);
+        let [left, top, right, bottom] = edges.map(|edge| edge.get().into());
+        Rect::from_edges(left, top, right, bottom)
     };
     bytes.as_chunks().0.iter().map(rect).collect()
 }

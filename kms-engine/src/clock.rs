@@ -44,6 +44,7 @@ impl Clock {
 
     /// Makes [`sleep`](Self::sleep) return at `deadline`, or never. An absolute deadline keeps
     /// the lateness of one wake-up out of the next.
+    #[expect(clippy::expect_used, reason = "our own timerfd takes any time")]
     pub(crate) fn wake_at(&self, deadline: Option<Duration>) {
         let Clock::Monotonic(timer) = self else {
             return;

@@ -91,6 +91,10 @@ impl Format {
         Format::Argb16161616,
     ];
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "one macro makes the enum and the table"
+    )]
     fn info(self) -> &'static Info {
         &TABLE[self as usize]
     }

@@ -78,6 +78,10 @@ impl Hardware {
     }
 
     /// Gives each CRTC a primary plane, and a cursor plane while they last, that no other has.
+    #[expect(
+        clippy::expect_used,
+        reason = "a profile has a primary plane for each CRTC"
+    )]
     fn add_crtcs(&mut self, crtcs: &[CrtcId]) {
         for &crtc in crtcs {
             let taken = |id| {
@@ -107,6 +111,10 @@ impl Hardware {
         }
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Profile::from_toml` checked the indices"
+    )]
     fn add_fixed_connectors(&mut self, profile: &Profile, crtcs: &[CrtcId], ids: &mut IdSource) {
         let named: Vec<_> = profile
             .encoders
@@ -254,9 +262,41 @@ impl Hardware {
     }
 }
 
+#[expect(
+    clippy::indexing_slicing,
+    reason = "`Profile::from_toml` checked the indices"
+)]
 fn select(crtcs: &[CrtcId], set: Option<&CrtcSet>) -> Vec<CrtcId> {
     set.map_or_else(
         || crtcs.to_vec(),
         |set| set.iter().map(|&index| crtcs[index]).collect(),
     )
+}
+
+/// Look-ups for the ids that are in a state or in this hardware. An id from a request goes through
+/// [`properties`](Self::properties) first, which refuses an unknown one.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "objects are never removed, and the check refuses unknown ids"
+)]
+impl Hardware {
+    pub(crate) fn crtc(&self, id: CrtcId) -> &Crtc {
+        &self.crtcs[&id]
+    }
+
+    pub(crate) fn plane(&self, id: PlaneId) -> &Plane {
+        &self.planes[&id]
+    }
+
+    pub(crate) fn encoder(&self, id: EncoderId) -> &Encoder {
+        &self.encoders[&id]
+    }
+
+    pub(crate) fn connector(&self, id: ConnectorId) -> &Connector {
+        &self.connectors[&id]
+    }
+
+    pub(crate) fn hub(&self, index: usize) -> &Hub {
+        &self.hubs[index]
+    }
 }

@@ -49,11 +49,11 @@ impl AviInfoframe {
                 .then(|| name(Property::ContentType)),
             pixel_repeat: (mode.flags & Mode::DOUBLECLOCK != 0).into(),
             hdr_eotf: connector.blob(Property::HdrOutputMetadata).map(|metadata| {
-                match metadata[EOTF_OFFSET] {
-                    0 => "SDR",
-                    1 => "traditional HDR",
-                    2 => "SMPTE ST 2084",
-                    3 => "HLG",
+                match metadata.get(EOTF_OFFSET) {
+                    Some(0) => "SDR",
+                    Some(1) => "traditional HDR",
+                    Some(2) => "SMPTE ST 2084",
+                    Some(3) => "HLG",
                     _ => "reserved",
                 }
             }),

@@ -99,7 +99,7 @@ impl Controller {
         let (width, height) = connector.map_or(FALLBACK_SIZE, Connector::preferred_size);
         let signal = self.scanout.signals.get(&id);
         let lit = signal
-            .and_then(|&crtc| Some((crtc, self.scanout.pipes[&crtc].latched.settings.screen()?)));
+            .and_then(|&crtc| Some((crtc, self.scanout.pipe(crtc).latched.settings.screen()?)));
         let (state, rect) = match (connected, lit) {
             (true, Some((crtc, rect))) => (ScreenState::Lit(crtc), rect),
             (true, None) => (ScreenState::Off, Rect::sized(width, height)),
@@ -130,7 +130,7 @@ impl Controller {
         }
         let places = arrange(screens.iter().map(|screen| MonitorGeometry {
             size: (screen.rect.width, screen.rect.height),
-            position: self.hardware.connectors[&screen.connector].position(),
+            position: self.hardware.connector(screen.connector).position(),
         }));
         screens
             .into_iter()

@@ -108,6 +108,10 @@ impl Segments {
     }
 
     #[cold]
+    #[expect(
+        clippy::expect_used,
+        reason = "`Framebuffer::new` checked that every row lies in the memory"
+    )]
     fn search(&self, offset: usize) -> &Segment {
         let found = self.runs.partition_point(|run| run.end <= offset);
         self.runs.get(found).expect("the offset lies in the memory")

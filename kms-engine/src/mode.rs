@@ -143,15 +143,14 @@ impl Mode {
             self.name().as_bytes(),
         ]
         .concat();
-        let mut blob = [0; Self::BLOB_SIZE];
-        blob[..fields.len()].copy_from_slice(&fields);
-        blob
+        std::array::from_fn(|at| fields.get(at).copied().unwrap_or(0))
     }
 
     /// Reads a `MODE_ID` blob; `None` if its size is wrong.
     pub fn from_blob(blob: &[u8]) -> Option<Mode> {
         let blob: &[u8; Self::BLOB_SIZE] = blob.try_into().ok()?;
-        let half = |at: usize| u16::from_le_bytes([blob[at], blob[at + 1]]);
+        let (halves, _) = blob.as_chunks();
+        let half = |at: usize| halves.get(at / 2).copied().map_or(0, u16::from_le_bytes);
         let word = |at: usize| u32::from(half(at)) | u32::from(half(at + 2)) << 16;
         Some(Mode {
             clock_khz: word(0),

@@ -22,7 +22,7 @@ impl Controller {
             let panel = connector
                 .encoders
                 .iter()
-                .find_map(|encoder| self.hardware.encoders[encoder].chain.panel);
+                .find_map(|encoder| self.hardware.encoders.get(encoder)?.chain.panel);
             connector.monitor = panel.map(|mode| {
                 let spec = EdidSpec::new(ModeSpec::of(mode));
                 Monitor::new(Edid::generate(&spec.for_connector(index)))
@@ -64,12 +64,14 @@ impl Controller {
     }
 
     fn probe(&mut self, id: ConnectorId) {
-        let connector = &self.hardware.connectors[&id];
+        let connector = self.hardware.connector(id);
         let modes = usable_modes(&self.hardware, connector);
         let vrr_capable = self.hardware.caps.vrr && connector.vrr_range().is_some();
         let edid = connector.edid().map(|edid| edid.bytes().to_vec());
         let path = connector.hub.map(|hub| {
-            let port = self.hardware.hubs[hub]
+            let port = self
+                .hardware
+                .hub(hub)
                 .ports
                 .iter()
                 .take_while(|&&port| port != id)
@@ -160,12 +162,12 @@ fn usable_modes(hardware: &Hardware, connector: &Connector) -> Vec<Mode> {
     }
     let link = connector
         .hub
-        .map_or(u64::MAX, |hub| hardware.hubs[hub].link_kbit_s);
+        .map_or(u64::MAX, |hub| hardware.hub(hub).link_kbit_s);
     let passes = |mode: &Mode| {
         let mut chains = connector
             .encoders
             .iter()
-            .map(|encoder| &hardware.encoders[encoder].chain);
+            .map(|encoder| &hardware.encoder(*encoder).chain);
         mode.validate().is_ok()
             && hardware.caps.mode_valid(mode).is_ok()
             && link_rate(mode, LEAST_BPC) <= link

@@ -131,6 +131,7 @@ impl Request {
 
     /// Turns off a connector outside the request whose encoder is needed, as Linux's legacy
     /// `SETCRTC` does, where an atomic request would be refused.
+    #[deprecated = "turn the other connector off in the same request"]
     pub fn steal_encoders(&mut self) -> &mut Self {
         self.steal_encoders = true;
         self

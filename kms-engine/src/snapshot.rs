@@ -233,9 +233,9 @@ impl Controller {
 
     fn crtc_info(&self, id: CrtcId) -> CrtcInfo {
         let (crtc, state, pipe) = (
-            &self.hardware.crtcs[&id],
-            &self.state.crtcs[&id],
-            &self.scanout.pipes[&id],
+            self.hardware.crtc(id),
+            self.state.crtc(id),
+            self.scanout.pipe(id),
         );
         CrtcInfo {
             id,
@@ -252,7 +252,7 @@ impl Controller {
     }
 
     fn plane_info(&self, id: PlaneId) -> PlaneInfo {
-        let (plane, values) = (&self.hardware.planes[&id], self.state.of(id));
+        let (plane, values) = (self.hardware.plane(id), self.state.of(id));
         PlaneInfo {
             id,
             kind: plane.caps.kind,
@@ -275,7 +275,7 @@ impl Controller {
     }
 
     fn encoder_info(&self, id: EncoderId) -> EncoderInfo {
-        let encoder = &self.hardware.encoders[&id];
+        let encoder = self.hardware.encoder(id);
         let owner = self.state.encoders.iter().find(|(_, used)| **used == id);
         EncoderInfo {
             id,
@@ -294,12 +294,12 @@ impl Controller {
     }
 
     fn connector_info(&self, id: ConnectorId) -> ConnectorInfo {
-        let (connector, values) = (&self.hardware.connectors[&id], self.state.of(id));
+        let (connector, values) = (self.hardware.connector(id), self.state.of(id));
         let signal = self
             .scanout
             .signals
             .get(&id)
-            .map(|crtc| &self.scanout.pipes[crtc].latched.settings);
+            .map(|crtc| &self.scanout.pipe(*crtc).latched.settings);
         let is_hdmi =
             connector.kind == ConnectorType::HdmiA || connector.edid().is_some_and(Edid::is_hdmi);
         let timing = signal
@@ -309,9 +309,7 @@ impl Controller {
             id,
             kind: connector.kind,
             name: connector.name.clone(),
-            hub: connector
-                .hub
-                .map(|hub| self.hardware.hubs[hub].name.clone()),
+            hub: connector.hub.map(|hub| self.hardware.hub(hub).name.clone()),
             present: connector.present,
             connected: connector.is_connected(),
             forced: connector.forced,

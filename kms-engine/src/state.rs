@@ -47,8 +47,20 @@ impl State {
     }
 
     /// The values of an object that the hardware has.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the check refuses ids that the hardware lacks"
+    )]
     pub(crate) fn of(&self, object: impl Into<ObjectId>) -> &Values {
         &self.values[&object.into()]
+    }
+
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the check refuses ids that the hardware lacks"
+    )]
+    pub(crate) fn crtc(&self, id: CrtcId) -> &CrtcState {
+        &self.crtcs[&id]
     }
 
     pub(crate) fn set(&mut self, object: impl Into<ObjectId>, property: Property, value: Value) {

@@ -92,7 +92,7 @@ fn detect(bytes: &[u8]) -> (Encoding, &[u8]) {
 /// Whether most byte pairs have a zero at index `high` alone, as ASCII has in UTF-16.
 fn mostly_ascii_units(bytes: &[u8], high: usize) -> bool {
     let (pairs, _) = bytes.as_chunks::<2>();
-    let is_ascii = |pair: &&[u8; 2]| pair[high] == 0 && pair[1 - high] != 0;
+    let is_ascii = |pair: &&[u8; 2]| pair.get(high) == Some(&0) && **pair != [0, 0];
     pairs.iter().filter(is_ascii).count() * 2 > pairs.len()
 }
 

@@ -166,11 +166,19 @@ pub struct View {
 
 impl View {
     /// Whether anything changed since the last frame.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the state is removed only when the view is dropped"
+    )]
     pub fn is_dirty(&self) -> bool {
         self.shared.lock().views[&self.key].dirty
     }
 
     /// What is on screen now, with the damage since the last call.
+    #[expect(
+        clippy::expect_used,
+        reason = "the state is removed only when the view is dropped"
+    )]
     pub fn frame(&mut self) -> Frame {
         let controller = &mut *self.shared.lock();
         let view = controller
@@ -327,6 +335,10 @@ impl Frame {
 
     /// Like [`compose`](Self::compose), for a canvas that holds only a part of the frame: its top
     /// left pixel is the frame's pixel `corner`. `region` is in the frame's coordinates.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the region is clipped to the canvas"
+    )]
     pub fn compose_from(
         &self,
         corner: (u16, u16),

@@ -16,6 +16,17 @@
 //! assert_eq!(Start::read_from_bytes(body).unwrap().version.get(), 1);
 //! ```
 
+#![cfg_attr(
+    not(test),
+    deny(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        clippy::panic,
+        clippy::unreachable,
+        clippy::string_slice
+    )
+)]
 #![forbid(unsafe_code)]
 
 mod constants;

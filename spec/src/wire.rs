@@ -337,7 +337,9 @@ impl Span {
 pub fn name(text: &str) -> [u8; NAME_SIZE] {
     let mut field = [0; NAME_SIZE];
     let length = text.len().min(NAME_SIZE - 1);
-    field[..length].copy_from_slice(&text.as_bytes()[..length]);
+    for (place, byte) in field.iter_mut().zip(text.bytes()).take(length) {
+        *place = byte;
+    }
     field
 }
 

@@ -68,7 +68,7 @@ pub(crate) struct GpuDevice {
     hotplug_notifier: HotplugNotifier,
     log: GuestLog,
     /// A round is the commands that were waiting when both queues were last counted. These are
-    /// the ones that are still to do, by [`QueueKind`].
+    /// the ones that are still to do, on the control queue and on the cursor queue.
     round: [u16; QUEUES],
     _subscription: Subscription,
 }
@@ -111,9 +111,17 @@ impl GpuDevice {
         self.standard.scanout_count()
     }
 
+    fn left_in_round(&mut self, kind: QueueKind) -> &mut u16 {
+        let [control, cursor] = &mut self.round;
+        match kind {
+            QueueKind::Control => control,
+            QueueKind::Cursor => cursor,
+        }
+    }
+
     /// Handles a queue's part of the round. Each call handles some of it, however late it is.
     fn serve(&mut self, queue: &mut Queue<'_>, kind: QueueKind, end: Instant) -> Progress {
-        let count = std::mem::take(&mut self.round[kind as usize]);
+        let count = std::mem::take(self.left_in_round(kind));
         for left in (0..count).rev() {
             let Some(buffer) = queue.pop() else {
                 return Progress::Blocked;
@@ -125,7 +133,7 @@ impl GpuDevice {
             self.count(outcome.mistake);
             queue.complete(buffer, &outcome.reply);
             if left > 0 && Instant::now() >= end {
-                self.round[kind as usize] = left;
+                *self.left_in_round(kind) = left;
                 return Progress::OutOfTime;
             }
         }

@@ -2,6 +2,11 @@
 
 mod budget;
 #[cfg(any(fuzzing, test))]
+#[allow(
+    clippy::unwrap_used,
+    clippy::indexing_slicing,
+    reason = "a panic is how a fuzzer learns of a finding"
+)]
 pub(crate) mod detached;
 mod device;
 mod guest;
@@ -150,8 +155,8 @@ impl Gpu {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum QueueKind {
-    Control = 0,
-    Cursor = 1,
+    Control,
+    Cursor,
 }
 
 /// A command, copied out of guest memory.

@@ -213,7 +213,8 @@ impl Reader<'_> {
     /// Fills `into` from `offset` on, as far as the pages reach.
     pub(super) fn read(&self, mut offset: usize, mut into: &mut [u8]) {
         let is_before = |range: &Range| range.offset + range.length <= offset;
-        for range in &self.ranges[self.ranges.partition_point(is_before)..] {
+        let first = self.ranges.partition_point(is_before);
+        for range in self.ranges.get(first..).unwrap_or_default() {
             if into.is_empty() {
                 break;
             }

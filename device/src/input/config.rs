@@ -56,7 +56,9 @@ impl Model {
         let mut bitmap = Vec::new();
         for code in self.codes(kind).flatten().map(usize::from) {
             bitmap.resize(bitmap.len().max(code / 8 + 1), 0);
-            bitmap[code / 8] |= 1 << (code % 8);
+            if let Some(byte) = bitmap.get_mut(code / 8) {
+                *byte |= 1 << (code % 8);
+            }
         }
         bitmap
     }

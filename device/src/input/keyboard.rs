@@ -122,6 +122,10 @@ impl Keyboard {
 
 /// A keyboard with no socket.
 #[cfg(any(fuzzing, test))]
+#[allow(
+    clippy::unwrap_used,
+    reason = "a panic is how a fuzzer learns of a finding"
+)]
 pub(crate) fn detached() -> device::InputDevice {
     device::InputDevice::new(&KEYBOARD, crate::transport::Waker::new().unwrap(), |_| {})
 }

@@ -68,6 +68,10 @@ impl Table {
 
     /// Memory that no file is behind.
     #[cfg(any(fuzzing, test))]
+    #[allow(
+        clippy::unwrap_used,
+        reason = "a panic is how a fuzzer learns of a finding"
+    )]
     pub(crate) fn anonymous(size: usize) -> Self {
         let ranges = [(vm_memory::GuestAddress(0), size)];
         Self(Arc::new(GuestMemoryMmap::from_ranges(&ranges).unwrap()))

@@ -126,8 +126,7 @@ impl Buffer<'_> {
         for descriptor in self.part(false) {
             let start = bytes.len();
             bytes.resize(limit.min(start + descriptor.len() as usize), 0);
-            if start < bytes.len() {
-                let into = &mut bytes[start..];
+            if let Some(into @ [_, ..]) = bytes.get_mut(start..) {
                 self.memory.read_slice(into, descriptor.addr()).ok()?;
             }
         }

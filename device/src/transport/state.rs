@@ -54,6 +54,10 @@ pub(crate) fn restore_twice<D: Device>(device: &mut D, contents: &[u8]) -> bool 
 
 /// Panics unless the device's present state survives a snapshot.
 #[cfg(any(fuzzing, test))]
+#[allow(
+    clippy::unwrap_used,
+    reason = "a panic is how a fuzzer learns of a finding"
+)]
 pub(crate) fn save_and_restore<D: Device>(device: &mut D) {
     let snapshot = save(device, None).unwrap();
     let contents = crate::snapshot::unpack(&snapshot, device.snapshot_limit()).unwrap();

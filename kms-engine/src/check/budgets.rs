@@ -54,7 +54,7 @@ impl Check<'_> {
 
     /// Counts a CRTC that has a mode even while it is inactive, so that waking it cannot fail.
     fn usage(&self, crtc: CrtcId) -> Usage {
-        let state = &self.new.state.crtcs[&crtc];
+        let state = self.new.state.crtc(crtc);
         let Some((screen, timing)) = state.screen().zip(state.adjusted_mode) else {
             return Usage::default();
         };
@@ -97,7 +97,7 @@ impl Check<'_> {
             let values = self.new.state.of(port);
             let Some(mode) = values
                 .crtc()
-                .and_then(|crtc| self.new.state.crtcs[&crtc].adjusted_mode)
+                .and_then(|crtc| self.new.state.crtc(crtc).adjusted_mode)
             else {
                 continue;
             };

@@ -14,7 +14,7 @@ impl Check<'_> {
             self.decode_crtc(crtc);
         }
         for &crtc in &self.new.crtcs {
-            let (old, new) = (&self.old.crtcs[&crtc], &self.new.state.crtcs[&crtc]);
+            let (old, new) = (self.old.crtc(crtc), self.new.state.crtc(crtc));
             if new.active && new.mode.is_none() {
                 return self.invalid(
                     crtc,
@@ -36,7 +36,7 @@ impl Check<'_> {
     /// Reads a CRTC's properties into its state, and notes whether they call for a modeset.
     pub(super) fn decode_crtc(&mut self, crtc: CrtcId) {
         let values = self.new.state.of(crtc);
-        let old = &self.old.crtcs[&crtc];
+        let old = self.old.crtc(crtc);
         let mut new = old.clone();
         new.mode = values.blob(Property::ModeId).and_then(Mode::from_blob);
         new.active = values.number(Property::Active) != 0;
@@ -53,7 +53,10 @@ impl Check<'_> {
     /// that a user can force a mode that its EDID lacks.
     pub(super) fn check_modes(&mut self) -> CheckResult {
         for crtc in self.new.modesets.clone() {
-            let adjusted = self.new.state.crtcs[&crtc]
+            let adjusted = self
+                .new
+                .state
+                .crtc(crtc)
                 .mode
                 .map(|mode| self.adjust(crtc, mode))
                 .transpose()?;
@@ -67,8 +70,8 @@ impl Check<'_> {
             |fault: String| self.invalid(crtc, Some(Property::ModeId), format!("{mode} {fault}"));
         let mut agreed = None;
         for (connector, encoder) in self.new.state.outputs(crtc) {
-            let connector = &self.hardware.connectors[&connector];
-            match self.hardware.encoders[&encoder].chain.adjust(&mode) {
+            let connector = self.hardware.connector(connector);
+            match self.hardware.encoder(encoder).chain.adjust(&mode) {
                 Err(fault) => return refuse(format!("does not reach {}: {fault}", connector.name)),
                 Ok(_) if connector.is_writeback() => {}
                 Ok(adjusted) if *agreed.get_or_insert(adjusted) != adjusted => {
@@ -89,9 +92,9 @@ impl Check<'_> {
 
     pub(super) fn check_crtcs(&mut self) -> CheckResult {
         for crtc in self.new.crtcs.clone() {
-            let primary = self.hardware.crtcs[&crtc].primary;
+            let primary = self.hardware.crtc(crtc).primary;
             if self.hardware.caps.needs_primary
-                && self.new.state.crtcs[&crtc].mode.is_some()
+                && self.new.state.crtc(crtc).mode.is_some()
                 && self.new.state.of(primary).crtc() != Some(crtc)
             {
                 return self.invalid(

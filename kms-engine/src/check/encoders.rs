@@ -45,12 +45,15 @@ impl Check<'_> {
         let crtc = self.new.state.of(connector).crtc();
         let reaches = |encoder: &EncoderId| {
             crtc.is_some_and(|crtc| {
-                self.hardware.encoders[encoder]
+                self.hardware
+                    .encoder(*encoder)
                     .possible_crtcs
                     .contains(&crtc)
             })
         };
-        let mut candidates: Vec<_> = self.hardware.connectors[&connector]
+        let mut candidates: Vec<_> = self
+            .hardware
+            .connector(connector)
             .encoders
             .iter()
             .copied()
@@ -77,10 +80,11 @@ impl Check<'_> {
             .find(|encoder| !owners.contains_key(encoder));
         let found = free.or_else(|| {
             candidates.iter().find(|&&encoder| {
-                let owner = owners[&encoder];
-                self.new.connectors.contains(&owner)
-                    && tried.insert(encoder)
-                    && self.find_encoder(owner, owners, tried)
+                owners.get(&encoder).copied().is_some_and(|owner| {
+                    self.new.connectors.contains(&owner)
+                        && tried.insert(encoder)
+                        && self.find_encoder(owner, owners, tried)
+                })
             })
         });
         if let Some(&encoder) = found {
@@ -91,7 +95,11 @@ impl Check<'_> {
 
     fn steal_encoder(&mut self, connector: ConnectorId, owners: &mut Owners) -> CheckResult {
         let candidates = self.candidates(connector);
-        let Some(best) = candidates.first() else {
+        // `find_encoder` has failed, so each candidate has an owner.
+        let mut taken = candidates
+            .iter()
+            .filter_map(|it| Some((*it, *owners.get(it)?)));
+        let Some((best, best_owner)) = taken.clone().next() else {
             let crtc = self.new.state.of(connector).number(Property::CrtcId);
             return self.invalid(
                 connector,
@@ -99,11 +107,10 @@ impl Check<'_> {
                 format!("none of its encoders can be fed by CRTC {crtc}"),
             );
         };
-        let stealable = candidates
-            .iter()
-            .find(|encoder| !self.new.connectors.contains(&owners[encoder]));
-        let Some(&encoder) = stealable.filter(|_| self.request.steal_encoders) else {
-            let owner = &self.hardware.connectors[&owners[best]].name;
+        let stealable = taken.find(|(_, owner)| !self.new.connectors.contains(owner));
+        let Some((encoder, previous_owner)) = stealable.filter(|_| self.request.steal_encoders)
+        else {
+            let owner = &self.hardware.connector(best_owner).name;
             return self.invalid(
                 connector,
                 Some(Property::CrtcId),
@@ -111,7 +118,6 @@ impl Check<'_> {
             );
         };
 
-        let previous_owner = owners[&encoder];
         owners.insert(encoder, connector);
         self.set(previous_owner.into(), Property::CrtcId, Value::NONE);
         let feeds = |crtc| {

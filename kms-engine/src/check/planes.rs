@@ -8,7 +8,7 @@ impl Check<'_> {
     pub(super) fn check_plane_bindings(&self) -> CheckResult {
         for (&id, clips) in &self.new.planes {
             let values = self.new.state.of(id);
-            let placement = Placement::of(&self.hardware.planes[&id], values);
+            let placement = Placement::of(self.hardware.plane(id), values);
             match (values.crtc(), placement) {
                 (None, None) => {}
                 (Some(_), None) => {
@@ -35,7 +35,7 @@ impl Check<'_> {
     }
 
     fn check_binding(&self, id: PlaneId, crtc: CrtcId, placement: &Placement) -> CheckResult {
-        let plane = &self.hardware.planes[&id];
+        let plane = self.hardware.plane(id);
         if !plane.possible_crtcs.contains(&crtc) {
             return self.invalid(
                 id,
@@ -129,7 +129,7 @@ impl Check<'_> {
     }
 
     fn check_size(&self, id: PlaneId, placement: &Placement) -> CheckResult {
-        let caps = &self.hardware.planes[&id].caps;
+        let caps = &self.hardware.plane(id).caps;
         let [width, height] = [placement.layer.source.width, placement.layer.source.height]
             .map(|side| pixels(side.into()));
         if width > caps.max_width.into() || height > caps.max_height.into() {
@@ -143,7 +143,7 @@ impl Check<'_> {
     }
 
     fn check_scale(&self, id: PlaneId, placement: &Placement) -> CheckResult {
-        let caps = &self.hardware.planes[&id].caps;
+        let caps = &self.hardware.plane(id).caps;
         let (across, down) = placement.turned_source();
         let Rect { width, height, .. } = placement.layer.destination;
         // Linux takes an empty destination as a factor of 0, which no hardware reaches.
@@ -172,13 +172,13 @@ impl Check<'_> {
     }
 
     fn check_position(&self, id: PlaneId, crtc: CrtcId, placement: &Placement) -> CheckResult {
-        let Some(screen) = self.new.state.crtcs[&crtc].screen() else {
+        let Some(screen) = self.new.state.crtc(crtc).screen() else {
             return Ok(());
         };
         let partial = placement
             .visible_part(screen)
             .is_some_and(|part| part != screen);
-        if partial && self.hardware.planes[&id].caps.fullscreen_only {
+        if partial && self.hardware.plane(id).caps.fullscreen_only {
             return self.invalid(
                 id,
                 None,

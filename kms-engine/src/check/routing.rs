@@ -33,7 +33,7 @@ impl Check<'_> {
     }
 
     fn check_outputs(&self, crtc: CrtcId) -> CheckResult {
-        let state = &self.new.state.crtcs[&crtc];
+        let state = self.new.state.crtc(crtc);
         let outputs = self.new.state.outputs(crtc);
         match (state.mode, outputs.clone().next()) {
             (Some(_), None) => {
@@ -54,7 +54,7 @@ impl Check<'_> {
         }
         for (connector, encoder) in outputs.clone() {
             // A vanished connector may stay as it is or go off, so that the other CRTCs carry on.
-            if !self.hardware.connectors[&connector].present
+            if !self.hardware.connector(connector).present
                 && state.active
                 && self.new.modesets.contains(&crtc)
             {
@@ -64,9 +64,9 @@ impl Check<'_> {
                     "its hub is detached: turn it off",
                 );
             }
-            let clones = &self.hardware.encoders[&encoder].possible_clones;
+            let clones = &self.hardware.encoder(encoder).possible_clones;
             if let Some((other, _)) = outputs.clone().find(|(_, other)| !clones.contains(other)) {
-                let other = &self.hardware.connectors[&other].name;
+                let other = &self.hardware.connector(other).name;
                 let reason = format!("it cannot share {crtc} with {other}: give each a CRTC");
                 return self.invalid(connector, Some(Property::CrtcId), reason);
             }
@@ -81,7 +81,7 @@ impl Check<'_> {
         for &connector in self.hardware.connectors.keys() {
             let crtc = self.new.state.of(connector).crtc();
             if in_modeset(crtc) || in_modeset(self.old.of(connector).crtc()) {
-                let on = crtc.is_some_and(|crtc| self.new.state.crtcs[&crtc].active);
+                let on = crtc.is_some_and(|crtc| self.new.state.crtc(crtc).active);
                 self.new.state.set(
                     connector,
                     Property::Dpms,

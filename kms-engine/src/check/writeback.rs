@@ -12,7 +12,7 @@ impl Check<'_> {
             };
             let refuse =
                 |reason: String| self.invalid(connector, Some(Property::WritebackFbId), reason);
-            let crtc = values.crtc().map(|crtc| &self.new.state.crtcs[&crtc]);
+            let crtc = values.crtc().map(|crtc| self.new.state.crtc(crtc));
             let Some(mode) = crtc.filter(|crtc| crtc.active).and_then(|crtc| crtc.mode) else {
                 return refuse("writeback needs an active CRTC".into());
             };

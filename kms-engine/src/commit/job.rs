@@ -81,7 +81,7 @@ impl Job {
                 let stays = new.of(plane).crtc() == Some(crtc);
                 (stays || old.of(plane).crtc() == Some(crtc)).then(|| PlaneChange {
                     plane,
-                    placement: Placement::of(&hardware.planes[&plane], new.of(plane))
+                    placement: Placement::of(hardware.plane(plane), new.of(plane))
                         .filter(|_| stays),
                     clips: clips.clone(),
                 })
@@ -99,7 +99,7 @@ impl Job {
                 crtc,
                 modeset,
                 settings: (modeset || update.configured.contains(&crtc))
-                    .then(|| new.crtcs[&crtc].clone()),
+                    .then(|| new.crtc(crtc).clone()),
                 planes: update.planes.iter().filter_map(change).collect(),
                 writebacks: update.writebacks.iter().filter_map(writeback).collect(),
                 event: request.event,

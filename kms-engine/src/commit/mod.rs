@@ -56,13 +56,21 @@ impl Scanout {
         }
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "each CRTC of the hardware has a pipe"
+    )]
+    pub(crate) fn pipe(&self, crtc: CrtcId) -> &Pipe {
+        &self.pipes[&crtc]
+    }
+
     /// How each commit that is pending on `crtc` will latch.
     pub(crate) fn pending(&self, crtc: CrtcId) -> impl Iterator<Item = Latch> {
         let queued = self
             .queue
             .iter()
             .filter(move |job| job.flips.iter().any(|flip| flip.crtc == crtc));
-        self.pipes[&crtc]
+        self.pipe(crtc)
             .armed
             .iter()
             .map(|_| Latch::Vblank)
@@ -147,7 +155,9 @@ impl Scanout {
     }
 
     fn is_ready(&self, index: usize) -> bool {
-        let (job, ahead) = (&self.queue[index], &self.queue[..index]);
+        let Some((ahead, [job, ..])) = self.queue.split_at_checked(index) else {
+            return false;
+        };
         let armed = self
             .pipes
             .values()
@@ -251,7 +261,7 @@ impl Scanout {
         flip.writebacks
             .drain(..)
             .for_each(|writeback| writeback.finish(false, notifications));
-        let vblank = self.pipes[&flip.crtc].vblank.latest(now);
+        let vblank = self.pipe(flip.crtc).vblank.latest(now);
         self.latch(flip, vblank, notifications);
     }
 

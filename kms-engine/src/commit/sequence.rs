@@ -39,19 +39,19 @@ pub(super) fn steps(hardware: &Hardware, old: &State, update: &Update) -> Vec<St
             .modesets
             .iter()
             .copied()
-            .filter(|crtc| old.crtcs[crtc].active)
+            .filter(|crtc| old.crtc(*crtc).active)
     };
     let starting = || {
         update
             .modesets
             .iter()
             .copied()
-            .filter(|crtc| new.crtcs[crtc].active)
+            .filter(|crtc| new.crtc(*crtc).active)
     };
     let mut steps = Vec::new();
 
     for (connector, encoder) in stopping().flat_map(|crtc| old.outputs(crtc)) {
-        let chain = &hardware.encoders[&encoder].chain;
+        let chain = &hardware.encoder(encoder).chain;
         let bridges = 0..chain.bridges.len();
         steps.extend(chain.panel.map(|_| Step::DisablePanel(encoder)));
         steps.extend(
@@ -65,11 +65,11 @@ pub(super) fn steps(hardware: &Hardware, old: &State, update: &Update) -> Vec<St
     }
     steps.extend(stopping().map(Step::DisableCrtc));
     steps.extend(
-        starting().filter_map(|crtc| Some(Step::EnableCrtc(crtc, new.crtcs[&crtc].adjusted_mode?))),
+        starting().filter_map(|crtc| Some(Step::EnableCrtc(crtc, new.crtc(crtc).adjusted_mode?))),
     );
     for crtc in starting() {
         for (connector, encoder) in new.outputs(crtc) {
-            let chain = &hardware.encoders[&encoder].chain;
+            let chain = &hardware.encoder(encoder).chain;
             let bridges = 0..chain.bridges.len();
             steps.extend(
                 bridges

@@ -21,6 +21,10 @@ pub(super) struct CellBlender<'a> {
 
 /// The part of `row` in `columns`, if the row starts at column `left`.
 #[inline]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "a cell lies within its row, and its layers are indices into the readers"
+)]
 pub(super) fn part<'r, P>(row: &'r mut [P], left: i32, columns: &Range<i32>) -> &'r mut [P] {
     &mut row[(columns.start - left) as usize..(columns.end - left) as usize]
 }
@@ -41,6 +45,10 @@ impl<'a> CellBlender<'a> {
     }
 
     /// Fills `out` with row `y` of a cell that is not deep.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a cell lies within its row, and its layers are indices into the readers"
+    )]
     pub(super) fn blend_narrow(&mut self, cell: &Cell, y: i32, out: &mut [Narrow]) {
         let mut rest = &cell.spans[..];
         match cell.base {
@@ -63,6 +71,10 @@ impl<'a> CellBlender<'a> {
 
     /// Blends the first spans that span exactly `columns` over `base`, or else over what `out`
     /// holds. Gives the others.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a cell lies within its row, and its layers are indices into the readers"
+    )]
     fn pass<'p>(
         &mut self,
         base: Option<usize>,
@@ -101,6 +113,10 @@ impl<'a> CellBlender<'a> {
     }
 
     /// Fills `out` with row `y` of any cell.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a cell lies within its row, and its layers are indices into the readers"
+    )]
     pub(super) fn blend_deep(&mut self, cell: &Cell, y: i32, out: &mut [Deep]) {
         match cell.base {
             Some(base) => self.readers[base].read_deep(self.kernels, cell.columns.start, y, out),

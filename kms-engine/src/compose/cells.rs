@@ -64,6 +64,10 @@ fn columns_of(rect: Rect) -> Range<i32> {
     rect.x..rect.right() as i32
 }
 
+#[expect(
+    clippy::indexing_slicing,
+    reason = "a cell's layers are indices into `extents`"
+)]
 fn cut(y: i64, area: Rect, extents: &[LayerExtent]) -> Vec<Cell> {
     let in_row = |(_, extent): &(usize, &LayerExtent)| {
         (extent.rect.y.into()..extent.rect.bottom()).contains(&y)

@@ -59,6 +59,10 @@ impl ColorPipeline {
     }
 
     /// Corrects 8-bit pixels in place.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 3, and the tables have an entry for each level"
+    )]
     pub(super) fn apply_to_narrow(&self, row: &mut [Narrow]) {
         let entry = self.entry.get_or_init(|| self.entry_table());
         let enter = |pixel: Narrow| {
@@ -98,6 +102,10 @@ impl ColorPipeline {
 
     /// Gamma, and the rounding to 8 bits.
     #[inline]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 3, and the tables have an entry for each level"
+    )]
     fn exit_stage(&self) -> impl Fn(Rgb) -> Narrow {
         let exit = self.exit.get_or_init(|| {
             let levels =
@@ -112,6 +120,10 @@ impl ColorPipeline {
     }
 
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 3, and the tables have an entry for each level"
+    )]
     fn transform(&self, color: Rgb) -> Rgb {
         let Some(matrix) = &self.matrix else {
             return color;
@@ -148,6 +160,10 @@ fn is_linear(lut: &Lut) -> bool {
 
 /// Each channel through its table, in a straight line between the two nearest entries.
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "channels are below 3, and the tables have an entry for each level"
+)]
 fn look_up(lut: &Option<Lut>, color: Rgb) -> Rgb {
     const WHOLE: u64 = 0xffff;
     let Some(lut) = lut else {

@@ -56,6 +56,10 @@ impl<'a> Decoder<'a> {
     }
 
     /// Fills `out` from row `y` of a picture of more than 8 bits, from `x` on.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and the scratch row has room"
+    )]
     pub(super) fn deep(&mut self, x: u32, y: u32, out: &mut [Deep]) {
         match &self.framebuffer.encoding {
             Encoding::Rgb(unpacker) => {
@@ -86,6 +90,10 @@ impl<'a> Decoder<'a> {
     }
 
     /// A copy of `count` packed pixels, with room after them for a kernel to read.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and the scratch row has room"
+    )]
     fn words(&mut self, bytes: usize, x: u32, y: u32, count: usize) -> &[u8] {
         let words = self.stored[0].take((count + OVERREAD) * bytes);
         self.framebuffer.planes[0].read(x as usize * bytes, y, &mut words[..count * bytes]);
@@ -112,6 +120,10 @@ impl<'a> Decoder<'a> {
     }
 
     /// Brings whole pairs of any 8-bit layout into the one that the kernel reads.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and the scratch row has room"
+    )]
     fn narrow_yuv(
         &mut self,
         layout: &YuvLayout,

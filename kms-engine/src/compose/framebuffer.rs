@@ -51,6 +51,10 @@ pub(super) struct MappedFramebuffer<'a> {
 
 impl<'a> MappedFramebuffer<'a> {
     /// `None` if some of its memory is gone.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and a pixel fits its word"
+    )]
     pub(super) fn new(
         layer: &Layer,
         bytes_of: impl Fn(&BufferPlane) -> Option<Bytes<'a>>,
@@ -100,11 +104,19 @@ impl<'a> MappedFramebuffer<'a> {
 
     /// Its one memory plane, if that holds [`Narrow`] pixels as they are, alpha aside.
     #[inline]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and a pixel fits its word"
+    )]
     pub(super) fn native_rows(&self) -> Option<&Rows<'a>> {
         self.native.then(|| &self.planes[0])
     }
 
     /// One pixel. `P` is the picture's own depth.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and a pixel fits its word"
+    )]
     pub(super) fn pixel<P: Pixel>(&self, x: u32, y: u32) -> P {
         match &self.encoding {
             Encoding::Rgb(unpacker) => {
@@ -123,6 +135,10 @@ impl<'a> MappedFramebuffer<'a> {
     }
 
     /// A pixel's Y, Cb and Cr. Pixels that share chroma samples take them unfiltered.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`Framebuffer::new` checked the number of planes, and a pixel fits its word"
+    )]
     fn samples(&self, layout: &YuvLayout, x: u32, y: u32) -> [u16; 3] {
         let sample = |plane: usize, index: u32, row: u32| {
             let (mut word, bytes) = ([0; 2], layout.sample_bytes());

@@ -55,7 +55,7 @@ impl<'a> Mappings<'a> {
         let found = self
             .0
             .binary_search_by_key(&address(&plane.memory), |entry| entry.0);
-        Some(&self.0[found.ok()?].1)
+        Some(&self.0.get(found.ok()?)?.1)
     }
 
     fn bytes(&self, plane: &BufferPlane) -> Option<Bytes<'_>> {

@@ -107,6 +107,7 @@ impl Compositor {
 
     /// Paints `region` of the scene, with the scene's top left corner at `origin` on the canvas.
     /// What falls outside the scene or the canvas is left out. Callable from many threads at once.
+    #[expect(clippy::indexing_slicing, reason = "the area is clipped to the canvas")]
     pub(crate) fn compose(
         &self,
         scene: &Scene,
@@ -162,6 +163,10 @@ impl Compositor {
     /// Writes the whole frame into `target`, which has the scene's size and one of
     /// `Format::WRITABLE`. False if its memory is gone. It may share memory with a layer, which
     /// then shows the rows already written, as on hardware.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a framebuffer has at least one plane"
+    )]
     pub(crate) fn write_back(&self, scene: &Scene, target: &Framebuffer) -> bool {
         let area = Rect::sized(
             scene.width.min(target.width()),

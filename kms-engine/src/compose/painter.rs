@@ -84,6 +84,7 @@ impl PaintRows for Painter<'_> {
         }
     }
 
+    #[expect(clippy::indexing_slicing, reason = "the band ends with its last row")]
     fn narrow_band(&mut self, top: i32, out: &mut [Narrow], stride: usize) {
         let band = Rect {
             y: top,

@@ -94,6 +94,11 @@ impl<'a> BlendPass<'a> {
         self.stored.push(Some(stored));
     }
 
+    #[expect(
+        clippy::expect_used,
+        clippy::indexing_slicing,
+        reason = "a pass has a base, and a piece is no longer than the output"
+    )]
     pub(super) fn blend(&mut self, kernels: &dyn Kernels, out: &mut [Narrow]) {
         let mut done = 0;
         loop {
@@ -124,6 +129,10 @@ impl<'a> BlendPass<'a> {
 
     /// Blends fewer pixels than a kernel takes, by way of copies that are long enough.
     #[inline(never)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a pass has a base, and a piece is no longer than the output"
+    )]
     fn blend_padded(&self, kernels: &dyn Kernels, out: &mut [Narrow]) {
         let is_short = |input: &Input<'_>| input.run.len() < 4 * MIN_BLEND;
         let mut copies = ArrayVec::<[Narrow; MIN_BLEND], MAX_FUSED>::new();

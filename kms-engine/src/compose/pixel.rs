@@ -33,11 +33,19 @@ pub(super) trait Pixel: Copy + Default + FromBytes + IntoBytes + Immutable {
     fn level(value: u16) -> u32;
 
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     fn from_deep(pixel: Deep) -> Self {
         Self::from_channels(each(|c| Self::level(pixel[c])))
     }
 
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     fn to_deep(self) -> Deep {
         let channels = self.channels();
         Deep::from_channels(each(|c| channels[c] * (0xffff / Self::MAX)))
@@ -73,11 +81,19 @@ impl Pixel for Deep {
     const BITS: u32 = 16;
 
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     fn channels(self) -> [u32; 4] {
         each(|c| self[c].into())
     }
 
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     fn from_channels(channels: [u32; 4]) -> Self {
         each(|c| channels[c] as u16)
     }
@@ -124,6 +140,10 @@ impl Blend {
 
     /// The pixel with both alphas multiplied in.
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     pub(super) fn premultiply<P: Pixel>(self, pixel: P) -> P {
         let plane_alpha = P::level(self.plane_alpha);
         let (channels, factor) = match self.mode {
@@ -139,6 +159,10 @@ impl Blend {
 
     /// `pixel` over `beneath`. The sum saturates, since a guest's colours may exceed their alpha.
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     pub(super) fn over<P: Pixel>(self, pixel: P, beneath: P) -> P {
         let (above, beneath) = (self.premultiply(pixel).channels(), beneath.channels());
         let remaining = P::MAX - above[ALPHA];
@@ -150,6 +174,10 @@ impl Blend {
 
 /// The pixel that lies `weight` 128ths of the way from `near` to `far`.
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "channels are below 4, and a pixel has at most 8 bytes"
+)]
 pub(super) fn mix<P: Pixel>(near: P, far: P, weight: u32) -> P {
     const WHOLE: u32 = 1 << WEIGHT_BITS;
     let (near, far) = (near.channels(), far.channels());
@@ -168,6 +196,10 @@ pub(super) struct Unpacker {
 
 impl Unpacker {
     /// For pixels of `depth` bits a channel.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     pub(super) fn new(packing: Packing, depth: u32) -> Self {
         let widening = array::from_fn(|channel| match packing.fields[channel].bits {
             0 => (0, 0),
@@ -182,6 +214,10 @@ impl Unpacker {
 
     /// The pixel in a word of `BYTES` bytes.
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "channels are below 4, and a pixel has at most 8 bytes"
+    )]
     pub(super) fn unpack<P: Pixel, const BYTES: usize>(&self, bytes: [u8; BYTES]) -> P {
         let mut word = [0; 8];
         word[..BYTES].copy_from_slice(&bytes);
@@ -207,6 +243,10 @@ impl Unpacker {
 
 /// The bytes of opaque pixels in another packing, kept in `spare` unless they need no change.
 /// Channels are rounded to the nearest; alpha and padding are all ones.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "channels are below 4, and a pixel has at most 8 bytes"
+)]
 pub(super) fn pack_row<'a, P: Pixel>(
     packing: Packing,
     row: &'a [P],

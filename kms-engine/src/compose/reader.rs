@@ -16,6 +16,10 @@ enum AnySampler<'a> {
 }
 
 impl<'a> AnySampler<'a> {
+    #[expect(
+        clippy::unreachable,
+        reason = "a cell with a deep layer is blended at 16 bits"
+    )]
     fn narrow(&mut self) -> &mut Sampler<'a, Narrow> {
         match self {
             AnySampler::Narrow(sampler) => sampler,

@@ -19,6 +19,10 @@ impl PaintRows for Reference<'_> {
         }
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "rows are as wide as the area, and the lowest layer is one of the layers"
+    )]
     fn narrow_band(&mut self, top: i32, out: &mut [Narrow], stride: usize) {
         for (row, y) in out.chunks_mut(stride).zip(top..) {
             self.narrow_row(y, &mut row[..self.area.width as usize]);
@@ -33,6 +37,10 @@ impl PaintRows for Reference<'_> {
 }
 
 impl Reference<'_> {
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "rows are as wide as the area, and the lowest layer is one of the layers"
+    )]
     fn pixel<P: Pixel>(&self, x: i32, y: i32) -> P {
         let layers = &self.mapped_scene.layers;
         let covers = |mapped_layer: &MappedLayer<'_>| {

@@ -83,6 +83,10 @@ impl<P: Depth> Scaler<P> {
         }
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the kept rows are as wide as the columns that the taps sample"
+    )]
     fn read(
         &mut self,
         upright: &mut Upright<'_, P>,

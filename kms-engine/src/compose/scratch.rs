@@ -11,6 +11,10 @@ impl<T: Copy + Default> Scratch<T> {
 
     /// Its first `len` items. They keep their values unless the buffer has to grow.
     #[inline]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`take` makes room for the length and the alignment"
+    )]
     pub(super) fn take(&mut self, len: usize) -> &mut [T] {
         if self.0.len() < len + Self::SLACK {
             self.0 = vec![T::default(); len + Self::SLACK];
@@ -21,6 +25,10 @@ impl<T: Copy + Default> Scratch<T> {
 
     /// The items that [`take`](Self::take) gave, and perhaps more.
     #[inline]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "`take` makes room for the length and the alignment"
+    )]
     pub(super) fn items(&self) -> &[T] {
         &self.0[self.start()..]
     }

@@ -19,6 +19,10 @@ pub(super) struct Block<'a> {
 }
 
 /// Writes `block` into `out` one framebuffer row at a time.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "the output has a row for each column of the block"
+)]
 pub(super) fn by_pixels<P: Depth>(
     decoder: &mut Decoder<'_>,
     block: &Block<'_>,

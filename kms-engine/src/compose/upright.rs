@@ -49,6 +49,10 @@ impl<'a, P: Depth> Upright<'a, P> {
     }
 
     /// Fills `out` from `row`, from `column` on.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the strip holds the row, and the columns lie in the block"
+    )]
     pub(super) fn read(&mut self, column: u32, row: u32, out: &mut [P]) {
         let Sampling {
             across,
@@ -76,6 +80,10 @@ impl<'a, P: Depth> Upright<'a, P> {
         P::transpose(&mut self.decoder, &block, &mut self.spare, out, pitch);
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "the strip holds the row, and the columns lie in the block"
+    )]
     fn strip_row(&mut self, row: u32) -> &[P] {
         // An odd number of cache lines, so that the rows do not compete for a few cache sets.
         let pitch = (self.whole.columns.len().div_ceil(MAX_LANES) | 1) * MAX_LANES;

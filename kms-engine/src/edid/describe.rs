@@ -44,12 +44,15 @@ enum Preference {
     Base,
 }
 
-/// Describes repaired bytes: whole blocks, at least one.
+/// Describes repaired bytes, which are whole blocks.
 pub(super) fn describe(bytes: &[u8]) -> Description {
     let mut description = Description::default();
     let (blocks, _) = bytes.as_chunks::<BLOCK_SIZE>();
-    base::read(&blocks[0], &mut description);
-    for extension in &blocks[1..] {
+    let Some((first, extensions)) = blocks.split_first() else {
+        return description;
+    };
+    base::read(first, &mut description);
+    for extension in extensions {
         match extension[0] {
             block::cta::TAG => cta::read(extension, &mut description),
             block::displayid::TAG => displayid::read(extension, &mut description),

@@ -166,8 +166,13 @@ pub(super) fn read_displayid(t: &DisplayIdTiming, clock_step_khz: u32) -> Option
 
 /// A progressive timing as DisplayID's type I, marked as preferred.
 pub(super) fn write_displayid(mode: &Mode) -> Vec<u8> {
-    let mut bytes = (mode.clock_khz / 10 - 1).to_le_bytes().to_vec();
-    bytes[3] = DISPLAYID_PREFERRED | DISPLAYID_ANY_ASPECT;
+    let [low, middle, high, _] = (mode.clock_khz / 10 - 1).to_le_bytes();
+    let mut bytes = vec![
+        low,
+        middle,
+        high,
+        DISPLAYID_PREFERRED | DISPLAYID_ANY_ASPECT,
+    ];
     let (h, v) = axes(mode);
     for axis in [h, v] {
         let porch = (axis.front_porch - 1) | (u32::from(axis.positive) * DISPLAYID_POSITIVE_SYNC);

@@ -48,6 +48,10 @@ pub(super) fn generate(spec: &EdidSpec) -> Vec<u8> {
 }
 
 impl<'a> Generator<'a> {
+    #[expect(
+        clippy::expect_used,
+        reason = "a quarter of the largest mode fits a descriptor"
+    )]
     fn new(spec: &'a EdidSpec) -> Generator<'a> {
         let native = spec.mode.mode();
         // Guests sort preferred modes by size and then by rate, so the substitute must be smaller or slower.
@@ -100,8 +104,7 @@ impl<'a> Generator<'a> {
 }
 
 /// Pads `bytes` with zeros.
-fn into_block(mut bytes: Vec<u8>) -> Block {
+fn into_block(bytes: Vec<u8>) -> Block {
     assert!(bytes.len() < block::BLOCK_SIZE, "no room for the checksum");
-    bytes.resize(block::BLOCK_SIZE, 0);
-    bytes.try_into().expect("the length was just set")
+    std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0))
 }

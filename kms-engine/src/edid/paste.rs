@@ -17,7 +17,7 @@ use super::block::BLOCK_SIZE;
 use super::input::{Found, FoundEdid, MAX_EDIDS_IN_FILE};
 use super::{EdidError, EdidWarning};
 use layout::{Excerpt, Layout};
-use notation::{Notation, Numbers, Word};
+use notation::{Column, Notation, Numbers};
 use reading::{Dump, Flaw};
 use text::Text;
 
@@ -45,8 +45,7 @@ fn find_in(text: &Text, verified_only: bool) -> Result<Found, EdidError> {
     for notation in Notation::ALL {
         let numbers = Numbers::read(text, notation);
         // A table may give each byte a line, beside its index, a comment or a log's prefix.
-        let columns: [fn(&[Word]) -> Option<&Word>; 3] =
-            [<[_]>::first, |line| line.get(1), <[_]>::last];
+        let columns: [Column; 3] = [<[_]>::first, |line| line.get(1), <[_]>::last];
         let mut read = |numbers: &Numbers| {
             let headers = numbers.headers(MAX_DUMPS_IN_FILE + 1);
             is_cut_short |= headers.len() > MAX_DUMPS_IN_FILE;

@@ -88,7 +88,7 @@ pub(super) fn repair(original: &[u8]) -> Result<(Vec<u8>, Vec<EdidWarning>), Edi
     let extensions = rest.iter().take(announced).take_while(|b| is_extension(b));
     let (mut first, mut warnings) = (*first, Vec::new());
     if !first.starts_with(&HEADER) {
-        first[..HEADER.len()].copy_from_slice(&HEADER);
+        first[..8].copy_from_slice(&HEADER);
         warnings.push(EdidWarning::BadHeader);
     }
     let mut blocks: Vec<Block> = [first].into_iter().chain(extensions.copied()).collect();

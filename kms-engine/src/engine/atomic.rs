@@ -42,6 +42,7 @@ impl Engine {
     }
 
     /// Linux's legacy `DPMS` property: the CRTC stays active while any of its connectors is on.
+    #[deprecated = "commit the `ACTIVE` property of the CRTC, as Linux does for legacy DPMS"]
     pub fn set_dpms(&self, connector: ConnectorId, on: bool) -> Result<Commit, Rejection> {
         let controller = self.lock();
         let state = &controller.state;
@@ -138,11 +139,13 @@ impl<'a> Checked<'a> {
     }
 
     /// Whether the request turns this CRTC off or on, or both.
+    #[deprecated = "test the request without `allow_modeset`"]
     pub fn needs_modeset(&self, crtc: CrtcId) -> bool {
         self.update.modesets.contains(&crtc)
     }
 
     /// The timing that the CRTC will really run, which is a panel's own for any mode.
+    #[deprecated = "read `CrtcInfo::adjusted_mode` after the commit"]
     pub fn adjusted_mode(&self, crtc: CrtcId) -> Option<Mode> {
         self.update.state.crtcs.get(&crtc)?.adjusted_mode
     }

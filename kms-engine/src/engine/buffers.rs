@@ -39,7 +39,7 @@ impl Engine {
         for &plane in &users {
             request.hide(plane);
             let needs =
-                |crtc: &_| hardware.caps.needs_primary && hardware.crtcs[crtc].primary == plane;
+                |crtc: &_| hardware.caps.needs_primary && hardware.crtc(*crtc).primary == plane;
             if let Some(crtc) = state.of(plane).crtc().filter(needs) {
                 for (connector, _) in state.outputs(crtc) {
                     request.darken(connector, crtc);

@@ -105,7 +105,10 @@ impl Controller {
             self.outputs_changed();
         }
         for (crtc, change) in self.scanout.changes.drain(..) {
-            let sequence = self.scanout.pipes[&crtc].vblank.latest(now).sequence;
+            let Some(pipe) = self.scanout.pipes.get(&crtc) else {
+                continue;
+            };
+            let sequence = pipe.vblank.latest(now).sequence;
             for view in self.views.values_mut() {
                 let missed = !change.damage.is_empty() && view.misses_a_frame(crtc, sequence);
                 self.counters.dropped_frames += u64::from(missed);
@@ -123,7 +126,7 @@ impl Controller {
                 .iter()
                 .filter(|(_, from)| **from == crtc);
             let monitors = driven
-                .map(|(id, _)| &self.hardware.connectors[id])
+                .map(|(id, _)| self.hardware.connector(*id))
                 .filter(|c| !c.is_writeback());
             // Cloned monitors share one signal, so the highest of their minimum rates applies.
             let slowest: Option<Vec<u32>> = monitors

@@ -24,11 +24,9 @@ impl Controller {
                 format!("{name} writes to memory, and takes no monitor"),
             ));
         }
-        if let Some(hub) = connector.hub.filter(|_| !connector.present) {
-            let reason = format!(
-                "{name} is a port of hub `{}`, which is detached",
-                self.hardware.hubs[hub].name
-            );
+        let hub = connector.hub.and_then(|hub| self.hardware.hubs.get(hub));
+        if let Some(hub) = hub.filter(|_| !connector.present) {
+            let reason = format!("{name} is a port of hub `{}`, which is detached", hub.name);
             return Err(Error::new(Errno::NotFound, reason));
         }
         Ok(connector)
@@ -209,7 +207,7 @@ impl Engine {
         let ports = controller.hub_ports(name)?;
         if ports
             .iter()
-            .any(|port| controller.hardware.connectors[port].present)
+            .any(|port| controller.hardware.connector(*port).present)
         {
             controller.change_hub(&ports, None);
         }

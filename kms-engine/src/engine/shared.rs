@@ -165,12 +165,14 @@ pub(crate) struct Locked<'a> {
 impl Deref for Locked<'_> {
     type Target = Controller;
 
+    #[expect(clippy::expect_used, reason = "only `drop` takes the guard")]
     fn deref(&self) -> &Controller {
         &self.inner.as_ref().expect("held until dropped").controller
     }
 }
 
 impl DerefMut for Locked<'_> {
+    #[expect(clippy::expect_used, reason = "only `drop` takes the guard")]
     fn deref_mut(&mut self) -> &mut Controller {
         &mut self.inner.as_mut().expect("held until dropped").controller
     }

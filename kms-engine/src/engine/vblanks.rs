@@ -52,6 +52,7 @@ impl Engine {
     }
 
     /// Where the beam is; `None` unless the CRTC is running.
+    #[deprecated = "compute it from `Engine::vblank` and the mode"]
     pub fn scanout_position(&self, crtc: CrtcId) -> Option<ScanoutPosition> {
         let controller = self.lock();
         controller
@@ -74,6 +75,7 @@ impl Engine {
 
     /// Asks for an [`Event::Sequence`](crate::Event::Sequence) at vblank number `sequence`, or at
     /// once if that has passed.
+    #[deprecated = "use `set_vblank_events` and count the events"]
     pub fn queue_sequence(&self, crtc: CrtcId, sequence: u64, user_data: u64) -> Result<(), Error> {
         self.lock()
             .wait_for_vblank(crtc, sequence, || Waiter::Event(user_data))
@@ -82,6 +84,8 @@ impl Engine {
 
     /// Runs `work` at vblank number `sequence`, or at once if that has passed. It gets `None` if
     /// the CRTC stops first. See [`subscribe`](Self::subscribe) for what it may do.
+    #[expect(clippy::expect_used, reason = "the closure is called at most once")]
+    #[deprecated = "use `set_vblank_events` and `subscribe`"]
     pub fn at_vblank(
         &self,
         crtc: CrtcId,

@@ -89,6 +89,7 @@ pub(super) const GREY: PixelLayout = {
 };
 
 /// Channels and their widths as a format's name gives them: the most significant first.
+#[expect(clippy::indexing_slicing, reason = "this runs at compile time")]
 pub(super) const fn rgb<const N: usize>(order: &[u8; N], widths: [u32; N]) -> PixelLayout {
     let mut fields = [Field::ABSENT; 4];
     let (mut shift, mut place) = (0, N);

@@ -109,6 +109,10 @@ impl Profile {
     }
 
     /// A profile that ships with the engine.
+    #[expect(
+        clippy::expect_used,
+        reason = "the built-in profiles are constants, and are tested"
+    )]
     pub fn built_in(name: &str) -> Option<Profile> {
         let (_, text) = BUILT_IN
             .iter()
@@ -173,6 +177,10 @@ impl Profile {
 
 impl Default for Profile {
     /// Four connectors and a hub, with eight planes on each CRTC and no shared budget.
+    #[expect(
+        clippy::expect_used,
+        reason = "the built-in profiles are constants, and are tested"
+    )]
     fn default() -> Self {
         Self::built_in("default").expect("the default profile is built in")
     }

@@ -270,8 +270,11 @@ fn encoders(
     for (index, encoder) in tables.iter().enumerate() {
         for name in &encoder.get_ref().clones {
             let other = find_encoder(name, tables)?;
-            specs[index].clones.insert(other);
-            specs[other].clones.insert(index);
+            for (one, clone) in [(index, other), (other, index)] {
+                if let Some(spec) = specs.get_mut(one) {
+                    spec.clones.insert(clone);
+                }
+            }
         }
     }
     Ok(specs)

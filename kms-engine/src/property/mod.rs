@@ -87,6 +87,10 @@ impl PropertyKind {
 }
 
 impl Property {
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "one macro makes the enum and the table"
+    )]
     fn row(self) -> &'static Row {
         &TABLE[self as usize]
     }

@@ -138,7 +138,7 @@ properties! {
     30 BackgroundColor "BACKGROUND_COLOR" Write Range { min: 0, max: u64::MAX }, 0xffff << 48, "ARGB with 16 bits each, under all planes; alpha is ignored";
 
     31 Edid "EDID" Read Blob, 0, "the monitor's description";
-    32 Dpms "DPMS" Read Enum(POWER_LEVELS), DPMS_OFF, "follows `ACTIVE` and [`Engine::set_dpms`](crate::Engine::set_dpms)";
+    32 Dpms "DPMS" Read Enum(POWER_LEVELS), DPMS_OFF, "follows `ACTIVE`";
     33 LinkStatus "link-status" Write Enum(LINK_STATES), LINK_GOOD, "set it back to `Good` to retrain, which is a modeset";
     34 Path "PATH" Read Blob, 0, "where a hub's connector hangs, as `mst:HUB-PORT`";
     35 Tile "TILE" Read Blob, 0, "a tiled monitor's group and this tile's place in it";

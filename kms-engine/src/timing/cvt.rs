@@ -23,6 +23,7 @@ const CLOSE_ENOUGH_HZ: f64 = 0.003;
 const MAX_EXTRA_LINES: u16 = 64;
 
 /// A timing for sides of 1 to 8192 pixels and 1 to 1000 Hz.
+#[expect(clippy::expect_used, reason = "the range of lines is not empty")]
 pub(crate) fn reduced_blanking(width: u16, height: u16, rate: f64) -> Mode {
     let vsync = sync_lines(width, height);
     let visible_share = 1.0 - MIN_V_BLANK_SECONDS * rate;

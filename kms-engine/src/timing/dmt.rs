@@ -51,6 +51,10 @@ pub(crate) const ESTABLISHED_III: [u8; 44] = [
     0x36, 0x37, 0x3e, 0x3f, 0x41, 0x42, 0x44, 0x45, 0x46, 0x47, 0x49, 0x4a,
 ];
 
+#[expect(
+    clippy::indexing_slicing,
+    reason = "the ids are constants of this file"
+)]
 const fn dmt(id: usize) -> Mode {
     TIMINGS[id - 1].1
 }

@@ -54,14 +54,14 @@ impl Frame {
         let scene = &guard.shown.scene;
         let layers = match (guard.shown.hotspot, cursor) {
             (None, _) => &scene.layers[..],
-            (Some(_), CursorMode::Hidden) => &scene.layers[..scene.layers.len() - 1],
+            (Some(_), CursorMode::Hidden) => scene.layers.split_last().ok_or(NotDirect::NoPlane)?.1,
             (Some(_), CursorMode::Drawn) => return Err(NotDirect::Cursor),
         };
         let (top, below) = layers.split_last().ok_or(NotDirect::NoPlane)?;
         check_geometry(top, self.rect())?;
         check_colors(top, below, scene)?;
 
-        let plane = &top.framebuffer.planes()[0];
+        let plane = top.framebuffer.planes().first().ok_or(NotDirect::NoPlane)?;
         let start = |source: u32, destination: i32| {
             (source / SourceRect::ONE + destination.unsigned_abs()) as usize
         };

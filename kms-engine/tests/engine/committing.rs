@@ -134,6 +134,7 @@ fn an_immediate_commit_waits_for_a_pending_one_on_the_same_plane() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn a_crtc_stays_active_while_any_clone_is_on() {
     let rig = Rig::lit(1);
     rig.commit(&rig.lighting(1, 0, SMALL));

@@ -146,6 +146,7 @@ impl Fuzzer {
         request.set(object, info.property, value);
     }
 
+    #[expect(deprecated, reason = "released functions must keep working")]
     pub(crate) fn request(&mut self) -> Request {
         let mut request = Request::new();
         for _ in 0..self.rng.u8(1..3) {

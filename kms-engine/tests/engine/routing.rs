@@ -52,6 +52,7 @@ fn a_connector_takes_its_first_free_encoder_that_reaches_the_crtc() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn a_connector_in_the_request_gives_up_its_encoder_and_goes_through_a_modeset() {
     let rig = Rig::new("embedded");
     rig.commit(&rig.lighting(DVI, 1, SMALL));
@@ -72,6 +73,7 @@ fn a_connector_in_the_request_gives_up_its_encoder_and_goes_through_a_modeset() 
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn stealing_an_encoder_turns_its_connector_and_crtc_off() {
     let rig = Rig::new("embedded");
     rig.commit(&rig.lighting(DVI, 1, SMALL));
@@ -130,6 +132,7 @@ fn each_stage_may_refuse_a_mode() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn a_panel_runs_its_own_timing_and_takes_a_scaler_for_a_smaller_mode() {
     let rig = Rig::new("laptop");
     let native = mode("1920x1200@60");

@@ -79,6 +79,7 @@ fn vblank_events_carry_the_count_and_its_time() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn the_count_stands_while_off_and_goes_on_after_a_modeset() {
     let rig = Rig::lit(1);
     rig.clock.advance(FRAME * 4);
@@ -94,6 +95,7 @@ fn the_count_stands_while_off_and_goes_on_after_a_modeset() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn the_beam_runs_down_the_screen_and_counts_up_through_blanking() {
     let rig = Rig::lit(1);
     let beam_after = |time| {
@@ -110,6 +112,7 @@ fn the_beam_runs_down_the_screen_and_counts_up_through_blanking() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn a_sequence_event_comes_at_its_vblank_or_when_the_crtc_stops() {
     let rig = Rig::lit(1);
     for (sequence, user_data) in [(4, 1), (0, 2), (u64::MAX, 3)] {
@@ -137,6 +140,7 @@ fn a_sequence_event_comes_at_its_vblank_or_when_the_crtc_stops() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn vblank_work_runs_unless_cancelled_and_may_call_the_engine() {
     let rig = Rig::lit(1);
     let (sender, ran) = mpsc::channel();

@@ -70,6 +70,7 @@ fn counters_tell_the_frames_that_a_sink_took_from_those_that_it_missed() {
 }
 
 #[test]
+#[expect(deprecated, reason = "released functions must keep working")]
 fn no_vblank_is_late_while_the_engine_keeps_up_or_nothing_waits() {
     let (rig, second) = (Rig::lit(1), std::time::Duration::from_secs(1));
     rig.clock.advance(second);

@@ -97,7 +97,7 @@ impl<'a> Description<'a> {
             id: id.into(),
             ..description.object(id)?
         };
-        description.payload[..size_of::<Object>()].copy_from_slice(object.as_bytes());
+        object.write_to_prefix(&mut description.payload).ok()?;
         Some(description.payload)
     }
 

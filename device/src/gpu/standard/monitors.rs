@@ -87,9 +87,10 @@ impl Monitors {
         let mut displays = [DisplayOne::new_zeroed(); MAX_SCANOUTS];
         // Scanouts are the first connectors. One snapshot, so that their positions fit together.
         let connectors = self.engine.snapshot().connectors;
-        for (index, connector) in connectors.iter().take(self.scanouts.len()).enumerate() {
-            self.scanouts[index].info = Some(connector.epoch);
-            displays[index] = describe(connector).unwrap_or(displays[index]);
+        let scanouts = self.scanouts.iter_mut().zip(&mut displays);
+        for ((reading, display), connector) in scanouts.zip(&connectors) {
+            reading.info = Some(connector.epoch);
+            *display = describe(connector).unwrap_or(*display);
         }
         self.note_visible_scanouts();
         self.publish();
@@ -173,7 +174,9 @@ fn fit(whole: &[u8]) -> Edid {
     let mut edid = Edid::new_zeroed();
     let size = whole.len().min(MAX_EDID_BYTES);
     edid.size.set(size as u32);
-    edid.bytes[..size].copy_from_slice(&whole[..size]);
+    for (place, byte) in edid.bytes.iter_mut().zip(whole) {
+        *place = *byte;
+    }
     if size < whole.len() {
         let bytes = &mut edid.bytes;
         let kept = bytes[EDID_EXTENSION_COUNT].min((size / EDID_BLOCK - 1) as u8);

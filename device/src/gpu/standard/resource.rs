@@ -279,7 +279,9 @@ impl Resource {
         };
         image.pixels.write(|pixels| {
             for start in (0..span).step_by(step) {
-                let into = &mut pixels[first + start..][..run];
+                let Some(into) = pixels.get_mut(first + start..first + start + run) else {
+                    return;
+                };
                 reader.read(offset as usize + start, into);
                 image.order.normalise(into);
             }

@@ -153,6 +153,22 @@ impl Scanouts {
         }
     }
 
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a `ScanoutIndex` is made only for a scanout that exists"
+    )]
+    fn get(&self, index: ScanoutIndex) -> &Scanout {
+        &self.all[index.0]
+    }
+
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "a `ScanoutIndex` is made only for a scanout that exists"
+    )]
+    fn get_mut(&mut self, index: ScanoutIndex) -> &mut Scanout {
+        &mut self.all[index.0]
+    }
+
     /// Drops every framebuffer and cursor, for an engine that has been reset.
     pub(super) fn forget(&mut self) {
         for scanout in &mut self.all {
@@ -171,7 +187,7 @@ impl Scanouts {
         index: ScanoutIndex,
         picture: ScanoutSource,
     ) -> Result<(), Refusal> {
-        let scanout = &self.all[index.0];
+        let scanout = self.get(index);
         let (pipe, mode) = (
             self.pipe_for(scanout)?,
             self.mode_for(scanout, picture.area)?,
@@ -192,14 +208,14 @@ impl Scanouts {
         picture: ScanoutSource,
         mut request: Request,
     ) -> Result<(), Refusal> {
-        let (scanout, area) = (&self.all[index.0], picture.area);
+        let (scanout, area) = (self.get(index), picture.area);
         let shown = RegisteredFramebuffer::new(&self.engine, picture.framebuffer)?;
         if scanout.lit.as_ref().is_none_or(|lit| lit.mode != mode) {
             request.light(scanout.connector, pipe.crtc, mode);
         }
         let screen = Rect::sized(area.width, area.height);
         self.commit(request.show(pipe.primary, pipe.crtc, shown.id, source(area), screen))?;
-        self.all[index.0].lit = Some(ActiveScanout {
+        self.get_mut(index).lit = Some(ActiveScanout {
             pipe,
             mode,
             resource: picture.resource,
@@ -211,7 +227,7 @@ impl Scanouts {
     }
 
     fn restore_cursor(&self, index: ScanoutIndex) {
-        let scanout = &self.all[index.0];
+        let scanout = self.get(index);
         if let Some(cursor) = &scanout.cursor {
             // A cursor that the plane cannot show must not keep the screen dark.
             let _ = self.place_cursor(index, Some(cursor), scanout.position);
@@ -242,27 +258,24 @@ impl Scanouts {
     }
 
     pub(super) fn turn_off(&mut self, index: ScanoutIndex) -> Result<(), Refusal> {
-        let scanout = &self.all[index.0];
+        let scanout = self.get(index);
         if let Some(ActiveScanout { pipe, .. }) = &scanout.lit {
             let mut request = Request::new();
             for plane in pipe.cursor.into_iter().chain([pipe.primary]) {
                 request.hide(plane);
             }
             self.commit(request.darken(scanout.connector, pipe.crtc))?;
-            self.all[index.0].lit = None;
+            self.get_mut(index).lit = None;
         }
         Ok(())
     }
 
     /// Turns off the scanouts that show `resource`.
     pub(super) fn withdraw(&mut self, resource: ResourceId) -> Result<(), Refusal> {
-        for index in 0..self.all.len() {
-            if self.all[index]
-                .lit
-                .as_ref()
-                .is_some_and(|lit| lit.resource == resource)
-            {
-                self.turn_off(ScanoutIndex(index))?;
+        for index in (0..self.all.len()).map(ScanoutIndex) {
+            let lit = self.get(index).lit.as_ref();
+            if lit.is_some_and(|lit| lit.resource == resource) {
+                self.turn_off(index)?;
             }
         }
         Ok(())
@@ -297,7 +310,8 @@ impl Scanouts {
         let cursor = cursor.transpose()?;
         let position = position(command);
         self.place_cursor(index, cursor.as_ref(), position)?;
-        (self.all[index.0].cursor, self.all[index.0].position) = (cursor, position);
+        let scanout = self.get_mut(index);
+        (scanout.cursor, scanout.position) = (cursor, position);
         Ok(())
     }
 
@@ -307,10 +321,10 @@ impl Scanouts {
         command: &wire::Cursor,
     ) -> Result<(), Refusal> {
         let position = position(command);
-        if let Some(cursor) = &self.all[index.0].cursor {
+        if let Some(cursor) = &self.get(index).cursor {
             self.place_cursor(index, Some(cursor), position)?;
         }
-        self.all[index.0].position = position;
+        self.get_mut(index).position = position;
         Ok(())
     }
 
@@ -320,7 +334,7 @@ impl Scanouts {
         cursor: Option<&Cursor>,
         (x, y): (i32, i32),
     ) -> Result<(), Refusal> {
-        let Some(ActiveScanout { pipe, .. }) = &self.all[index.0].lit else {
+        let Some(ActiveScanout { pipe, .. }) = &self.get(index).lit else {
             return Ok(());
         };
         let mut request = Request::new();

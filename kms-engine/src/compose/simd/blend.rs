@@ -161,6 +161,11 @@ fn fuse_few<S: Lanes>(simd: S, base: Input<'_>, layers: &[Input<'_>], out: &mut 
 }
 
 #[inline(always)]
+#[expect(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    reason = "the row has at least `MIN_BLEND` pixels, and each block lies within it"
+)]
 fn fuse<S: Lanes>(simd: S, kind: Kind, base: Input<'_>, layers: &[Input<'_>], out: &mut [Narrow]) {
     let starts = aligned_blocks(out, 2 * S::PIXELS).expect("the row has its least length");
     for start in starts {
@@ -186,6 +191,11 @@ fn fuse<S: Lanes>(simd: S, kind: Kind, base: Input<'_>, layers: &[Input<'_>], ou
 }
 
 #[inline(always)]
+#[expect(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    reason = "the row has at least `MIN_BLEND` pixels, and each block lies within it"
+)]
 fn copy_opaque<S: Lanes>(simd: S, input: Input<'_>, out: &mut [Narrow]) {
     let starts = aligned_blocks(out, MAX_LANES).expect("the row has its least length");
     for start in starts {

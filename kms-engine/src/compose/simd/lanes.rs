@@ -77,12 +77,20 @@ pub(super) trait Lanes: Simd {
 
     /// The vector of 32-bit values from `index` on.
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "each kernel keeps a whole vector within its row"
+    )]
     fn load_words(self, words: &[u32], index: usize) -> Self::u32s {
         Self::u32s::from_slice(self, &words[index..][..Self::PIXELS])
     }
 
     /// Writes a vector of pixels from `index` on.
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "each kernel keeps a whole vector within its row"
+    )]
     fn store(self, pixels: Self::u16s, row: &mut [Narrow], index: usize) {
         pixels
             .to_bytes()

@@ -42,6 +42,10 @@ fn transpose_blocks<S: Lanes>(simd: S, rows: [S::u32s; BLOCK]) -> [S::u32s; BLOC
 /// Four pixels at `column` from every fourth of `rows`. Loading blocks does the part of the
 /// transposition that would otherwise cross them.
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "there are at least `MAX_LANES` lines of at least `MAX_LANES` pixels"
+)]
 fn load_blocks<S: Lanes>(simd: S, rows: &[Run<'_>], column: usize) -> S::u32s {
     let mut pixels = S::u8s::splat(simd, 0);
     for block in 0..S::PIXELS / BLOCK {
@@ -51,6 +55,11 @@ fn load_blocks<S: Lanes>(simd: S, rows: &[Run<'_>], column: usize) -> S::u32s {
 }
 
 #[inline(always)]
+#[expect(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    reason = "there are at least `MAX_LANES` lines of at least `MAX_LANES` pixels"
+)]
 pub(super) fn transpose<S: Lanes>(simd: S, lines: &Lines<'_>, out: &mut [Narrow], pitch: usize) {
     let Lines {
         runs,

@@ -38,6 +38,10 @@ impl Taps {
     }
 
     /// The upright columns that `count` screen columns may sample, from the one at `first` on.
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+    )]
     pub(in crate::compose) fn sampled(&self, first: usize, count: usize) -> Range<usize> {
         column(self.entries[first])..column(self.entries[first + count - 1]) + 2
     }
@@ -65,6 +69,10 @@ fn pick_from_one<S: Lanes>(simd: S, window: &[Narrow], indices: S::u32s) -> S::u
 
 /// The pixels at `indices` in the first two vectors of `window`.
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+)]
 fn pick_from_two<S: Lanes>(simd: S, window: &[Narrow], indices: S::u32s) -> S::u32s {
     let in_first = (indices & S::PIXELS as u32).simd_eq(0);
     in_first.select(
@@ -75,6 +83,10 @@ fn pick_from_two<S: Lanes>(simd: S, window: &[Narrow], indices: S::u32s) -> S::u
 
 /// The pixels that `entries` name, and the ones after them.
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+)]
 fn gather<S: Lanes>(simd: S, row: &[Narrow], entries: &[u32]) -> (S::u32s, S::u32s) {
     let mut pairs = [[0; 2]; MAX_LANES];
     for (pair, &entry) in pairs.iter_mut().zip(entries) {
@@ -86,6 +98,10 @@ fn gather<S: Lanes>(simd: S, row: &[Narrow], entries: &[u32]) -> (S::u32s, S::u3
 }
 
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+)]
 pub(super) fn stretch<S: Lanes>(
     simd: S,
     row: &[Narrow],
@@ -105,6 +121,11 @@ pub(super) fn stretch<S: Lanes>(
 }
 
 #[inline(always)]
+#[expect(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+)]
 fn stretch_vectors<S: Lanes, const STEP: usize>(
     simd: S,
     row: &[Narrow],
@@ -133,6 +154,10 @@ fn stretch_vectors<S: Lanes, const STEP: usize>(
 }
 
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+)]
 pub(super) fn stretch_each<P: Pixel>(row: &[P], taps: &Taps, first: usize, out: &mut [P]) {
     for (&entry, out) in taps.entries[first..].iter().zip(out) {
         *out = pixel::mix(
@@ -144,6 +169,10 @@ pub(super) fn stretch_each<P: Pixel>(row: &[P], taps: &Taps, first: usize, out: 
 }
 
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "there is a tap for each column, and rows go on for `OVERREAD` pixels"
+)]
 pub(super) fn mix<S: Lanes>(
     simd: S,
     near: &[Narrow],

@@ -8,6 +8,10 @@ use crate::format::Packing;
 use crate::memory::Run;
 
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "a chunk is no longer than a vector"
+)]
 pub(super) fn unpack<S: Lanes>(simd: S, packing: Packing, words: &[u8], out: &mut [Narrow]) {
     let within_pixel = u32::from_le_bytes(packing.fields.map(|field| field.shift as u8 / 8));
     let pixel_starts =

@@ -125,6 +125,10 @@ impl<S: Lanes> Terms<S> {
 
     /// One channel of the even or the odd pixels. A sum that saturates is far past white anyway.
     #[inline(always)]
+    #[expect(
+        clippy::indexing_slicing,
+        reason = "each block lies within the row, and parity and channel are constants"
+    )]
     fn level(&self, simd: S, parity: usize, channel: usize) -> S::i16s {
         let sum = self.luma[parity].saturating_add(self.chroma[parity][channel]);
         simd.mul_round(sum, S::i16s::splat(simd, 1 << (15 - FRACTION_BITS)))
@@ -191,6 +195,10 @@ pub(super) fn convert<S: Lanes>(
 }
 
 #[inline(always)]
+#[expect(
+    clippy::indexing_slicing,
+    reason = "each block lies within the row, and parity and channel are constants"
+)]
 fn convert_any<S: Lanes>(
     simd: S,
     matrix: YuvMatrix,

@@ -22,11 +22,13 @@ pub(super) fn read(block: &Block, out: &mut Description) {
             None => read_display_descriptor(block, descriptor, out),
         }
     }
-    let first_mode = detailed::read_descriptor(&descriptors[0]);
+    let first_mode = descriptors.first().and_then(detailed::read_descriptor);
     if let (Some(strength), Some(mode)) = (first_timing_preference(block), first_mode) {
         out.prefer(strength, mode);
     }
-    let exact_size = first_mode.map(|_| detailed::descriptor_size_mm(&descriptors[0]));
+    let exact_size = first_mode
+        .and(descriptors.first())
+        .map(detailed::descriptor_size_mm);
     out.size_mm = size_mm(block, exact_size);
 
     out.add_modes(standard_timings(block, &block[base::STANDARD_TIMINGS]));
@@ -53,7 +55,9 @@ fn first_timing_preference(block: &Block) -> Option<Preference> {
 
 /// The first timing has the size in millimetres, but often a wrong one, or only an aspect ratio.
 fn size_mm(block: &Block, exact: Option<(u32, u32)>) -> Option<(u32, u32)> {
-    let [width, height] = [0, 1].map(|side| u32::from(block[base::SIZE_CM + side]) * 10);
+    let [width, height] = le16(block, base::SIZE_CM)
+        .to_le_bytes()
+        .map(|cm| u32::from(cm) * 10);
     let agrees = |&(w, h): &(u32, u32)| {
         w.min(h) > 0 && w.abs_diff(width).max(h.abs_diff(height)) <= SIZE_TOLERANCE_MM
     };
@@ -72,8 +76,8 @@ fn read_display_descriptor(block: &Block, descriptor: &Descriptor, out: &mut Des
         }
         base::SERIAL_TEXT => out.serial = text(data),
         base::RANGE_LIMITS if data[5] == base::LIMITS_ONLY && has_continuous_frequency(block) => {
-            let rate = |at: usize| u32::from(data[at]) + 255 * u32::from(flags >> at & 1);
-            out.add_rate_range(rate(0), rate(1));
+            let rate = |low: u8, flag: u8| u32::from(low) + 255 * u32::from(flags >> flag & 1);
+            out.add_rate_range(rate(data[0], 0), rate(data[1], 1));
         }
         base::MORE_STANDARD_TIMINGS => out.add_modes(standard_timings(block, &data[..12])),
         base::ESTABLISHED_TIMINGS_III => {
@@ -100,8 +104,12 @@ fn text(data: &[u8]) -> Option<String> {
 
 /// The entries of `table` whose bit is set, counting from the first byte's highest.
 fn selected<T, const N: usize>(bits: &[u8], table: [T; N]) -> impl Iterator<Item = T> {
-    let entries = table.into_iter().enumerate();
-    entries.filter_map(|(bit, entry)| (bits[bit / 8] & 0x80 >> (bit % 8) != 0).then_some(entry))
+    let flags = bits
+        .iter()
+        .flat_map(|byte| (0..8).map(move |bit| byte & 0x80 >> bit != 0));
+    flags
+        .zip(table)
+        .filter_map(|(is_set, entry)| is_set.then_some(entry))
 }
 
 fn standard_timings(block: &Block, codes: &[u8]) -> impl Iterator<Item = Mode> {
@@ -119,7 +127,7 @@ fn standard_timing(code: [u8; 2], revision: u8) -> Option<Mode> {
     let width = (u16::from(code[0]) + 31) * 8;
     let (across, down) = match code[1] >> 6 {
         0 if revision < 3 => (1, 1),
-        aspect => base::STANDARD_ASPECTS[usize::from(aspect)],
+        aspect => *base::STANDARD_ASPECTS.get(usize::from(aspect))?,
     };
     let rate = (code[1] & 0x3f) + 60;
     let (width, height) = match (width, width * down / across) {

@@ -17,16 +17,19 @@ const HDMI_FORMATS: [u8; 4] = [95, 94, 93, 98];
 
 pub(super) fn read(block: &Block, out: &mut Description) {
     let (revision, timings_start) = (block[1], usize::from(block[2]));
-    if !(DATA_BLOCKS..BLOCK_SIZE).contains(&timings_start) {
+    let (Some(data_blocks), Some(timings)) = (
+        block.get(DATA_BLOCKS..timings_start),
+        block.get(timings_start..BLOCK_SIZE - 1),
+    ) else {
         return;
-    }
-    let (descriptors, _) = block[timings_start..BLOCK_SIZE - 1].as_chunks();
+    };
+    let (descriptors, _) = timings.as_chunks();
     for mode in descriptors.iter().filter_map(detailed::read_descriptor) {
         out.add_mode(mode);
         out.prefer(Preference::Cta, mode);
     }
     if revision >= 3 {
-        read_data_blocks(&block[DATA_BLOCKS..timings_start], out);
+        read_data_blocks(data_blocks, out);
     }
 }
 

@@ -9,7 +9,9 @@ const SINGLE_ENCLOSURE: u8 = 0x80;
 
 pub(super) fn read(block: &Block, out: &mut Description) {
     let length = usize::from(block[2]).min(displayid::MAX_PAYLOAD);
-    let mut bytes = &block[displayid::PAYLOAD..][..length];
+    let mut bytes = block[displayid::PAYLOAD..]
+        .get(..length)
+        .unwrap_or_default();
     let mut native_size = None;
     let mut timings = Vec::new();
     while let Some((&[tag, _revision, length], rest)) = bytes.split_first_chunk()

@@ -111,11 +111,12 @@ fn range_limits(generator: &Generator) -> Option<Descriptor> {
 
     let rates = [min_hz, max_hz, min_line_khz, max_line_khz].map(|rate| rate.min(MAX_RANGE_RATE));
     let mut limits = text(base::RANGE_LIMITS, "");
-    for (index, rate) in rates.into_iter().enumerate() {
-        let is_offset = rate > 255;
-        limits[4] |= u8::from(is_offset) << index;
-        limits[5 + index] = (rate - 255 * u32::from(is_offset)) as u8;
-    }
+    let is_offset = rates.map(|rate| u8::from(rate > 255));
+    limits[4] = is_offset
+        .iter()
+        .rev()
+        .fold(0, |flags, flag| flags << 1 | flag);
+    limits[5..9].copy_from_slice(&rates.map(|rate| (rate - 255 * u32::from(rate > 255)) as u8));
     limits[9..12].copy_from_slice(&[max_clock.unwrap_or(u8::MAX), base::LIMITS_ONLY, b'\n']);
     Some(limits)
 }

@@ -26,14 +26,24 @@ pub(super) fn write(generator: &Generator) -> Block {
         data_blocks.push((displayid::TILE, tile(generator, place)));
     }
 
-    let mut bytes = vec![displayid::TAG, VERSION, 0, STANDALONE_DISPLAY, 0];
+    let mut data = Vec::new();
     for (tag, payload) in data_blocks {
-        bytes.extend([tag, 0, payload.len() as u8]);
-        bytes.extend(payload);
+        data.extend([tag, 0, payload.len() as u8]);
+        data.extend(payload);
     }
-    bytes[2] = (bytes.len() - displayid::PAYLOAD) as u8;
-    bytes.push(block::checksum(&bytes[1..]));
-    into_block(bytes)
+    let section = [
+        &[VERSION, data.len() as u8, STANDALONE_DISPLAY, 0],
+        &data[..],
+    ]
+    .concat();
+    into_block(
+        [
+            &[displayid::TAG],
+            &section[..],
+            &[block::checksum(&section)],
+        ]
+        .concat(),
+    )
 }
 
 fn identity(serial: u32) -> Vec<u8> {

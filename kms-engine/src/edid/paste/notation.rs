@@ -176,6 +176,9 @@ impl Word {
     }
 }
 
+/// Picks one of the numbers of a line.
+pub(super) type Column = fn(&[Word]) -> Option<&Word>;
+
 /// The words of a text that are numbers in one notation.
 pub(super) struct Numbers<'a> {
     pub(super) text: &'a Text,
@@ -215,7 +218,7 @@ impl<'a> Numbers<'a> {
     }
 
     /// The one number that `pick` takes from each line.
-    pub(super) fn column(&self, pick: fn(&[Word]) -> Option<&Word>) -> Numbers<'a> {
+    pub(super) fn column(&self, pick: Column) -> Numbers<'a> {
         let (mut words, mut digits) = (Vec::new(), Vec::new());
         for word in self.lines(&self.words).filter_map(pick) {
             let first = digits.len() as u32;

@@ -121,7 +121,9 @@ impl Reading<'_> {
         let needed = BLOCK_SIZE - self.bytes.len() % BLOCK_SIZE;
         let is_accepted = match row.accept {
             Accept::Always => true,
-            Accept::IfItEndsABlock => length >= needed && (length - needed) % BLOCK_SIZE == 0,
+            Accept::IfItEndsABlock => {
+                length >= needed && (length - needed).is_multiple_of(BLOCK_SIZE)
+            }
             Accept::IfItCompletesABlock => length >= needed,
         };
         if !is_accepted || self.bytes.len() >= MAX_EDID_SIZE {

@@ -42,12 +42,14 @@ impl Scanouts {
                 self.restore_source(index, picture, resources, routes, reader)?;
             }
         }
-        for (index, saved) in saved.iter().enumerate() {
-            self.all[index].position = clamp_position(saved.cursor_position);
+        for (number, saved) in (0..).zip(saved) {
+            let index = self.index(number)?;
+            self.get_mut(index).position = clamp_position(saved.cursor_position);
             if let Some(cursor) = &saved.cursor {
                 let image = cursor_image(cursor, reader)?;
-                self.all[index].cursor = Some(Cursor::new(&self.engine, image, cursor.hotspot)?);
-                self.restore_cursor(ScanoutIndex(index));
+                self.get_mut(index).cursor =
+                    Some(Cursor::new(&self.engine, image, cursor.hotspot)?);
+                self.restore_cursor(index);
             }
         }
         Ok(())
@@ -75,7 +77,7 @@ impl Scanouts {
         let mode = Mode::from_blob(reader.bytes(saved.mode)?);
         let mut lit = self.all.iter().filter_map(|scanout| scanout.lit.as_ref());
         let is_free = lit.all(|lit| lit.pipe.crtc.0 != saved.crtc);
-        let mut pipes = self.all[index.0].pipes.iter().copied();
+        let mut pipes = self.get(index).pipes.iter().copied();
         let pipe = pipes.find(|pipe| is_free && pipe.crtc.0 == saved.crtc);
         let Some((pipe, mode)) = pipe.zip(mode) else {
             return Err(SnapshotError::damaged("a scanout lacks a CRTC or a mode"));
