@@ -35,7 +35,7 @@ pub(crate) fn listener_at(path: &Path) -> Option<UnixListener> {
 }
 
 fn passed_count() -> Option<u16> {
-    // The variables are inherited, but the descriptors are meant for one process.
+    // A child inherits the variables, but the descriptors are only for the process in LISTEN_PID.
     let recipient: u32 = env::var("LISTEN_PID").ok()?.parse().ok()?;
     let count = env::var("LISTEN_FDS").ok()?.parse().ok()?;
     (recipient == process::id()).then_some(count)

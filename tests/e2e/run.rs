@@ -181,3 +181,13 @@ fn hotplug_reaches_our_device_past_a_virtio_gpu_of_the_users() {
     daemon.await_status("/guest/hotplug", "doorbell");
     daemon.run(&["plug", "2", "--wait", "--timeout", "60"]);
 }
+
+#[test]
+fn a_vm_with_room_for_more_memory_is_told_to_share_that_too() {
+    for (memory, is_told) in [("256M,slots=1,maxmem=1G", true), ("256M", false)] {
+        let output = User::default().run(&format!("run --dry-run -- {PAUSED_QEMU} -m {memory}"));
+        let log = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{log}");
+        assert_eq!(log.contains("share=on"), is_told, "{log}");
+    }
+}

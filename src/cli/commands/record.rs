@@ -40,7 +40,7 @@ pub(crate) struct Record {
     control: ControlFlag,
 }
 
-enum News {
+enum Message {
     Frame(FrameUpdate),
     /// The duration is over.
     End,
@@ -54,13 +54,13 @@ enum News {
 impl Record {
     pub(crate) fn run(self) -> Result<()> {
         let format = VideoFormat::of(&self.output)?;
-        let news = self.subscribe()?;
+        let messages = self.subscribe()?;
         let mut picture = Bitmap::default();
         loop {
-            match news.recv() {
-                Ok(News::Frame(first)) if picture.apply(&first, None)? => break,
-                Ok(News::Frame(_)) => {}
-                Ok(News::Closed(failure) | News::Failed(failure)) => return Err(failure),
+            match messages.recv() {
+                Ok(Message::Frame(first)) if picture.apply(&first, None)? => break,
+                Ok(Message::Frame(_)) => {}
+                Ok(Message::Closed(failure) | Message::Failed(failure)) => return Err(failure),
                 _ => return Err(Failure::new("stopped before the first frame")),
             }
         }
@@ -78,8 +78,8 @@ impl Record {
         );
         let (mut frames, mut latest) = (1, Duration::ZERO);
         let end = loop {
-            let update = match news.recv() {
-                Ok(News::Frame(update)) => update,
+            let update = match messages.recv() {
+                Ok(Message::Frame(update)) => update,
                 end => break end,
             };
             latest = update.time.into();
@@ -91,9 +91,10 @@ impl Record {
         // Our clock started later than the daemon's, by the time that the first frame took to come.
         let limit = self.duration.map_or(Duration::MAX, Into::into);
         let length = start.elapsed().max(latest).min(limit);
-        drop(news);
-        // A signal overtakes the frames that wait for a slow encoder, but the video must end on the last.
-        if matches!(end, Ok(News::Signal))
+        drop(messages);
+        // After a signal, frames that wait for a slow encoder are not read. Ask for the current picture,
+        // so that the video ends on it.
+        if matches!(end, Ok(Message::Signal))
             && let Ok(last) = self.present_frame()
         {
             picture = Bitmap::default();
@@ -105,8 +106,8 @@ impl Record {
         let length = Seconds::from(length);
         match end {
             // The daemon's own end is a normal end of a recording.
-            Ok(News::Closed(_)) if self.control.connect_within(Duration::ZERO).is_err() => {}
-            Ok(News::Closed(cause) | News::Failed(cause)) => {
+            Ok(Message::Closed(_)) if self.control.connect_within(Duration::ZERO).is_err() => {}
+            Ok(Message::Closed(cause) | Message::Failed(cause)) => {
                 let message = format!("{shown} ends early, after {frames} frames: {cause}");
                 return Err(Failure::new(message));
             }
@@ -136,40 +137,40 @@ impl Record {
     }
 
     /// Starts the threads that wait for frames and for signals.
-    fn subscribe(&self) -> Result<Receiver<News>> {
+    fn subscribe(&self) -> Result<Receiver<Message>> {
         // With no room in the channel, a slow encoder makes the daemon skip frames.
-        let (sender, news) = mpsc::sync_channel(0);
+        let (sender, messages) = mpsc::sync_channel(0);
         let mut signals = signals::termination()?;
-        // A shell's `&` has this one ignored, yet `kill -INT $!` is how scripts end a recording.
+        // A shell's `&` makes SIGINT ignored, yet `kill -INT $!` is how scripts end a recording.
         signals.add_signal(SIGINT).context("cannot catch signals")?;
         let on_signal = sender.clone();
         thread::spawn(move || {
             signals
                 .forever()
                 .next()
-                .map(|_| on_signal.send(News::Signal))
+                .map(|_| on_signal.send(Message::Signal))
         });
 
         let mut client = self.control.connect()?;
         let request = self.request();
         thread::spawn(move || {
             sender.send(match forward_frames(&mut client, &request, &sender) {
-                Ok(()) => News::End,
-                Err(failure) if client.is_closed() => News::Closed(failure),
-                Err(failure) => News::Failed(failure),
+                Ok(()) => Message::End,
+                Err(failure) if client.is_closed() => Message::Closed(failure),
+                Err(failure) => Message::Failed(failure),
             })
         });
-        Ok(news)
+        Ok(messages)
     }
 }
 
 fn forward_frames(
     client: &mut Client,
     request: &WatchFrames,
-    sender: &SyncSender<News>,
+    sender: &SyncSender<Message>,
 ) -> Result<()> {
     for update in client.stream(request)? {
-        if sender.send(News::Frame(update?)).is_err() {
+        if sender.send(Message::Frame(update?)).is_err() {
             break;
         }
     }

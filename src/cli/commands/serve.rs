@@ -41,7 +41,7 @@ impl Serve {
                  start QEMU for you",
             ));
         }
-        // This comes first: any descriptor that we opened could have that number.
+        // The descriptor is taken first: if it is closed, one that we open could get its number.
         let inherited = self.fd.map(inherit).transpose()?;
         let serves_one_vmm = matches!(inherited, Some(Socket::Connected(_)));
 

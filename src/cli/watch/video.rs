@@ -125,7 +125,8 @@ impl Video {
 
     /// Holds `picture`, the latest, until `end`, and completes the file.
     pub(crate) fn finish(mut self, picture: &Bitmap, end: Duration) -> Result<()> {
-        // A frame lasts until the next one, and the very last for as long as the one before it.
+        // A player shows a frame until the next one, and the last frame for as long as the one before
+        // it. So two frames just before the end fix the video's length.
         for before_end in [2, 1].map(Duration::from_millis) {
             self.add(picture, end.saturating_sub(before_end))?;
         }

@@ -8,7 +8,7 @@ use rustix::process::Pid;
 use super::seccomp::Allowed;
 use super::seccomp::Argument::{Has, Is, IsNull, Lacks, Masked};
 
-/// An address that is only its family makes Linux choose an abstract name, of five digits.
+/// Given an address that holds only its family, `bind` chooses an abstract name of five digits.
 const AUTOBIND_ADDRESS_BYTES: u32 = 2;
 const AUTOBOUND_ADDRESS_BYTES: u32 = 8;
 /// The type of a socket, without its flags.
@@ -18,13 +18,13 @@ const UDMABUF_CREATE_LIST: Ioctl = _IOW::<[u32; 2]>(b'u' as u32, 0x43);
 const DMA_HEAP_IOCTL_ALLOC: Ioctl = _IOWR::<[u64; 3]>(b'H' as u32, 0);
 const DMA_BUF_IOCTL_SYNC: Ioctl = _IOW::<u64>(b'b' as u32, 0);
 
-pub(super) fn of_daemon(vmm: Option<Pid>) -> Vec<Allowed> {
+pub(super) fn for_daemon(vmm: Option<Pid>) -> Vec<Allowed> {
     let vmm = vmm.map(|vmm| (SYS_kill, vec![Is(0, vmm.as_raw_pid() as u32)]));
     [
         memory(),
         threads(),
         descriptors(),
-        conversations(),
+        stream_sockets(),
         waiting(),
         serving(),
         buffers(),
@@ -35,7 +35,7 @@ pub(super) fn of_daemon(vmm: Option<Pid>) -> Vec<Allowed> {
     .concat()
 }
 
-pub(super) fn of_helper() -> Vec<Allowed> {
+pub(super) fn for_helper() -> Vec<Allowed> {
     let outside = [
         SYS_connect,
         SYS_getdents64,
@@ -52,7 +52,7 @@ pub(super) fn of_helper() -> Vec<Allowed> {
         memory(),
         threads(),
         descriptors(),
-        conversations(),
+        stream_sockets(),
         always(&outside),
         vec![reading],
     ]
@@ -74,7 +74,7 @@ fn ioctls(requests: &[Ioctl]) -> Vec<Allowed> {
     requests.iter().map(allowed).collect()
 }
 
-/// No new code.
+/// Memory, but none that is executable.
 fn memory() -> Vec<Allowed> {
     let mut calls = always(&[SYS_brk, SYS_madvise, SYS_mremap, SYS_munmap]);
     calls.extend([SYS_mmap, SYS_mprotect].map(|call| (call, vec![Lacks(2, PROT_EXEC)])));
@@ -112,7 +112,7 @@ fn threads() -> Vec<Allowed> {
     calls
 }
 
-/// Using what is open.
+/// Using descriptors that are already open.
 fn descriptors() -> Vec<Allowed> {
     let mut calls = always(&[
         SYS_close,
@@ -131,8 +131,8 @@ fn descriptors() -> Vec<Allowed> {
     calls
 }
 
-/// Talking on Unix stream sockets, and on the connections that were accepted.
-fn conversations() -> Vec<Allowed> {
+/// Sending and receiving on Unix stream sockets, and on connections that were accepted.
+fn stream_sockets() -> Vec<Allowed> {
     let mut calls = always(&[SYS_recvfrom, SYS_recvmsg, SYS_shutdown]);
     let unix_stream = [
         Is(0, AF_UNIX as u32),
@@ -173,7 +173,7 @@ fn waiting() -> Vec<Allowed> {
     ])
 }
 
-/// Taking connections, and the one that the transport makes to itself for each VMM.
+/// Accepting connections, and making the one that the transport has to itself for each VMM.
 ///
 /// A filter cannot read an address, but it can read its length. That keeps the daemon from the
 /// user's session bus, QMP and their like, any of which would start a program for it.

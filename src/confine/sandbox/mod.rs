@@ -38,13 +38,14 @@ impl Sandbox {
     /// one process that may still be signalled.
     pub(crate) fn seal(vmm: Option<Pid>) -> Self {
         let mut sandbox = Self::default();
-        // The filter would refuse Landlock's calls, so it comes second.
-        sandbox.landlock = sandbox.has("Landlock", files::deny_all());
-        sandbox.seccomp = sandbox.has("seccomp", seccomp::allow_only(calls::of_daemon(vmm)));
+        // The seccomp filter would refuse Landlock's system calls, so Landlock comes first.
+        sandbox.landlock = sandbox.record("Landlock", files::deny_all());
+        sandbox.seccomp = sandbox.record("seccomp", seccomp::allow_only(calls::for_daemon(vmm)));
         sandbox
     }
 
-    fn has(&mut self, layer: &str, outcome: io::Result<()>) -> bool {
+    /// Whether the layer is in force. If not, the reason joins the gaps.
+    fn record(&mut self, layer: &str, outcome: io::Result<()>) -> bool {
         outcome
             .map_err(|error| self.gaps.push(format!("no {layer}: {error}")))
             .is_ok()
@@ -64,5 +65,5 @@ impl Sandbox {
 /// Limits the privileged helper to the system calls that its jobs need.
 pub(crate) fn seal_helper() {
     // A kernel without seccomp refuses the daemon too, which reports it.
-    let _ = seccomp::allow_for_helper(calls::of_helper());
+    let _ = seccomp::allow_for_helper(calls::for_helper());
 }

@@ -28,7 +28,8 @@ pub(super) type Allowed = (c_long, Vec<Argument>);
 
 pub(super) fn allow_only(calls: Vec<Allowed>) -> io::Result<()> {
     hide_clone3()?;
-    // The few bytes of address that `connect` may have must not name a socket in the user's directory.
+    // The filter allows `connect` a short address, which as a relative path could name a socket in
+    // the user's working directory.
     env::set_current_dir("/")?;
     allow(calls)
 }
@@ -46,7 +47,7 @@ fn hide_clone3() -> io::Result<()> {
 }
 
 fn allow(mut calls: Vec<Allowed>) -> io::Result<()> {
-    // The first filter answers it.
+    // The filter of `hide_clone3` must decide this call, so this one lets it pass.
     calls.push((libc::SYS_clone3, Vec::new()));
     let refused = SeccompAction::Errno(libc::EPERM as u32);
     install(calls, SeccompAction::Allow, refused)

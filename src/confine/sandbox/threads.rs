@@ -45,7 +45,8 @@ fn ask_all() -> io::Result<()> {
     if !asked.is_subset(&list()?) {
         return Err(io::Error::other("/proc is that of another PID namespace"));
     }
-    // A thread may start another before it is asked. The caller is last, since it reads the list.
+    // A thread may start another before it is restricted, so the list is read again each time. The
+    // calling thread is restricted last, since it could not read /proc afterwards.
     while let Some(&next) = list()?.difference(&asked).next() {
         ask(next)?;
         asked.insert(next);

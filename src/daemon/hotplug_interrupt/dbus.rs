@@ -1,6 +1,7 @@
 //! As much of D-Bus as two method calls on a private connection take.
 //!
-//! A D-Bus library would bring an async runtime and its threads into the sandboxed daemon.
+//! This runs in the privileged helper, where a D-Bus library would add far more code and system
+//! calls than these two calls need. `docs/contributing.md` has the figures.
 
 use std::io::{self, BufReader, Read, Write};
 use std::time::Instant;

@@ -23,7 +23,7 @@ fn share_one(option: &str, memory: &mut Parameters) -> Result<()> {
     let fix = match (memory.is_on("shared"), memory.get("file")) {
         (Some(true), _) => return Ok(()),
         (Some(false), _) => "make it `shared=on`".into(),
-        // That is not ours to decide: the file may be a template that must stay as it is.
+        // Sharing lets the guest write to the file, which may be a template, so the user must choose.
         (None, Some(file)) => format!("add `shared=on`, which lets the guest write to {file}"),
         (None, None) => {
             memory.set("shared", "on");

@@ -34,8 +34,8 @@ pub(crate) struct Release<'a> {
 }
 
 impl Release<'_> {
-    /// The parameter that names a device's type. The help knows better than the version, which in
-    /// a build from git is that of the last release.
+    /// The parameter that names a device's type. It is read from the help, since a build from git
+    /// reports the version of the last release.
     fn type_parameter(&self) -> Result<&'static str> {
         if !self.help.contains(&format!("--{DEVICE_OPTION}")) {
             return Err(Failure::new(format!(

@@ -55,6 +55,19 @@ pub(super) fn shared_memory_arguments(options: &Options) -> Result<Vec<String>> 
     ])
 }
 
+/// Advice for a machine that has room for more memory. The daemon cannot refuse what is added later.
+pub(super) fn hotplug_advice(options: &Options) -> Option<String> {
+    let has_room = options
+        .all("m")
+        .any(|list| property(list, "maxmem").is_some())
+        || options.machine("memory.max-size").is_some();
+    has_room.then(|| {
+        "any memory that you add to this VM later must be a `memory-backend-memfd` with \
+         `share=on`: with other memory the display fails, and QEMU may abort"
+            .into()
+    })
+}
+
 /// The ids of the backends that devices add to the guest's RAM.
 fn backends_of_devices(options: &Options) -> impl Iterator<Item = String> {
     options.all("device").filter_map(|device| {

@@ -39,6 +39,7 @@ impl Additions {
         additions.check_installation(qemu, &options)?;
         refuse_conflicts(&options)?;
         additions.arguments = memory::shared_memory_arguments(&options)?;
+        additions.warnings.extend(memory::hotplug_advice(&options));
         additions.add_devices(&options, wiring)?;
         additions.add_display(qemu, &options, wiring)?;
         Ok(additions)
