@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::process::Command;
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde_json::{Value, json};
 use vhost_kms_harness::{DEADLINE, Daemon, Picture, python_tool, repository, wait_until};
 
@@ -192,5 +193,8 @@ fn a_caller_that_never_reads_is_dropped() {
     socket
         .write_all(format!("{call}\0").repeat(1000).as_bytes())
         .unwrap();
-    wait_until("the daemon to hang up", || socket.write(b" ").is_err());
+    wait_until("the daemon to hang up", || {
+        let mut socket = [PollFd::new(socket, PollFlags::RDHUP)];
+        poll(&mut socket, Some(&Timespec::default())) == Ok(1)
+    });
 }

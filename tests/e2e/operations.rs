@@ -93,6 +93,7 @@ fn the_text_log_cannot_be_flooded_or_forged() {
     const MAX_LINES_A_MINUTE: usize = 300;
     let daemon = start(&[]);
     let dropped = || daemon.process.log().matches("is dropped").count();
+    let viewers = || daemon.process.log().matches("client connected").count();
     let mut strangers = 0;
     // However slow the machine is, the log must fall behind at some point.
     wait_until("a line to be left out", || {
@@ -100,6 +101,10 @@ fn the_text_log_cannot_be_flooded_or_forged() {
             let _ = send_to_vnc(&daemon, b"RFB nonsense").read_to_end(&mut Vec::new());
             strangers += 1;
         }
+        // Lines are written in order, so after this viewer's the earlier ones are all there.
+        let before = viewers();
+        let _viewer = send_to_vnc(&daemon, b"RFB 003.008\n\x01\x01");
+        wait_until("the viewer's line", || viewers() > before);
         dropped() < strangers
     });
     assert!(dropped() >= MAX_LINES_A_MINUTE);
