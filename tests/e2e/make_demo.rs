@@ -1,7 +1,6 @@
 //! The script behind `make demo`.
 
 use std::net::SocketAddr;
-use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -20,6 +19,7 @@ use crate::browser::Browser;
 /// How long Chromium watches, unless `DEMO_SECONDS` says otherwise.
 const DEFAULT_SECONDS: u64 = 12;
 const LINE: &str = "The quick brown fox, 42 <lazy> dogs | \"A_b\" & ~/x?";
+const TYPED_COLOUR: [u8; 3] = [0xe0, 0xe8, 0xf8];
 
 /// Every demo writes the same screenshot and logs, so only one runs at a time.
 static DEMO_FILES: Mutex<()> = Mutex::new(());
@@ -38,15 +38,12 @@ impl Demo {
     fn start(driver: &str) -> Self {
         let files = DEMO_FILES.lock().unwrap_or_else(PoisonError::into_inner);
         let user = User::default();
-        let qemu = repository().join("tests/e2e/qemu-echoing-keys");
-        symlink(qemu, user.path("qemu-system-x86_64")).unwrap();
-        let path = format!("{}:{}", user.path("").display(), env::var("PATH").unwrap());
         let duration = (watching_time().as_secs() + 600).to_string();
         let mut script = Process::spawn(
             Command::new(repository().join("scripts/demo"))
                 .arg(binary())
                 .envs([("ACCEL", "tcg"), ("DRIVER", driver)])
-                .envs([("DURATION", duration), ("PATH", path)])
+                .env("DURATION", duration)
                 .env("XDG_RUNTIME_DIR", user.path("")),
         );
         let mut announced = |label: &str| {
@@ -169,6 +166,11 @@ fn chromium_shows_the_demo_on_one_connection_and_typed_lines_arrive_whole() {
         connections.assert_unchanged();
         demo.await_typed_line(number);
     }
+    browser.type_text(LINE);
+    wait_until("the guest to show the typed line", || {
+        let pixels = demo.user.run("screenshot -o -").stdout;
+        Picture::from_png(&pixels).pixels.contains(&TYPED_COLOUR)
+    });
     browser.save_screenshot("demo-chromium.png");
     drop((browser, connections));
     demo.end();

@@ -1,5 +1,6 @@
 /*
- * The scene of `make demo`: a title on a gradient, and translucent discs that circle it.
+ * The scene of `make demo`: a title on a gradient, translucent discs that circle it, and the line
+ * that the user types.
  *
  * Each disc gets a hardware plane of its own if the driver has one to give. The others are blended
  * into the primary plane by the guest's CPU, which is all that the stock driver allows.
@@ -14,6 +15,7 @@
 
 #include "atomic.h"
 #include "lettering.h"
+#include "typed-line.h"
 
 #define DISCS 3
 #define CURSOR_SIZE 64
@@ -37,6 +39,7 @@ struct scene {
 	uint32_t *backdrop;
 	struct disc discs[DISCS];
 	int hardware_discs;
+	struct typed_line typed;
 };
 
 static void assign_overlays(struct scene *scene)
@@ -132,7 +135,7 @@ static drmModeClip place_of(const struct scene *scene, int index, double seconds
 	return (drmModeClip){ x, y, x + side, y + side };
 }
 
-static void erase_disc(struct scene *scene, const drmModeClip *place)
+static void restore_backdrop(struct scene *scene, const drmModeClip *place)
 {
 	for (int y = place->y1; y < place->y2; y++) {
 		int start = y * scene->screen.stride + place->x1;
@@ -159,7 +162,7 @@ static void move_software_discs(struct scene *scene, double seconds)
 	int count = 0;
 
 	for (int i = scene->hardware_discs; i < DISCS; i++)
-		erase_disc(scene, &scene->discs[i].place);
+		restore_backdrop(scene, &scene->discs[i].place);
 	for (int i = scene->hardware_discs; i < DISCS; i++) {
 		damage[count++] = scene->discs[i].place;
 		damage[count++] = scene->discs[i].place = place_of(scene, i, seconds);
@@ -206,6 +209,14 @@ static bool move_hardware_discs(const struct scene *scene, double seconds)
 	return committed;
 }
 
+static void show_typed_line(struct scene *scene)
+{
+	drmModeClip band = draw_typed_line(&scene->typed, scene->backdrop, &scene->screen);
+
+	restore_backdrop(scene, &band);
+	drmModeDirtyFB(scene->card, scene->screen.framebuffer, &band, 1);
+}
+
 static void draw_frame(struct scene *scene)
 {
 	struct timespec now;
@@ -213,6 +224,8 @@ static void draw_frame(struct scene *scene)
 
 	clock_gettime(CLOCK_MONOTONIC, &now);
 	seconds = now.tv_sec + now.tv_nsec / 1e9;
+	if (read_typed_line(&scene->typed))
+		show_typed_line(scene);
 	move_software_discs(scene, seconds);
 	if (!move_hardware_discs(scene, seconds))
 		usleep(SOFTWARE_FRAME_MICROSECONDS);
@@ -238,6 +251,8 @@ int main(void)
 	paint_backdrop(&scene);
 	light_output(scene.card, &scene.output, &scene.screen);
 	show_arrow(&scene);
+	open_typed_line(&scene.typed);
+	show_typed_line(&scene);
 
 	draw_frame(&scene);
 	/* scripts/demo takes its screenshot on this line. */
