@@ -1,6 +1,7 @@
 //! The queue in front of the guest's devices, and the thread that empties it.
 
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -232,8 +233,8 @@ fn drain(queue: &Weak<Queue>) {
     while let Some(queue) = queue.upgrade() {
         let mut state = queue.state();
         state.observe(queue.sink.backlog());
-        // Each failure is logged, and belongs to a viewer that cannot be told any more.
-        let _ = queue.deliver(&mut state);
+        // Each failure is logged. A panic loses the one event, which has already left the queue.
+        let _ = catch_unwind(AssertUnwindSafe(|| queue.deliver(&mut state)));
         let Some(window) = state.window() else {
             state.has_thread = false;
             return;

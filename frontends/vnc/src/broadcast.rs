@@ -103,6 +103,14 @@ pub(crate) fn deliver_updates(
 ) -> bool {
     let mut still_ready = false;
     while let Some((task_id, shares)) = pool.collect() {
+        let Some(shares) = shares else {
+            let awaits = |it: &&mut Connection| it.session().is_some_and(|it| it.awaits(task_id));
+            connections
+                .iter_mut()
+                .filter(awaits)
+                .for_each(Connection::end);
+            continue;
+        };
         let (mut body, leds) = (join(shares), services.console.input().leds());
         let sessions = connections.iter_mut().filter_map(Connection::session_mut);
         for (session, link) in sessions.filter(|(session, _)| session.awaits(task_id)) {

@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -66,7 +67,13 @@ impl EventLoop {
                 tracing::error!("the VNC server stops: {error}");
                 break;
             }
-            deadline = self.turn(Instant::now());
+            let turn = catch_unwind(AssertUnwindSafe(|| self.turn(Instant::now())));
+            deadline = turn.unwrap_or_else(|_| {
+                // Any connection may be half updated, so all of them start again.
+                self.connections.clear();
+                self.services.watches.clear();
+                Some(Instant::now())
+            });
         }
         self.connections.iter_mut().for_each(Connection::end);
         self.remove_ended();

@@ -6,6 +6,7 @@ mod wire;
 
 use std::io;
 use std::os::unix::net::UnixStream;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
 use kms_engine::{Engine, Fence};
@@ -96,7 +97,8 @@ impl WindowThread {
     fn run(&mut self) {
         while !self.waker.is_stopping() {
             let outcome = match self.take_socket() {
-                Some(socket) => self.serve(Link::new(socket)),
+                Some(socket) => catch_unwind(AssertUnwindSafe(|| self.serve(Link::new(socket))))
+                    .unwrap_or_else(|_| Err(io::Error::other("its thread panicked"))),
                 None => self.waker.wait(None, None),
             };
             if let Some(error) = outcome.err().filter(|error| !link::is_hang_up(error)) {

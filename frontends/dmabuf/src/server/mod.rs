@@ -21,6 +21,7 @@ mod session;
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::{UnixListener, UnixStream};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -173,7 +174,9 @@ impl Acceptor {
         lock(&report.status).process = peer.ok().map(|peer| peer.pid.as_raw_pid() as u32);
         let (services, theirs) = (self.services.clone(), report.clone());
         let worker = Worker::spawn("dmabuf-consumer", move |waker| {
-            session::run(socket, &services, &waker, &theirs.status);
+            let serve = || session::run(socket, &services, &waker, &theirs.status);
+            // The panic hook reports a panic, and the consumer's place must still be freed.
+            let _ = catch_unwind(AssertUnwindSafe(serve));
             theirs.has_left.store(true, Ordering::SeqCst);
             acceptor.wake();
         })?;

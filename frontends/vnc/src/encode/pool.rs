@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
@@ -35,10 +36,18 @@ struct Job {
     compressor: Option<Compressor>,
 }
 
-type Share = (TaskId, usize, Encoded);
+/// A job's result, which is `None` if its encoder panicked.
+type Share = (TaskId, usize, Option<Encoded>);
 
 impl Job {
     fn run(self, scratch: &mut Scratch) -> Share {
+        let (task_id, position) = (self.task_id, self.position);
+        let encoded = catch_unwind(AssertUnwindSafe(|| self.encode(scratch)));
+        let encoded = encoded.inspect_err(|_| *scratch = Scratch::default());
+        (task_id, position, encoded.ok())
+    }
+
+    fn encode(self, scratch: &mut Scratch) -> Encoded {
         let encoder = Encoder {
             image: &self.image,
             picture: &ImagePart::default(),
@@ -50,7 +59,7 @@ impl Job {
                 ..Encoded::default()
             },
         };
-        (self.task_id, self.position, encoder.encode(&self.pieces))
+        encoder.encode(&self.pieces)
     }
 }
 
@@ -58,6 +67,7 @@ impl Job {
 struct Unfinished {
     source: Source,
     is_large: bool,
+    jobs_left: usize,
     shares: Vec<Option<Encoded>>,
 }
 
@@ -120,6 +130,7 @@ impl Pool {
             Unfinished {
                 source,
                 is_large,
+                jobs_left: parts.len(),
                 shares,
             },
         );
@@ -184,14 +195,15 @@ impl Pool {
         Ok(sender)
     }
 
-    /// The next task that is complete, as its shares in sequence.
-    pub(crate) fn collect(&mut self) -> Option<(TaskId, Vec<Encoded>)> {
+    /// The next task that has ended, with its shares in sequence, or with `None` if it failed.
+    pub(crate) fn collect(&mut self) -> Option<(TaskId, Option<Vec<Encoded>>)> {
         while let Ok((task_id, position, encoded)) = self.finished.1.try_recv() {
-            let shares = &mut self.unfinished.get_mut(&task_id)?.shares;
-            *shares.get_mut(position)? = Some(encoded);
-            if shares.iter().all(Option::is_some) {
+            let task = self.unfinished.get_mut(&task_id)?;
+            *task.shares.get_mut(position)? = encoded;
+            task.jobs_left -= 1;
+            if task.jobs_left == 0 {
                 let shares = self.unfinished.remove(&task_id)?.shares;
-                return Some((task_id, shares.into_iter().flatten().collect()));
+                return Some((task_id, shares.into_iter().collect()));
             }
         }
         None

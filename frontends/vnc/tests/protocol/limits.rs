@@ -3,6 +3,7 @@
 use std::thread;
 
 use vhost_kms_harness::wait_until;
+use vhost_kms_vnc::ClientEvent;
 
 use crate::client::wire::Wire;
 use crate::client::{Client, FENCE, FENCE_REQUEST, Format, RAW, ZRLE};
@@ -195,4 +196,19 @@ fn silent_connections_are_dropped_and_keep_nobody_out() {
     let mut client = rig.connect(&[RAW]);
     assert_eq!(silent[99].rest(), b"RFB 003.008\n");
     client.sync();
+}
+
+#[test]
+fn a_panic_on_the_servers_thread_drops_its_clients_and_the_server_goes_on() {
+    let rig = Rig::with(|config| {
+        config.on_client = Some(Box::new(|event| {
+            let is_first = matches!(event, ClientEvent::Connected(client) if client.id == 1);
+            assert!(!is_first, "the listener panics on purpose");
+        }));
+    });
+    rig.show(0, &solid(64, 64, 1));
+    let mut first = Wire::tcp(rig.address());
+    first.send(b"RFB 003.003\n\x01");
+    first.rest();
+    rig.connect(&[RAW]).await_picture(&solid(64, 64, 1), 0);
 }
