@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -286,7 +287,9 @@ impl<D: Device> VhostUserBackend for Backend<D> {
         }
         let seen = rings.seen.each_ref();
         let mut queues = seen.map(|vring| Queue::new(vring.as_ref(), memory));
-        match device.work(&mut queues) {
+        // The panic hook reports a panic. Ending this thread would stop the display for good.
+        let next = catch_unwind(AssertUnwindSafe(|| device.work(&mut queues)));
+        match next.unwrap_or(Next::Idle) {
             Next::Idle => {}
             Next::Now => self.waker.wake(),
             Next::After(delay) => self.waker.wake_after(delay),

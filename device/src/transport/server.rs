@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::{UnixListener, UnixStream};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -87,7 +88,8 @@ impl<D: Device> Service<D> {
             };
             match silent.remove(readable) {
                 Some(vmm) if rustix::io::ioctl_fionread(&vmm).is_ok_and(|bytes| bytes > 0) => {
-                    self.serve(&vmm, Some(listener));
+                    // The panic hook reports a panic, and the next VMM must still be served.
+                    let _ = catch_unwind(AssertUnwindSafe(|| self.serve(&vmm, Some(listener))));
                 }
                 // A peer that hangs up without a message only checked that the socket is live.
                 Some(_) => {}

@@ -8,6 +8,7 @@ mod shared;
 mod vblanks;
 
 use std::num::NonZeroUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io, thread};
@@ -53,7 +54,8 @@ impl Engine {
             let shared = engine.shared().clone();
             thread::Builder::new()
                 .name(name.into())
-                .spawn(move || body(&shared))
+                // The panic hook reports a panic, and later commits must still be served.
+                .spawn(move || while catch_unwind(AssertUnwindSafe(|| body(&shared))).is_err() {})
         };
         spawn("vblank", Shared::run_vblank_timer)?;
         spawn("readback", Shared::serve_readbacks)?;
