@@ -2,9 +2,11 @@
 
 mod crowd;
 mod latency;
+mod neighbour;
 mod stand_ins;
 
 fn main() {
     latency::report();
     crowd::report();
+    neighbour::report();
 }
