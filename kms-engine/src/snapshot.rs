@@ -68,7 +68,7 @@ pub struct Counters {
     pub composed_pixels: u64,
     /// How long views waited for those pixels.
     pub compose_time: Duration,
-    /// Frames with news that views took.
+    /// Changed frames that views took.
     pub frames: u64,
     /// Pictures that a later vblank replaced before a view took them, counted for each view.
     pub dropped_frames: u64,
@@ -168,7 +168,7 @@ pub struct EncoderInfo {
 pub struct ConnectorInfo {
     /// Its id.
     pub id: ConnectorId,
-    /// The kind of socket.
+    /// The kind of connector.
     pub kind: ConnectorType,
     /// Its name, such as `Virtual-1`.
     pub name: String,

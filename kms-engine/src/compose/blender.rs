@@ -69,7 +69,7 @@ impl<'a> CellBlender<'a> {
         }
     }
 
-    /// Blends the first spans that span exactly `columns` over `base`, or else over what `out`
+    /// Blends the first spans that cover exactly `columns` over `base`, or else over what `out`
     /// holds. Gives the others.
     #[expect(
         clippy::indexing_slicing,

@@ -47,9 +47,15 @@ fn find_in(text: &Text, verified_only: bool) -> Result<Found, EdidError> {
         // A table may give each byte a line, beside its index, a comment or a log's prefix.
         let columns: [Column; 3] = [<[_]>::first, |line| line.get(1), <[_]>::last];
         let mut read = |numbers: &Numbers| {
-            let headers = numbers.headers(MAX_DUMPS_IN_FILE + 1);
-            is_cut_short |= headers.len() > MAX_DUMPS_IN_FILE;
-            dumps.extend(read_dumps(numbers, &headers));
+            let mut headers = numbers.headers(MAX_DUMPS_IN_FILE + 1);
+            let first_unread = headers.get(MAX_DUMPS_IN_FILE).copied();
+            headers.truncate(MAX_DUMPS_IN_FILE);
+            is_cut_short |= first_unread.is_some();
+            dumps.extend(read_dumps(
+                numbers,
+                &headers,
+                first_unread.unwrap_or(usize::MAX),
+            ));
         };
         read(&numbers);
         columns
@@ -99,10 +105,10 @@ pub(super) fn find_constant_dump(text: &str) -> Option<(u8, usize)> {
 }
 
 /// One dump for each header. A dump ends at the next header at the latest, which keeps the work linear.
-fn read_dumps(numbers: &Numbers, headers: &[usize]) -> Vec<Dump> {
+fn read_dumps(numbers: &Numbers, headers: &[usize], last_end: usize) -> Vec<Dump> {
     let read = |index: usize, next: usize| {
         let previous = index.checked_sub(1).and_then(|index| headers.get(index));
-        let end = headers.get(next).copied().unwrap_or(usize::MAX);
+        let end = headers.get(next).copied().unwrap_or(last_end);
         let digits = *headers.get(index)?..end;
         best_reading(&Excerpt::new(numbers, *previous.unwrap_or(&0), digits)?)
     };

@@ -266,3 +266,13 @@ fn stray_number_does_not_stand_in_for_a_lost_one() {
     let text = lines.join("\n") + "\nexit 0\n";
     assert!(Edid::parse(text.as_bytes()).is_err());
 }
+
+#[test]
+fn headers_past_the_limit_make_no_dump() {
+    let text = "00 ff ff ff ff ff ff 00\n".repeat(5000);
+    let error = Edid::parse(text.as_bytes()).unwrap_err();
+    assert!(
+        matches!(error, EdidError::BrokenDump { bytes: 8, .. }),
+        "{error}"
+    );
+}
