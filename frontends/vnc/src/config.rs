@@ -7,7 +7,7 @@ use std::sync::Arc;
 use kms_engine::Target;
 use vhost_kms_console::input::{self, KeymapError};
 
-use crate::{Address, ClientEvent, InputSink, Password, Tls};
+use crate::{Address, ClientEvent, InputSink, Password, PasswordChecker, Tls};
 
 /// An address, and what its clients see.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,6 +45,11 @@ pub struct Config {
     pub keymap: Keymap,
     /// Asked of every client.
     pub password: Option<Password>,
+    /// Takes the place of [`Config::password`].
+    pub password_checker: Option<PasswordChecker>,
+    /// Grants a viewer's request for exclusive access: the others are disconnected, and those that
+    /// would share are refused until it has left.
+    pub allow_exclusive: bool,
     /// Required of every client, as VeNCrypt or as `wss`.
     pub tls: Option<Tls>,
     /// Allows an address beyond loopback with no password.

@@ -7,7 +7,7 @@ use kms_engine::Target;
 use vhost_kms_web::{LongCommand, NotReading, Panel, Permissions, Route};
 
 use crate::Endpoint;
-use crate::access::{Challenge, Verdict};
+use crate::access::{Attempt, Verdict};
 use crate::handshake::{Handshake, Progress};
 use crate::limits::{GREETING_TIME, LOGIN_TIME, MAX_CLIENTS};
 use crate::net::{Link, Peer};
@@ -45,6 +45,8 @@ pub(crate) enum Fault {
     NotReading(#[from] NotReading),
     #[error("the limit of {MAX_CLIENTS} clients is reached")]
     Full,
+    #[error("another client has exclusive access")]
+    Excluded,
     #[error(transparent)]
     LongCommand(#[from] LongCommand),
 }
@@ -56,8 +58,8 @@ enum Stage {
     Http,
     Handshake(Handshake),
     Session(Box<Session>),
-    /// The page's panel, until it has answered this challenge.
-    PanelLogin(Option<Challenge>),
+    /// The page's panel, until it has given the password.
+    PanelLogin(Attempt),
     Panel(Box<Panel>),
     /// Ends once the last answer is written.
     Leaving,
@@ -68,6 +70,8 @@ enum Stage {
 pub(crate) struct ConnectionCounts {
     pub sessions: usize,
     pub panels: usize,
+    /// The id of the session that has exclusive access.
+    pub exclusive: Option<u64>,
 }
 
 pub(crate) struct Connection {
@@ -81,6 +85,7 @@ pub(crate) struct Connection {
     opened: Instant,
     /// The inbox holds something that cannot be acted on yet, so no more is read until then.
     resume_at: Option<Instant>,
+    is_exclusive: bool,
     ended: bool,
 }
 
@@ -108,6 +113,7 @@ impl Connection {
             },
             opened: now,
             resume_at: None,
+            is_exclusive: false,
             ended: false,
         }
     }
@@ -129,6 +135,14 @@ impl Connection {
     pub(crate) fn count_in(&self, counts: &mut ConnectionCounts) {
         counts.sessions += usize::from(self.session().is_some());
         counts.panels += usize::from(self.is_logged_in() && self.session().is_none());
+        if self.is_exclusive {
+            counts.exclusive = Some(self.id);
+        }
+    }
+
+    /// Ends a session if another has exclusive access.
+    pub(crate) fn yield_to_exclusive(&mut self, counts: &ConnectionCounts) {
+        self.ended |= self.session().is_some() && counts.exclusive.is_some_and(|id| id != self.id);
     }
 
     pub(crate) fn is_logged_in(&self) -> bool {
@@ -233,7 +247,7 @@ impl Connection {
             },
             Stage::Http => match services.site.answer(link)? {
                 None => return Ok(false),
-                Some(route) => after_request(route, link, peer, services, now)?,
+                Some(route) => after_request(route, link, peer, services, now),
             },
             Stage::Handshake(handshake) if !handshake.has_version() && is_browser(link) => {
                 services.browsers.note_failed_visit(peer, now);
@@ -249,8 +263,14 @@ impl Connection {
                         return Ok(false);
                     }
                     Progress::Refused => Stage::Leaving,
-                    Progress::Done if is_full => return Err(Fault::Full),
-                    Progress::Done => {
+                    Progress::Done { .. } if is_full => return Err(Fault::Full),
+                    Progress::Done { wants_exclusive } => {
+                        if wants_exclusive && services.access.allow_exclusive {
+                            self.is_exclusive = true;
+                            counts.exclusive = Some(self.id);
+                        } else if counts.exclusive.is_some() {
+                            return Err(Fault::Excluded);
+                        }
                         counts.sessions += 1;
                         Stage::Session(Box::new(Session::start(target, link, services)))
                     }
@@ -261,9 +281,10 @@ impl Connection {
                 self.resume_at = session.waits_for_guest().then(|| now + CONGESTION_POLL);
                 return Ok(false);
             }
-            Stage::PanelLogin(challenge) => {
-                let verdict = challenge.map(|it| services.access.judge(&it, link, peer, now));
-                match verdict.unwrap_or(Verdict::Granted) {
+            Stage::PanelLogin(attempt) => {
+                let send =
+                    |challenge: &[u8; 16], link: &mut Link| Panel::send_challenge(challenge, link);
+                match services.access.judge(attempt, send, link, peer, now)? {
                     Verdict::Incomplete => return Ok(false),
                     Verdict::NotBefore(then) => {
                         self.resume_at = Some(then);
@@ -299,8 +320,8 @@ fn after_request(
     peer: Peer,
     services: &mut Services,
     now: Instant,
-) -> io::Result<Stage> {
-    Ok(match route {
+) -> Stage {
+    match route {
         Route::File => {
             services.browsers.note_visit(peer, now);
             Stage::Leaving
@@ -310,13 +331,8 @@ fn after_request(
             Stage::Leaving
         }
         Route::Viewer => Stage::Handshake(Handshake::start(link)),
-        Route::Panel if services.access.password.is_none() => Stage::PanelLogin(None),
-        Route::Panel => {
-            let challenge = Challenge::new()?;
-            Panel::send_challenge(&challenge.0, link);
-            Stage::PanelLogin(Some(challenge))
-        }
-    })
+        Route::Panel => Stage::PanelLogin(Attempt::default()),
+    }
 }
 
 fn open_panel(target: Target, services: &Services, now: Instant) -> Panel {

@@ -127,6 +127,9 @@ impl EventLoop {
         for connection in connections.iter_mut() {
             connection.serve(services, &mut counts, now);
         }
+        for connection in connections.iter_mut() {
+            connection.yield_to_exclusive(&counts);
+        }
         broadcast::update_watches(connections, services, now);
         broadcast::deliver_updates(connections, services, pool, now);
         let next_update = broadcast::start_updates(connections, services, pool, now);

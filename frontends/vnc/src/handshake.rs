@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::access::{Access, Challenge, Verdict};
+use crate::access::{Access, Attempt, Verdict};
 use crate::connection::Fault;
 use crate::limits::MAX_CLIENTS;
 use crate::net::{Link, Peer};
@@ -23,6 +23,9 @@ const SUBTYPE_ACCEPTED: u8 = 1;
 const SUBTYPE_REFUSED: u8 = 0;
 /// The length of every list of security types or subtypes that is offered.
 const ONE_CHOICE: u8 = 1;
+
+/// ClientInit's request to disconnect the other clients.
+const NOT_SHARED: u8 = 0;
 
 const LOGIN_SUCCEEDED: u32 = 0;
 const LOGIN_FAILED: u32 = 1;
@@ -60,7 +63,7 @@ enum Expected {
     SecurityType(u8),
     VencryptVersion,
     VencryptSubtype(u32),
-    Response(Challenge),
+    Response,
     ClientInit,
 }
 
@@ -71,12 +74,15 @@ pub(crate) enum Progress {
     NotBefore(Instant),
     /// The client has been told why; the connection ends once that is written.
     Refused,
-    Done,
+    Done {
+        wants_exclusive: bool,
+    },
 }
 
 pub(crate) struct Handshake {
     version: Version,
     expected: Expected,
+    attempt: Attempt,
 }
 
 impl Handshake {
@@ -85,6 +91,7 @@ impl Handshake {
         Self {
             version: Version::V3_8,
             expected: Expected::Version,
+            attempt: Attempt::default(),
         }
     }
 
@@ -115,14 +122,19 @@ impl Handshake {
             Expected::VencryptSubtype(offered) => link
                 .take()
                 .map(|chosen| self.begin_tls(u32::from_be_bytes(chosen), offered, link, access)),
-            Expected::Response(challenge) => match access.judge(&challenge, link, peer, now) {
-                Verdict::Incomplete => None,
-                Verdict::NotBefore(then) => Some(Ok(Progress::NotBefore(then))),
-                Verdict::Granted => Some(Ok(self.accept_login(link))),
-                Verdict::Denied => Some(Ok(self.refuse_login("wrong password", link))),
-            },
-            // ClientInit's one byte can ask for exclusive access, which is never granted.
-            Expected::ClientInit => link.take::<1>().map(|_| Ok(Progress::Done)),
+            Expected::Response => {
+                let send = |challenge: &[u8; 16], link: &mut Link| link.send(*challenge);
+                match access.judge(&mut self.attempt, send, link, peer, now)? {
+                    Verdict::Incomplete => None,
+                    Verdict::NotBefore(then) => Some(Ok(Progress::NotBefore(then))),
+                    Verdict::Granted => Some(Ok(self.accept_login(link))),
+                    Verdict::Denied => Some(Ok(self.refuse_login("wrong password", link))),
+                }
+            }
+            Expected::ClientInit => link.take().map(|[flag]| {
+                let wants_exclusive = flag == NOT_SHARED;
+                Ok(Progress::Done { wants_exclusive })
+            }),
         };
         outcome.unwrap_or(Ok(Progress::NeedsInput))
     }
@@ -185,11 +197,7 @@ impl Handshake {
                 link.send(VENCRYPT_VERSION);
                 self.wait_for(Expected::VencryptVersion)
             }
-            VNC_AUTHENTICATION => {
-                let challenge = Challenge::new()?;
-                link.send(challenge.0);
-                self.wait_for(Expected::Response(challenge))
-            }
+            VNC_AUTHENTICATION => self.wait_for(Expected::Response),
             _ if self.version == Version::V3_8 => self.accept_login(link),
             _ => self.wait_for(Expected::ClientInit),
         })

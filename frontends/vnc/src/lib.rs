@@ -58,7 +58,7 @@ mod services;
 mod session;
 mod shared_watch;
 
-pub use access::{Password, Tls};
+pub use access::{Password, PasswordChecker, Tls};
 pub use address::{Address, ParseAddressError};
 pub use clients::{ClientEvent, ClientInfo};
 pub use config::{ClientListener, Config, Endpoint, Error, Keymap};

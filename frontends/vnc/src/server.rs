@@ -9,7 +9,7 @@ use kms_engine::Engine;
 use vhost_kms_console::{Console, ConsoleOptions};
 use vhost_kms_web::{BadOrigin, Origins, Site};
 
-use crate::access::Access;
+use crate::access::{Access, Secret};
 use crate::clients::{ClientList, ClientTracker};
 use crate::encode::jpeg;
 use crate::event_loop::EventLoop;
@@ -49,7 +49,9 @@ impl Server {
     /// Like [`bind`](Self::bind), for a console that other frontends share. The console's devices
     /// and keymap are used, and not [`Config::input`] and [`Config::keymap`].
     pub fn bind_to_console(console: &Console, config: Config) -> Result<Self, Error> {
-        let may_be_public = config.password.is_some() || config.allow_unauthenticated;
+        let checker = config.password_checker.map(Secret::Checker);
+        let password = checker.or(config.password.map(Secret::Held));
+        let may_be_public = password.is_some() || config.allow_unauthenticated;
         let hosts = config.endpoints.iter().filter_map(|it| match &it.address {
             Address::Tcp { host, .. } => Some(host.as_str()),
             Address::Unix(_) => None,
@@ -89,7 +91,8 @@ impl Server {
         let services = Services {
             console: console.clone(),
             access: Access {
-                password: config.password,
+                password,
+                allow_exclusive: config.allow_exclusive,
                 tls: config.tls,
                 view_only: config.view_only,
                 fixed_size: config.fixed_size,
