@@ -30,5 +30,7 @@ mod launch;
 
 #[doc(hidden)]
 pub use cli::main;
+#[doc(hidden)]
+pub use cli::stand_in::stand_in_for_qemu;
 #[cfg(fuzzing)]
 pub use control::fuzzing;

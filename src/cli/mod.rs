@@ -6,6 +6,7 @@ mod flags;
 mod output;
 mod progress;
 mod signals;
+pub(crate) mod stand_in;
 mod status;
 mod usage;
 mod vnc_flags;

@@ -8,6 +8,7 @@ mod hotplug_interrupt;
 mod input;
 mod listen;
 pub(crate) mod log;
+pub(crate) mod qemu_vnc;
 pub(crate) mod settings;
 pub(crate) mod setup;
 mod vnc;

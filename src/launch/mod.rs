@@ -3,13 +3,20 @@
 mod cloud_hypervisor;
 pub(crate) mod qemu;
 mod query;
+pub(crate) mod stand_in;
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use crate::control::failure::{Failure, Result};
 use crate::control::instance::Instance;
+use crate::daemon::qemu_vnc::QemuVnc;
 use query::Query;
+
+/// After a wrapper such as `nice`, a VMM's program is known by how its name starts.
+const VMM_NAMES: [&str; 3] = ["qemu-system-", "qemu-kvm", "cloud-hypervisor"];
+/// Debian's short name for QEMU, and also the value of `-accel`.
+const KVM: &str = "kvm";
 
 /// The daemon's sockets, as the VMM must know them.
 #[derive(Debug)]
@@ -19,7 +26,21 @@ pub(crate) struct Wiring {
     pub(crate) tablet: PathBuf,
     /// QEMU listens here, and the daemon connects.
     pub(crate) qmp: PathBuf,
+    /// Where QEMU's private VNC server listens, if the user's `-vnc` has a password.
+    pub(crate) password: Option<PathBuf>,
     pub(crate) outputs: usize,
+    /// Whether ours takes the place of the line's own display adapters.
+    pub(crate) replaces_display: bool,
+}
+
+/// What the user's arguments ask of the VMM's own display, and so of ours.
+#[derive(Debug, Default)]
+pub(crate) struct DisplaySettings {
+    pub(crate) vnc: QemuVnc,
+    /// As `--keymap` takes it.
+    pub(crate) keymap: Option<String>,
+    /// The first monitor's, as `--monitor` takes it.
+    pub(crate) mode: Option<String>,
 }
 
 /// How to start the VMM.
@@ -39,39 +60,73 @@ pub(crate) enum Vmm {
 }
 
 impl Vmm {
-    /// The program is known by its answers, whatever its name.
-    pub(crate) fn identify(program: &OsStr) -> Result<Self> {
+    /// Splits `command` after the VMM's program, and returns the VMM's arguments. A first word is
+    /// known by its answers, whatever its name.
+    pub(crate) fn find(command: &mut Vec<OsString>) -> Result<(Self, Vec<OsString>)> {
+        let first = command.first().cloned().unwrap_or_default();
+        let mut vmm = Self::identify(std::slice::from_ref(&first))?;
+        let mut length = 1;
+        if vmm.is_none()
+            && let Some(words) = through_vmm(command)
+        {
+            length = words.len();
+            // A wrapper may choose the program or its libraries, as `env` does, so it is asked first.
+            vmm = match Self::identify(words)? {
+                None => Self::identify(words.split_at(length - 1).1)?,
+                known => known,
+            };
+        }
+        let vmm = vmm.ok_or_else(|| {
+            Failure::wrong_usage(format!(
+                "{} is neither QEMU nor cloud-hypervisor, and no later word names one: put one of \
+                 them after the `--`, or start the VMM yourself beside `vhost-kms serve`",
+                first.display()
+            ))
+        })?;
+        Ok((vmm, command.split_off(length.min(command.len()))))
+    }
+
+    fn identify(program: &[OsString]) -> Result<Option<Self>> {
         let banner = Query::start(program, &["--version"])?.answer()?;
         let version_after = |name| banner.strip_prefix(name)?.split_whitespace().next();
-        if let Some(version) = version_after("QEMU emulator version ") {
-            qemu::Installation::probe(program, version).map(Self::Qemu)
-        } else if let Some(version) = version_after("cloud-hypervisor ") {
-            Ok(Self::CloudHypervisor {
-                version: version.into(),
-                help: Query::start(program, &["--help"])?.answer()?,
-            })
-        } else {
-            Err(Failure::wrong_usage(format!(
-                "{} is neither QEMU nor cloud-hypervisor: put one of them right after the `--`, or \
-                 start the VMM yourself beside `vhost-kms serve`",
-                program.display()
-            )))
+        Ok(
+            if let Some(version) = version_after("QEMU emulator version ") {
+                Some(Self::Qemu(qemu::Installation::probe(program, version)?))
+            } else if let Some(version) = version_after("cloud-hypervisor ") {
+                Some(Self::CloudHypervisor {
+                    version: version.into(),
+                    help: Query::start(program, &["--help"])?.answer()?,
+                })
+            } else {
+                None
+            },
+        )
+    }
+
+    pub(crate) fn display_settings(
+        &self,
+        user: &[OsString],
+        replaces_display: bool,
+    ) -> Result<DisplaySettings> {
+        match self {
+            Self::Qemu(_) => qemu::display_settings(user, replaces_display),
+            Self::CloudHypervisor { .. } => Ok(DisplaySettings::default()),
         }
     }
 
     /// Completes the user's arguments.
     pub(crate) fn plan(
         &self,
-        mut user: Vec<OsString>,
+        user: Vec<OsString>,
         wiring: &Wiring,
         instance: &mut Instance,
     ) -> Result<Launch> {
         match self {
             Self::Qemu(qemu) => {
                 let additions = qemu::Additions::plan(qemu, &user, wiring)?;
-                user.extend(additions.arguments.into_iter().map(OsString::from));
+                let added = additions.arguments.into_iter().map(OsString::from);
                 Ok(Launch {
-                    arguments: user,
+                    arguments: additions.user.into_iter().chain(added).collect(),
                     uses_qmp: additions.uses_qmp,
                     warnings: additions.warnings,
                 })
@@ -87,6 +142,19 @@ impl Vmm {
             }
         }
     }
+}
+
+/// A wrapper's words, up to and including the first that names a VMM.
+fn through_vmm(command: &[OsString]) -> Option<&[OsString]> {
+    let names_vmm = |(before, word): (&OsString, &OsString)| {
+        let name = Path::new(word).file_name().unwrap_or_default();
+        let name = name.to_str().unwrap_or_default();
+        let is_assignment = word.as_encoded_bytes().contains(&b'=');
+        let is_kvm = name == KVM && !before.as_encoded_bytes().ends_with(b"-accel");
+        !is_assignment && (is_kvm || VMM_NAMES.iter().any(|start| name.starts_with(start)))
+    };
+    let mut pairs = command.iter().zip(command.iter().skip(1));
+    command.get(..pairs.position(names_vmm)? + 2)
 }
 
 /// What to install to get `program`, as far as its name tells.

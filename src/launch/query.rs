@@ -1,6 +1,6 @@
 //! Running a VMM's program with arguments that make it print something and end.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::io::{self, ErrorKind, Read};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -22,8 +22,11 @@ pub(super) struct Query {
 }
 
 impl Query {
-    pub(super) fn start(program: &OsStr, arguments: &[&str]) -> Result<Self> {
+    /// `words` are the VMM's program, and any wrapper before it.
+    pub(super) fn start(words: &[OsString], arguments: &[&str]) -> Result<Self> {
+        let program = words.first().map(OsString::as_os_str).unwrap_or_default();
         let child = Command::new(program)
+            .args(words.iter().skip(1))
             .args(arguments)
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
@@ -39,7 +42,9 @@ impl Query {
             })?;
         Ok(Self {
             child,
-            command: [program, arguments.join(" ").as_ref()].join(" ".as_ref()),
+            command: [words, &[arguments.join(" ").into()]]
+                .concat()
+                .join(" ".as_ref()),
             deadline: Instant::now() + ANSWER_TIMEOUT,
         })
     }

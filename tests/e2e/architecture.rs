@@ -32,7 +32,7 @@ fn no_module_imports_from_one_above_it() {
     let mut wrong = Vec::new();
     for path in rust_files(&source) {
         let file = path.strip_prefix(&source).unwrap().to_str().unwrap();
-        if !["lib.rs", "main.rs"].contains(&file) {
+        if !["lib.rs", "main.rs", "bin/vhost-kms-qemu.rs"].contains(&file) {
             let imports = wrong_imports(file, &fs::read_to_string(&path).unwrap());
             wrong.extend(imports.iter().map(|name| format!("{file} imports {name}")));
         }

@@ -18,6 +18,7 @@ mod operations;
 mod our_driver;
 mod packaging;
 mod pastes;
+mod qemu_lines;
 mod qemu_window;
 mod run;
 mod sandbox;

@@ -14,7 +14,7 @@ fn an_old_qemu_is_told_where_a_newer_one_is() {
     let user = User::default();
     let mut run = user.command("run --");
     run.arg(repository().join("tests/e2e/old-qemu"));
-    let phrases = ["QEMU 7.2.19", "install QEMU 10", "bookworm-backports"];
+    let phrases = ["QEMU 7.2.19", "install QEMU 8", "bookworm-backports"];
     assert_fails(&run.output().unwrap(), 1, &phrases);
 }
 

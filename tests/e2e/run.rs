@@ -100,11 +100,6 @@ fn mistakes_are_named_before_anything_starts() {
         &["neither QEMU nor cloud-hypervisor", "vhost-kms serve"],
     );
     assert_fails(
-        &user.run(&format!("run -- {PAUSED_QEMU} -vnc :7")),
-        2,
-        &["--vnc :7"],
-    );
-    assert_fails(
         &user.run(&format!("run -- {PAUSED_QEMU} -daemonize")),
         2,
         &["remove `-daemonize`"],
@@ -113,7 +108,7 @@ fn mistakes_are_named_before_anything_starts() {
 
 #[test]
 fn an_unshared_dimm_is_refused_before_the_start() {
-    let dimm = "-m 256M,slots=1,maxmem=1G -object memory-backend-ram,id=extra,size=128M \
+    let dimm = "-m 256M,slots=1,maxmem=1G -object memory-backend-ram,id=extra,size=128M,share=off \
                 -device pc-dimm,memdev=extra";
     let output = User::default().run(&format!("run --dry-run -- {PAUSED_QEMU} {dimm}"));
     assert_fails(&output, 2, &["`extra` is not shared", "share=on"]);

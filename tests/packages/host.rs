@@ -15,6 +15,12 @@ static COMMIT: LazyLock<String> = LazyLock::new(|| {
     run(git.current_dir(repository()).args(["rev-parse", "HEAD"]))
 });
 
+#[track_caller]
+fn assert_has_stand_in(installation: &Installation) {
+    let banner = run(installation.command("vhost-kms-qemu").arg("-version"));
+    assert!(banner.starts_with("QEMU emulator version"), "{banner}");
+}
+
 #[test]
 fn lintian_reports_no_error() {
     let debs = ["vhost-kms", "virtio-kms-dkms"].map(deb);
@@ -23,7 +29,9 @@ fn lintian_reports_no_error() {
 
 #[test]
 fn the_debs_program_shows_a_guest() {
-    let screenshot = Installation::of_deb().take_screenshot(EXAMPLE, "stock");
+    let installation = Installation::of_deb();
+    assert_has_stand_in(&installation);
+    let screenshot = installation.take_screenshot(EXAMPLE, "stock");
     screenshot.save(&artifact("deb.png"));
 }
 
@@ -66,6 +74,7 @@ fn cargo_installs_a_program_that_shows_a_guest_with_and_without_the_lock_file() 
     for flags in [&["--locked"][..], &[]] {
         let installation = Installation::new();
         run(cargo_install(&installation).args(flags));
+        assert_has_stand_in(&installation);
         let screenshot = installation.take_screenshot(EXAMPLE, "kms");
         screenshot.save(&artifact("cargo-install.png"));
     }

@@ -1,8 +1,9 @@
 //! `run`: the daemon and its VMM, started and ended together.
 
 use std::borrow::Cow;
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::PathBuf;
 use std::process::{Child, Command, ExitCode, ExitStatus};
 
 use rustix::process::{Pid, Signal};
@@ -12,11 +13,12 @@ use signal_hook::iterator::Signals;
 use crate::cli::flags::{DaemonFlags, VmmFlags};
 use crate::cli::output;
 use crate::cli::signals;
-use crate::control::failure::{Context, Result};
+use crate::control::failure::{Context, Failure, Result};
 use crate::control::instance::Instance;
 use crate::daemon::Service;
+use crate::daemon::qemu_vnc::PasswordRelay;
 use crate::daemon::settings::VmmSettings;
-use crate::launch::{Vmm, Wiring};
+use crate::launch::{DisplaySettings, Vmm, Wiring};
 
 /// A shell reports death by a signal as this plus the signal's number.
 const SIGNAL_STATUS_BASE: i32 = 128;
@@ -24,46 +26,68 @@ const SIGNAL_STATUS_BASE: i32 = 128;
 /// Start the daemon and a VMM together, and exit with the VMM's status
 ///
 /// Adds the shared memory, display, input and hotplug arguments to the command line of QEMU or
-/// cloud-hypervisor.
+/// cloud-hypervisor. QEMU's `-vnc` becomes ours.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Run {
     /// Print the VMM's whole command line, and start nothing
     #[arg(long)]
     dry_run: bool,
+    /// Take the line's own display adapters out, so that the guest has only ours
+    #[arg(long)]
+    replace_display: bool,
     #[command(flatten)]
     pub(super) daemon: DaemonFlags,
     #[command(flatten)]
     vmm: VmmFlags,
-    /// QEMU or cloud-hypervisor, and its arguments
+    /// QEMU or cloud-hypervisor, and its arguments. A wrapper such as `nice` may come first
     #[arg(last = true, required = true, value_name = "VMM")]
     command: Vec<OsString>,
 }
 
+/// What the words after the `--` say.
+struct Line {
+    vmm: Vmm,
+    arguments: Vec<OsString>,
+    settings: DisplaySettings,
+    /// The socket of the server that holds QEMU's VNC password, and the process that asks it.
+    password: Option<(PathBuf, PasswordRelay)>,
+}
+
 impl Run {
-    pub(crate) fn run(self) -> Result<ExitCode> {
-        let setup = self.daemon.set_up()?;
-        let mut words = self.command.into_iter();
-        let program = words.next().unwrap_or_default();
-        let vmm = Vmm::identify(&program)?;
+    pub(crate) fn run(mut self) -> Result<ExitCode> {
+        let mut instance = Instance::default();
+        let line = self.read_line(&mut instance);
+        // This starts the log, through which a mistake in the line is reported.
+        let mut setup = self.daemon.set_up()?;
+        let Line {
+            vmm,
+            arguments,
+            settings,
+            password,
+        } = line?;
+        let (password, relay) = password.unzip();
+        settings.vnc.apply(&mut setup, relay)?;
         let signals = signals::termination()?;
         let mut sockets = VmmSettings::from(self.vmm);
-        let mut instance = Instance::default();
         let wiring = Wiring {
             gpu: instance.path_or(sockets.gpu_socket.as_deref(), "gpu")?,
             keyboard: instance.path_or(sockets.keyboard_socket.as_deref(), "keyboard")?,
             tablet: instance.path_or(sockets.tablet_socket.as_deref(), "tablet")?,
             qmp: instance.path_or(sockets.qmp_socket.as_deref(), "qmp")?,
+            password,
             outputs: setup.engine.fixed_connectors().len(),
+            replaces_display: self.replace_display,
         };
 
-        let launch = vmm.plan(words.collect(), &wiring, &mut instance)?;
+        let launch = vmm.plan(arguments, &wiring, &mut instance)?;
         for warning in &launch.warnings {
             tracing::warn!("{warning}");
         }
+        self.command.extend(launch.arguments);
         if self.dry_run {
-            let words: Vec<_> = [&program]
-                .into_iter()
-                .chain(&launch.arguments)
+            let words: Vec<_> = self
+                .command
+                .iter()
                 .map(|word| quote(word.to_string_lossy()))
                 .collect();
             return output::print(words.join(" ") + "\n").map(|()| ExitCode::SUCCESS);
@@ -80,15 +104,47 @@ impl Run {
             .add_signal(SIGCHLD)
             .context("cannot catch signals")?;
         // A program that starts before the sandbox closes does not inherit it.
-        let vmm = spawn(&program, &launch.arguments)?;
+        let vmm = spawn(&self.command)?;
         let _service = prepared.serve(Some(Pid::from_child(&vmm)))?;
         supervise(vmm, signals).map(exit_code)
     }
+
+    /// Leaves only the VMM's program and its wrappers in `command`, and fills in the flags that the
+    /// line gives and the user did not. Call this before any thread is started.
+    fn read_line(&mut self, instance: &mut Instance) -> Result<Line> {
+        let (vmm, arguments) = Vmm::find(&mut self.command)?;
+        let settings = vmm.display_settings(&arguments, self.replace_display)?;
+        let flags = &mut self.daemon;
+        if let Some(mode) = &settings.mode
+            && flags.monitors.is_empty()
+            && flags.file.monitors.is_empty()
+        {
+            flags.monitors = vec![mode.parse().map_err(Failure::wrong_usage)?];
+        }
+        flags.vnc.keymap = flags.vnc.keymap.take().or(settings.keymap.clone());
+        if flags.vnc.certificate.is_none() {
+            (flags.vnc.certificate, flags.vnc.key) = settings.vnc.certificate.clone().unzip();
+        }
+        let mut password = None;
+        if settings.vnc.has_password {
+            let socket = instance.path_or(None, "login")?;
+            // SAFETY: the log's thread is the program's first, and is started after this.
+            let relay = unsafe { PasswordRelay::fork(&socket, !flags.no_sandbox) };
+            password = Some((socket, relay.context("cannot start a process")?));
+        }
+        Ok(Line {
+            vmm,
+            arguments,
+            settings,
+            password,
+        })
+    }
 }
 
-fn spawn(program: &OsStr, arguments: &[OsString]) -> Result<Child> {
+fn spawn(words: &[OsString]) -> Result<Child> {
+    let program = words.first().map(OsString::as_os_str).unwrap_or_default();
     let mut command = Command::new(program);
-    command.args(arguments);
+    command.args(words.iter().skip(1));
     // If we are killed outright, a VM that nobody can see or reach should not live on.
     let end_with_us = || {
         Ok(rustix::process::set_parent_process_death_signal(Some(

@@ -13,7 +13,9 @@ fn plan_words(help: &str, user: Vec<OsString>) -> Result<Plan> {
         keyboard: "keyboard".into(),
         tablet: "tablet".into(),
         qmp: "qmp".into(),
+        password: None,
         outputs: 3,
+        replaces_display: false,
     };
     let version = "v51.2";
     let mut instance = Instance::default();

@@ -1,7 +1,8 @@
 //! Asking a QEMU program what it can do.
 
-use std::ffi::OsStr;
+use std::ffi::OsString;
 
+use super::window::Desktop;
 use crate::control::failure::Result;
 use crate::launch::query::Query;
 
@@ -10,10 +11,11 @@ pub(crate) struct Installation {
     pub(super) version: String,
     pub(super) has_gpu: bool,
     pub(super) has_dbus_display: bool,
+    pub(super) desktop: Desktop,
 }
 
 impl Installation {
-    pub(crate) fn probe(program: &OsStr, version: &str) -> Result<Self> {
+    pub(crate) fn probe(program: &[OsString], version: &str) -> Result<Self> {
         // Each loads all of QEMU's modules, so they run side by side.
         let devices = Query::start(program, &["-device", "help"])?;
         let displays = Query::start(program, &["-display", "help"])?;
@@ -21,6 +23,7 @@ impl Installation {
             version: version.into(),
             has_gpu: devices.answer()?.contains("\"vhost-user-gpu-pci\""),
             has_dbus_display: displays.answer()?.lines().any(|line| line == "dbus"),
+            desktop: Desktop::detect(),
         })
     }
 

@@ -1,6 +1,8 @@
 //! Guest memory must be shared, or the daemon cannot read the guest's pictures.
 
-use super::options::{Options, is_on, property, subject};
+use std::path::Path;
+
+use super::options::{Edit, Options, escape, is_on, property, subject, with_property};
 use crate::control::failure::{Failure, Result};
 
 const BACKEND_ID: &str = "vhost-kms-memory";
@@ -18,38 +20,41 @@ const RAM_DEVICES: [(&str, &str); 4] = [
 ];
 
 /// Adds a shared memory backend, unless the user has one for the machine's RAM. All of the user's
-/// backends that give the guest RAM must be shared.
-pub(super) fn shared_memory_arguments(options: &Options) -> Result<Vec<String>> {
-    if let Some(path) = options.last("mem-path") {
-        return Err(Failure::wrong_usage(format!(
-            "`-mem-path` gives memory that is not shared: replace it with `-object \
-             memory-backend-file,id=ram,size={},mem-path={path},share=on -machine memory-backend=ram`",
-            size(options)
-        )));
-    }
+/// backends that give the guest RAM must be shared, and are made so where nothing else changes.
+pub(super) fn shared_memory_arguments(options: &mut Options) -> Result<Vec<String>> {
+    options.edit("object", share)?;
+    let backend = match options.last("mem-path") {
+        None => "memory-backend-memfd".into(),
+        Some(path) if Path::new(path).is_dir() => {
+            format!("memory-backend-file,mem-path={}", escape(path))
+        }
+        Some(path) => {
+            return Err(Failure::wrong_usage(format!(
+                "`-mem-path` gives memory that is not shared: if the guest may write to that file, \
+                 replace it with `-object memory-backend-file,id=ram,size={},mem-path={path},share=on \
+                 -machine memory-backend=ram`",
+                size(options)
+            )));
+        }
+    };
 
     let nodes = options
         .all("numa")
         .filter_map(|node| property(node, "memdev"));
     let base: Vec<_> = nodes.chain(options.machine("memory-backend")).collect();
     for id in base.iter().cloned().chain(backends_of_devices(options)) {
-        // A backend that is nowhere on the command line is in a file, or is QEMU's to report.
-        if let Some(object) = options
-            .all("object")
-            .find(|it| property(it, "id").as_ref() == Some(&id))
-        {
+        // A backend that does not exist is QEMU's to report.
+        if let Some(object) = options.with_id("object", id.trim_start_matches("/objects/")) {
             check_shared(&id, object)?;
         }
     }
     if !base.is_empty() {
         return Ok(Vec::new());
     }
+    options.edit("mem-path", |_| Edit::Remove)?;
     Ok(vec![
         "-object".into(),
-        format!(
-            "memory-backend-memfd,id={BACKEND_ID},size={},share=on",
-            size(options)
-        ),
+        format!("{backend},id={BACKEND_ID},size={},share=on", size(options)),
         "-machine".into(),
         format!("memory-backend={BACKEND_ID}"),
     ])
@@ -66,6 +71,24 @@ pub(super) fn hotplug_advice(options: &Options) -> Option<String> {
          `share=on`: with other memory the display fails, and QEMU may abort"
             .into()
     })
+}
+
+/// Shares a backend that has no contents to keep: anonymous memory, or a file that QEMU makes in a
+/// directory. That includes those not yet in use, which `device_add` may plug in later.
+fn share(object: &str) -> Edit {
+    const ANONYMOUS: &str = "memory-backend-ram";
+    let is_in_directory = || property(object, "mem-path").is_some_and(|it| Path::new(&it).is_dir());
+    let object = match (
+        subject(object, "qom-type").as_deref(),
+        is_on(object, "share"),
+    ) {
+        (Some(ANONYMOUS), None | Some(true)) => {
+            object.replacen(ANONYMOUS, "memory-backend-memfd", 1)
+        }
+        (Some("memory-backend-file"), None) if is_in_directory() => object.into(),
+        _ => return Edit::Keep,
+    };
+    Edit::SetValue(with_property(&object, "share", true))
 }
 
 /// The ids of the backends that devices add to the guest's RAM.

@@ -1,9 +1,14 @@
-//! What `run` adds to a QEMU command line, given what the user wrote and what that QEMU can do.
+//! What `run` changes in a QEMU command line, given what the user wrote and what that QEMU can do.
 
+mod adapters;
 mod installation;
+mod keymap;
+mod machine;
 mod memory;
 mod options;
+mod readconfig;
 mod terminal;
+mod vnc;
 mod window;
 
 use std::ffi::OsString;
@@ -13,19 +18,22 @@ pub(crate) use installation::Installation;
 pub(crate) use window::has_window;
 
 use crate::control::failure::{Failure, Result};
-use crate::launch::{self, Wiring};
+use crate::launch::{self, DisplaySettings, Wiring};
 use options::Options;
 
-/// The first release known to run `vhost-user-gpu` without KVM.
-const MIN_MAJOR_VERSION: u32 = 10;
+/// The first release whose `vhost-user-gpu` does not ask for KVM.
+const MIN_MAJOR_VERSION: u32 = 8;
+/// Options with which QEMU prints something and ends.
+const QUERY_OPTIONS: [&str; 5] = ["audio-help", "dump-vmstate", "h", "help", "version"];
 /// The Debian package that has the module of `vhost-user-gpu-pci`.
 const COMMON_PACKAGE: &str = "qemu-system-common";
 /// The one that has the D-Bus display. Debian 12's own QEMU 7.2 has that in [`COMMON_PACKAGE`].
 pub(super) const DBUS_PACKAGE: &str = "qemu-system-modules-opengl";
 
-/// The arguments to put after the user's own.
+/// The user's arguments as QEMU gets them, and those to put after them.
 #[derive(Debug, Default)]
 pub(crate) struct Additions {
+    pub(crate) user: Vec<OsString>,
     pub(crate) arguments: Vec<String>,
     /// Whether QEMU has the D-Bus display through which a stock guest learns of hotplug.
     pub(crate) uses_qmp: bool,
@@ -34,14 +42,30 @@ pub(crate) struct Additions {
 
 impl Additions {
     pub(crate) fn plan(qemu: &Installation, user: &[OsString], wiring: &Wiring) -> Result<Self> {
-        let options = Options::scan(user);
-        let mut additions = Self::default();
+        let mut options = Options::scan(user);
+        let mut additions = Self {
+            warnings: readconfig::include_files(&mut options),
+            ..Self::default()
+        };
         additions.check_installation(qemu, &options)?;
         refuse_conflicts(&options)?;
-        additions.arguments = memory::shared_memory_arguments(&options)?;
+        if wiring.replaces_display {
+            adapters::remove(&mut options)?;
+        }
+        additions.warnings.extend(adapters::warnings(&options));
+        let vnc = vnc::Servers::take(&mut options)?;
+        let window = window::adapt(&mut options, qemu.desktop)?;
+        additions.warnings.extend(window);
+
+        additions.arguments = memory::shared_memory_arguments(&mut options)?;
         additions.warnings.extend(memory::hotplug_advice(&options));
+        if let Some(property) = machine::pci_property(&options)? {
+            additions.add("-machine", property);
+        }
         additions.add_devices(&options, wiring)?;
+        additions.add_servers(&options, &vnc, wiring)?;
         additions.add_display(qemu, &options, wiring)?;
+        additions.user = options.into_words();
         Ok(additions)
     }
 
@@ -72,13 +96,8 @@ impl Additions {
     }
 
     fn add_devices(&mut self, options: &Options, wiring: &Wiring) -> Result<()> {
-        match options.last("vga") {
-            None => self.add("-vga", "none"),
-            Some("none") => {}
-            Some(card) => self.warnings.push(format!(
-                "`-vga {card}` gives the guest a second display adapter, which vhost-kms does not \
-                 show: remove it unless you want both"
-            )),
+        if !options.has("vga") {
+            self.add("-vga", "none");
         }
         let gpu = format!("vhost-user-gpu-pci,max_outputs={}", wiring.outputs);
         for (name, socket, device) in [
@@ -91,6 +110,31 @@ impl Additions {
                 format!("socket,id=vhost-kms-{name},path={}", escape(socket)?),
             );
             self.add("-device", format!("{device},chardev=vhost-kms-{name}"));
+        }
+        Ok(())
+    }
+
+    /// QEMU's own VNC and SPICE servers get a console that is not ours.
+    fn add_servers(
+        &mut self,
+        options: &Options,
+        vnc: &vnc::Servers,
+        wiring: &Wiring,
+    ) -> Result<()> {
+        let hides_spice = window::spice_needs_another_console(options);
+        if hides_spice || wiring.password.is_some() {
+            self.add("-device", adapters::hidden_adapter(options)?);
+        }
+        if let Some(socket) = &wiring.password {
+            self.add("-vnc", vnc.password_server(&escape(socket)?));
+        }
+        if hides_spice {
+            self.add("-spice", format!("display={},head=0", adapters::HIDDEN_ID));
+            self.warnings.push(
+                "SPICE keeps its other channels, but without `gl=on` it cannot show this adapter: \
+                 to see the guest, put `--vnc :0` before the `--` and open http://127.0.0.1:5900"
+                    .into(),
+            );
         }
         Ok(())
     }
@@ -121,17 +165,6 @@ impl Additions {
                 if display.starts_with("dbus,") && options::is_on(display, "p2p") == Some(true) => {
             }
             Some(display) => {
-                // QEMU refuses this device in a window that has no OpenGL, although we send it 2D.
-                let is_window = matches!(
-                    options::subject(display, "type").as_deref(),
-                    Some("gtk" | "sdl")
-                );
-                if is_window
-                    && !display.starts_with('{')
-                    && options::property(display, "gl").is_none()
-                {
-                    self.add("-display", format!("{display},gl=on"));
-                }
                 self.warnings.push(format!(
                     "`-display {display}` takes the place of `-display dbus,p2p=yes`, {no_hotplug}"
                 ));
@@ -152,24 +185,35 @@ impl Additions {
     }
 }
 
-fn refuse_conflicts(options: &Options) -> Result<()> {
-    let vnc = options
-        .last("vnc")
-        .or_else(|| options.last("display")?.strip_prefix("vnc="));
-    if let Some(server) = vnc {
-        // QEMU counts displays after a host too, where we take a port.
-        let display = server
-            .split(',')
-            .next()
-            .and_then(|address| address.rsplit_once(':'));
-        let display = display
-            .and_then(|(_, number)| number.parse::<u16>().ok())
-            .unwrap_or(0);
-        return Err(Failure::wrong_usage(format!(
-            "QEMU's own VNC server cannot show this device: remove it from QEMU's arguments, and \
-             put `--vnc :{display}` before the `--`"
-        )));
+pub(super) fn display_settings(
+    user: &[OsString],
+    replaces_display: bool,
+) -> Result<DisplaySettings> {
+    let mut options = Options::scan(user);
+    // The warnings come with the plan.
+    readconfig::include_files(&mut options);
+    let mode = adapters::mode(&options).filter(|_| replaces_display);
+    if replaces_display {
+        adapters::remove(&mut options)?;
     }
+    let vnc = vnc::Servers::take(&mut options)?.settings(&options)?;
+    Ok(DisplaySettings {
+        keymap: keymap::layout(&options).filter(|_| !vnc.listeners.is_empty()),
+        vnc,
+        mode,
+    })
+}
+
+/// Whether the arguments only ask QEMU about itself. Managers do that on the machine `none`, too.
+pub(super) fn is_query(user: &[OsString]) -> bool {
+    let options = Options::scan(user);
+    options.asks_for_help()
+        || QUERY_OPTIONS.into_iter().any(|name| options.has(name))
+        || options.machine_type().as_deref() == Some("none")
+}
+
+fn refuse_conflicts(options: &Options) -> Result<()> {
+    machine::refuse_migration(options)?;
     if options.has("daemonize") {
         return Err(Failure::wrong_usage(
             "the display ends when QEMU's first process does: remove `-daemonize`, and put \
@@ -181,7 +225,7 @@ fn refuse_conflicts(options: &Options) -> Result<()> {
 
 /// A path as a value in one of QEMU's comma-separated lists.
 fn escape(path: &Path) -> Result<String> {
-    Ok(launch::path_text(path)?.replace(',', ",,"))
+    launch::path_text(path).map(options::escape)
 }
 
 #[cfg(test)]

@@ -5,6 +5,10 @@ fn qemu(version: &str) -> Installation {
         version: version.into(),
         has_gpu: true,
         has_dbus_display: true,
+        desktop: window::Desktop {
+            has_wayland: true,
+            has_gpu: false,
+        },
     }
 }
 
@@ -14,10 +18,21 @@ fn plan_for(qemu: &Installation, user: &str) -> Result<Additions> {
         keyboard: "keyboard".into(),
         tablet: "tablet".into(),
         qmp: "qmp".into(),
+        password: None,
         outputs: 3,
+        replaces_display: false,
     };
-    let user: Vec<_> = user.split_whitespace().map(OsString::from).collect();
-    Additions::plan(qemu, &user, &wiring)
+    Additions::plan(qemu, &words(user), &wiring)
+}
+
+fn words(line: &str) -> Vec<OsString> {
+    line.split_whitespace().map(OsString::from).collect()
+}
+
+/// The user's own arguments, as QEMU gets them.
+fn edited(user: &str) -> OsString {
+    let additions = plan_for(&qemu("10.0.2"), user).unwrap();
+    additions.user.join(" ".as_ref())
 }
 
 fn added(user: &str) -> String {
@@ -64,15 +79,15 @@ fn shared_backends_of_the_user_are_kept() {
 #[test]
 fn memory_that_is_not_shared_is_refused_with_the_fix() {
     for user in [
-        "-object memory-backend-ram,id=r,share=on -machine memory-backend=r",
+        "-object memory-backend-file,id=r,noshare -machine memory_backend=/objects/r",
         "-object memory-backend-memfd,id=r,share=off -machine memory-backend=r",
         "-object memory-backend-memfd,id=a -object memory-backend-file,id=b -numa node,memdev=a -numa node,memdev=b",
         r#"-object {"qom-type":"memory-backend-file","id":"r"} -M memory-backend=r"#,
-        "-mem-path /dev/hugepages",
-        "-object memory-backend-ram,id=d -device pc-dimm,memdev=d",
+        "-mem-path /dev/null",
+        "-object memory-backend-ram,id=d,share=off -device pc-dimm,memdev=d",
         "-object memory-backend-file,id=d -device virtio-mem-pci,memdev=d",
-        "-object memory-backend-ram,id=d -device hv-balloon,memdev=d",
-        "-object memory-backend-ram,id=d -device cxl-type3,volatile-memdev=d",
+        "-object memory-backend-file,id=d -device hv-balloon,memdev=d",
+        "-object memory-backend-file,id=d -device cxl-type3,volatile-memdev=d",
         r#"-object memory-backend-memfd,id=d,share=off -device {"driver":"pc-dimm","memdev":"d"}"#,
     ] {
         assert!(refusal(user).contains("share=on"), "{user}");
@@ -133,9 +148,90 @@ fn the_device_has_an_output_for_each_connector_and_commas_are_escaped() {
 }
 
 #[test]
-fn qemus_own_vnc_is_refused_with_our_flag() {
-    assert!(refusal("-vnc :3").contains("--vnc :3"));
-    assert!(refusal("-display vnc=localhost:2,password=on").contains("--vnc :2"));
+fn the_users_words_change_only_where_they_must() {
+    for (user, expected) in [
+        (
+            "disk -S b --m 1G -append -vnc",
+            "disk -S b --m 1G -append -vnc",
+        ),
+        ("-vnc :3 disk -display vnc=:4", "disk"),
+        (
+            "-device VGA,id=a -vnc :3,display=a",
+            "-device VGA,id=a -vnc :3,display=a",
+        ),
+        (
+            "-display gtk -full-screen",
+            "-display gtk,gl=on -full-screen",
+        ),
+        (
+            "-display gtk,gl=off,zoom-to-fit=on",
+            "-display gtk,zoom-to-fit=on,gl=on",
+        ),
+        (
+            r#"-display {"type":"gtk"}"#,
+            r#"-display {"gl":"on","type":"gtk"}"#,
+        ),
+        ("-display sdl,gl=es", "-display sdl,gl=es"),
+        ("-display gtk -display sdl -S", "-S"),
+        ("-display curses", ""),
+        (
+            "-object memory-backend-ram,id=a,,b",
+            "-object memory-backend-memfd,id=a,,b,share=on",
+        ),
+        (
+            r#"-object {"qom-type":"memory-backend-ram"}"#,
+            r#"-object {"qom-type":"memory-backend-memfd","share":true}"#,
+        ),
+    ] {
+        assert_eq!(edited(user), expected);
+    }
+}
+
+#[test]
+fn vnc_addresses_mean_what_they_do_to_qemu() {
+    for (user, expected) in [
+        ("-vnc :3", "0.0.0.0:5903"),
+        ("-vnc :3,ipv6=on", "[::]:5903"),
+        ("-vnc [::1]:3,lossy,reverse=off", "[::1]:5903"),
+        ("-vnc share=ignore,vnc=localhost:0", "localhost:5900"),
+        ("-display vnc=unix:a,,b", "unix:a,b"),
+        ("-vnc h:2,websocket", "h:5902 h:5702"),
+        ("-vnc h:2,websocket=80", "h:5902 h:80"),
+        ("-vnc unix:a,websocket=g:80", "unix:a g:80"),
+        ("-vnc h:2,websocket=off -vnc h:4", "h:5902 h:5904"),
+        ("-vnc none", ""),
+    ] {
+        let listeners = display_settings(&words(user), false).unwrap().vnc.listeners;
+        let addresses: Vec<_> = listeners.iter().map(|it| it.address.to_string()).collect();
+        assert_eq!(addresses.join(" "), expected, "{user}");
+    }
+}
+
+#[test]
+fn the_keymap_gets_its_xkb_name() {
+    for (user, expected) in [
+        ("-vnc :0 -k de", Some("de")),
+        ("-vnc :0 -k /usr/share/qemu/keymaps/sv", Some("se")),
+        ("-vnc :0 -k en-us", None),
+        ("-k de", None),
+    ] {
+        let keymap = display_settings(&words(user), false).unwrap().keymap;
+        assert_eq!(keymap.as_deref(), expected, "{user}");
+    }
+}
+
+#[test]
+fn the_hidden_adapter_avoids_the_users_slots() {
+    let added = added("-spice port=1 -device a,addr=0x1e.0x0 -device b,addr=1d");
+    assert!(added.contains("addr=1c.7"), "{added}");
+}
+
+#[test]
+fn qemu_8_and_9_need_no_kvm() {
+    for version in ["8.0.0", "8.2.2", "9.2.4"] {
+        let additions = plan_for(&qemu(version), "-accel tcg").unwrap();
+        assert!(additions.uses_qmp && additions.warnings.is_empty());
+    }
 }
 
 #[test]
@@ -149,13 +245,7 @@ fn hotplug_is_wired_unless_the_user_has_a_display() {
     }
     let windowed = plan_for(&qemu("10.0.2"), "-display gtk").unwrap();
     assert!(!windowed.uses_qmp);
-    assert!(
-        windowed
-            .arguments
-            .ends_with(&["-display".into(), "gtk,gl=on".into()])
-    );
-    let chosen = plan_for(&qemu("10.0.2"), "-display gtk,gl=es").unwrap();
-    assert!(!chosen.arguments.contains(&"-display".into()));
+    assert!(!windowed.arguments.contains(&"-display".into()));
     assert!(windowed.warnings[0].contains("plug"));
 }
 
@@ -166,7 +256,7 @@ fn an_old_qemu_needs_kvm() {
         plan_for(&old, "-accel tcg")
             .unwrap_err()
             .message
-            .contains("QEMU 10 or later")
+            .contains("QEMU 8 or later")
     );
     for user in ["-enable-kvm", "-accel kvm", "-machine q35,accel=kvm:tcg"] {
         assert!(
