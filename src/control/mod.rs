@@ -12,11 +12,7 @@ mod daemon;
 pub(crate) mod events;
 pub(crate) mod failure;
 #[cfg(fuzzing)]
-#[expect(
-    clippy::unwrap_used,
-    clippy::indexing_slicing,
-    reason = "a panic is a finding"
-)]
+#[expect(clippy::unwrap_used, reason = "a panic is a finding")]
 pub mod fuzzing;
 pub(crate) mod hotplug;
 pub(crate) mod instance;
