@@ -81,7 +81,7 @@ fn a_guest_on_a_line_with_everything_sees_only_our_adapter() {
         .qemu_arguments(&["-spice", &spice])
         .through_run(&["--replace-display"]);
     let adapters = guest.run("grep -l ^0x03 /sys/bus/pci/devices/*/class | wc -l");
-    assert_eq!(adapters, "1");
+    assert_eq!(adapters.trim(), "1");
     guest.run("test-card");
 
     let (server, file) = (daemon.vnc_address(0), artifact("qemu-line-vnc.png"));
