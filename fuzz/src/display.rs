@@ -115,9 +115,9 @@ impl Display {
 
 /// A keyboard and a tablet that check what they are given.
 #[derive(Default)]
-pub struct Hands(Mutex<BTreeSet<u16>>);
+pub struct PressedKeys(Mutex<BTreeSet<u16>>);
 
-impl Hands {
+impl PressedKeys {
     /// A peer that has left must leave nothing pressed.
     pub fn assert_released(&self) {
         assert_eq!(*self.0.lock().unwrap(), BTreeSet::new());
@@ -138,7 +138,7 @@ impl Hands {
     }
 }
 
-impl InputSink for Hands {
+impl InputSink for PressedKeys {
     fn key(&self, code: u16, down: bool) -> SinkResult {
         self.switch(code, down)
     }
@@ -160,7 +160,7 @@ impl InputSink for Hands {
     }
 }
 
-impl Input for Hands {
+impl Input for PressedKeys {
     fn key(&self, code: u16, down: bool) -> InputResult {
         self.switch(code, down)
     }

@@ -7,7 +7,7 @@ mod display;
 use std::path::Path;
 use std::{env, fs, iter};
 
-pub use display::{Display, Hands};
+pub use display::{Display, PressedKeys};
 
 /// Parts one step of an input from the next. Unlike a length, it survives insertions.
 const SEPARATOR: [u8; 2] = [0xfe, 0xed];

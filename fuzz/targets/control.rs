@@ -6,16 +6,16 @@ use std::sync::Arc;
 
 use kms_engine::edid::{Edid, EdidSpec};
 use serde_json::{Value, json};
-use vhost_kms_fuzz::{Display, Hands};
+use vhost_kms_fuzz::{Display, PressedKeys};
 
 libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| {
     call(input);
 });
 
 fn call(input: &[u8]) -> Vec<Value> {
-    let (display, hands) = (Display::default(), Arc::<Hands>::default());
-    let replies = vhost_kms::fuzzing::control(&display.engine, hands.clone(), input);
-    hands.assert_released();
+    let (display, pressed) = (Display::default(), Arc::<PressedKeys>::default());
+    let replies = vhost_kms::fuzzing::control(&display.engine, pressed.clone(), input);
+    pressed.assert_released();
     replies
 }
 

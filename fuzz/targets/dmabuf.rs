@@ -12,7 +12,7 @@ use std::{env, fs, process, thread};
 
 use vhost_kms_dmabuf::Options;
 use vhost_kms_dmabuf::client::{Client, Event};
-use vhost_kms_fuzz::{Display, Hands, script, steps};
+use vhost_kms_fuzz::{Display, PressedKeys, script, steps};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
 libfuzzer_sys::fuzz_target!(init: vhost_kms_fuzz::start(seeds), |input: &[u8]| play(input));
@@ -41,10 +41,10 @@ fn play(input: &[u8]) {
 }
 
 fn talk_to_server<'a>(mut steps: impl Iterator<Item = (u8, &'a [u8])>) {
-    let (display, hands) = (Display::default(), Arc::<Hands>::default());
+    let (display, pressed) = (Display::default(), Arc::<PressedKeys>::default());
     let (mut ours, theirs) = UnixStream::pair().unwrap();
     ours.set_nonblocking(true).unwrap();
-    vhost_kms_dmabuf::fuzzing::serve(&display.engine, theirs, hands.clone(), || {
+    vhost_kms_dmabuf::fuzzing::serve(&display.engine, theirs, pressed.clone(), || {
         let _ = ours.read_to_end(&mut Vec::new());
         let step = steps.next();
         match step {
@@ -54,7 +54,7 @@ fn talk_to_server<'a>(mut steps: impl Iterator<Item = (u8, &'a [u8])>) {
         }
         step.is_some()
     });
-    hands.assert_released();
+    pressed.assert_released();
 }
 
 /// `view` runs outside the sandbox, so it must not trust the daemon.

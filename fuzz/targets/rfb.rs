@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use std::{fs, process};
 
 use kms_engine::Target;
-use vhost_kms_fuzz::{Display, Hands, script, steps};
+use vhost_kms_fuzz::{Display, PressedKeys, script, steps};
 use vhost_kms_harness::Certificate;
 use vhost_kms_vnc::{Address, Config, Endpoint, Password, Server, Tls};
 
@@ -53,7 +53,7 @@ fn play(input: &[u8]) {
     let Some((settings, _)) = steps.next() else {
         return;
     };
-    let (display, hands) = (Display::default(), Arc::<Hands>::default());
+    let (display, pressed) = (Display::default(), Arc::<PressedKeys>::default());
     let path = FOLDER.join(process::id().to_string());
     let mut config = Config::default();
     config.endpoints.push(Endpoint {
@@ -67,7 +67,7 @@ fn play(input: &[u8]) {
     config.tls = (settings & TLS != 0).then(|| CERTIFICATE.clone());
     config.view_only = settings & VIEW_ONLY != 0;
     config.novnc = Some(FOLDER.clone());
-    config.input = Some(hands.clone());
+    config.input = Some(pressed.clone());
     let server = Server::bind(&display.engine, config).unwrap();
 
     let (mut peers, mut now) = ([None, None], Instant::now());
@@ -96,7 +96,7 @@ fn play(input: &[u8]) {
     for _ in 0..=input.len() / MAX_TURNS {
         settle(&server, now);
         if server.clients().is_empty() {
-            return hands.assert_released();
+            return pressed.assert_released();
         }
     }
     panic!("a client that has left is still listed");

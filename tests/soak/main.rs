@@ -2,7 +2,7 @@
 //!
 //! `SOAK_SECONDS` sets its length. `make soak` gives it ten minutes, and `make test` a few seconds.
 
-mod census;
+mod resources;
 mod visitors;
 mod vm;
 
@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use vhost_kms_harness::Daemon;
 
-use census::Census;
+use resources::ResourceCounts;
 use visitors::VISITORS;
 use vm::{KINDS_OF_VM, Vm};
 
@@ -39,7 +39,7 @@ fn a_long_life_leaves_memory_descriptors_and_threads_where_they_started() {
     let daemon = Daemon::start(&flags.split_whitespace().collect::<Vec<_>>());
     daemon.status();
     daemon.process.await_sleep(REST);
-    let start = Census::of(&daemon.process);
+    let start = ResourceCounts::of(&daemon.process);
     println!("at the start: {start}");
 
     let vms = KINDS_OF_VM.max(seconds / SECONDS_A_VM);

@@ -21,7 +21,7 @@ const QUIET: Duration = Duration::from_millis(1500);
 const POOLS: [&str; 2] = ["compose-", "vnc-encode"];
 
 #[derive(Debug)]
-pub(crate) struct Census {
+pub(crate) struct ResourceCounts {
     /// Its own memory, without the guest's and its program's.
     pub(crate) memory_kib: u64,
     /// What each descriptor is.
@@ -33,7 +33,7 @@ pub(crate) struct Census {
     shared_mappings: usize,
 }
 
-impl Census {
+impl ResourceCounts {
     pub(crate) fn of(daemon: &Process) -> Self {
         let proc = format!("/proc/{}", daemon.id());
         let entries = |name| {
@@ -44,7 +44,7 @@ impl Census {
         let mut threads: Vec<_> = entries("task")
             .flat_map(|task| fs::read_to_string(task.join("comm")))
             .collect();
-        // It lives for a second after each client, those of the census included.
+        // It lives for a second after each client, those that this count makes included.
         threads.retain(|name| name != "trim\n");
         let pools = POOLS.map(|pool| threads.extract_if(.., |it| it.starts_with(pool)).count());
         let maps = fs::read_to_string(format!("{proc}/maps")).unwrap();
@@ -61,7 +61,7 @@ impl Census {
         self.pools.iter().sum()
     }
 
-    /// Waits until the daemon holds no more than it did at this census.
+    /// Waits until the daemon holds no more than it did when these counts were taken.
     pub(crate) fn await_return(&self, daemon: &Process) -> Self {
         let cores = thread::available_parallelism().unwrap().get();
         wait_for("the daemon to let go", || {
@@ -89,7 +89,7 @@ impl Census {
     }
 }
 
-impl Display for Census {
+impl Display for ResourceCounts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,
