@@ -53,6 +53,23 @@ fn pause_add_memory_and_reset(driver: Driver) {
 }
 
 #[test]
+fn guest_that_draws_in_unshared_memory_added_later_gets_the_advice_to_share_it() {
+    let daemon = Daemon::start(&["--monitor", "1024x768"]);
+    let room = ["-m", "slots=1,maxmem=4G"];
+    let boot = Boot::new().qemu_arguments(&room);
+    let mut guest = boot
+        .kernel_arguments("memhp_default_state=online_kernel")
+        .on(&daemon);
+    let memory = json!({"qom-type": "memory-backend-ram", "id": "more", "size": 512 << 20});
+    guest.qmp("object-add", memory);
+    guest.qmp("device_add", json!({"driver": "pc-dimm", "memdev": "more"}));
+    // Linux takes new pages from its highest zone, which the DIMM is.
+    guest.run_until_success("grep -q 'zone *Normal' /proc/buddyinfo");
+    guest.run("test-card >/dev/null 2>&1 &");
+    wait_until("the advice", || daemon.process.log().contains("share=on"));
+}
+
+#[test]
 fn stock_guest_survives_pauses_new_memory_and_a_reset() {
     pause_add_memory_and_reset(Driver::Stock);
 }

@@ -43,7 +43,10 @@ impl GuestRam {
 pub(super) enum PagesError {
     #[error("{0} memory entries are more than the limit of {MAX_BACKING_ENTRIES}")]
     TooMany(usize),
-    #[error("{length} bytes at {address:#x} are outside guest memory")]
+    #[error(
+        "{length} bytes at {address:#x} are outside guest memory; {}",
+        crate::transport::SHARE_ADVICE
+    )]
     OutsideMemory { address: u64, length: usize },
     #[error(transparent)]
     OverBudget(#[from] OverBudget),

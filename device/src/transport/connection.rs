@@ -7,14 +7,14 @@ use std::sync::{Arc, Mutex};
 
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 use vhost::vhost_user::{Error as ProtocolError, Listener};
-use vhost_user_backend::{Error as DaemonError, VhostUserDaemon};
+use vhost_user_backend::{Error as DaemonError, VhostUserDaemon, VhostUserHandlerError};
 use vm_memory::{GuestMemoryAtomic, GuestMemoryMmap};
 use vmm_sys_util::epoll::EventSet;
 
 use super::backend::{Backend, WAKE_EVENT};
 use super::memory::FaultNotifier;
 use super::relay::{self, Observation, Stop};
-use super::{Device, Waker};
+use super::{Device, SHARE_ADVICE, Waker};
 use crate::callbacks::CallbackQueue;
 use crate::sync::lock;
 
@@ -26,6 +26,8 @@ pub(super) enum Error {
          -machine memory-backend=mem`, or cloud-hypervisor `--memory size=SIZE,shared=on`"
     )]
     MemoryNotShared,
+    #[error("a ring is outside guest memory; {SHARE_ADVICE}")]
+    RingOutsideMemory,
     #[error("guest memory shrank: a file that the VMM shared lacks pages that it described")]
     MemoryShrank,
     #[error("what it sent is not vhost-user")]
@@ -76,12 +78,22 @@ pub(super) fn run<D: Device>(
         Err(DaemonError::HandleRequest(
             ProtocolError::Disconnected | ProtocolError::PartialMessage,
         )) => Ok(()),
+        Err(DaemonError::HandleRequest(ProtocolError::ReqHandlerError(cause)))
+            if is_missing_mapping(&cause) =>
+        {
+            Err(Error::RingOutsideMemory)
+        }
         other => other.map_err(Error::Daemon),
     };
     if fault_notifier.is_raised() {
         return Err(Error::MemoryShrank);
     }
     relayed.and(handled)
+}
+
+fn is_missing_mapping(error: &io::Error) -> bool {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    matches!(cause, Some(VhostUserHandlerError::MissingMemoryMapping))
 }
 
 /// A listener with our own connection waiting, since `VhostUserDaemon` takes no ready-made stream.

@@ -37,6 +37,11 @@ pub(crate) use waker::Waker;
 /// Both virtio-gpu and virtio-input have two queues.
 pub(crate) const QUEUES: usize = 2;
 
+/// Ends each error about an address outside guest memory. QEMU leaves memory that is not shared out
+/// of the table, so a guest that uses such a DIMM looks like one that makes addresses up.
+pub(crate) const SHARE_ADVICE: &str =
+    "if memory was added to the VM, make it a `memory-backend-memfd` with `share=on`";
+
 pub(crate) type MemoryTable = Arc<Table>;
 
 /// A virtio device. Nothing that a guest does may make one of these methods fail.

@@ -8,7 +8,7 @@ use vhost_kms_device::GuestEvent::{Connected, Disconnected, Paused, Reset, Resum
 use vhost_kms_device::{Driver, Gpu, GpuOptions, GuestEvent, Socket};
 use vhost_kms_harness::vmm::gpu::{CONTROL, CURSOR, HEADER, XRGB, command, response};
 use vhost_kms_harness::vmm::message::{kill_after, request, word, words};
-use vhost_kms_harness::vmm::{Chain, Flavour, Ram, Vmm};
+use vhost_kms_harness::vmm::{Chain, Flavour, Ram, Range, Vmm};
 
 use crate::rig::{FRAME, HEIGHT, Rig, SCREEN, WIDTH, card};
 
@@ -234,6 +234,49 @@ fn unshared_memory_is_named_with_its_cure() {
         );
     }
     rig.connect(Flavour::QemuGpu).display_info();
+}
+
+#[test]
+fn memory_that_was_added_unshared_gets_the_advice_to_share_it() {
+    let rig = Rig::new();
+    let mut vmm = rig.connect(Flavour::QemuGpu);
+    vmm.status_of(CONTROL, command::create_2d(1, XRGB, 1, 1));
+    let page = Range {
+        address: Ram::END,
+        length: 4096,
+    };
+    let misplaced = |request, room| Chain {
+        misplaced: Some(Ram::END),
+        ..Chain::new(request, room)
+    };
+    for (chain, phrase) in [
+        (
+            Chain::new(command::attach_backing(1, &[page]), HEADER),
+            "4096 bytes at",
+        ),
+        (
+            misplaced(command::get_display_info(), HEADER),
+            "its descriptors",
+        ),
+        (
+            Chain::new(command::get_display_info(), 0),
+            "the response needs",
+        ),
+    ] {
+        vmm.exchange(CONTROL, &chain);
+        let error = rig.gpu.status().last_error.unwrap();
+        assert!(
+            error.contains(phrase) && error.contains("share=on"),
+            "{error}"
+        );
+    }
+
+    vmm.channel.send(request::SET_VRING_ADDR, &[0; 40], &[]);
+    let error = rig.disconnection().unwrap();
+    assert!(
+        error.contains("a ring") && error.contains("share=on"),
+        "{error}"
+    );
 }
 
 #[test]

@@ -28,6 +28,7 @@ use super::budget::Budget;
 use super::guest::{Driver, Guest};
 use super::pages::GuestRam;
 use super::{Outcome, QueueKind, RawCommand};
+use crate::transport::SHARE_ADVICE;
 use command::{Command, Query};
 use display_event::DisplayEvent;
 use monitors::Monitors;
@@ -198,8 +199,9 @@ impl Standard {
 
 /// The outcome for a buffer whose descriptors cannot be followed.
 pub(super) fn unreadable() -> Outcome {
-    let reason = "command: its descriptors loop, break off or leave guest memory";
-    refused(&Header::default(), Code::Unspecified, reason.into())
+    let reason =
+        format!("command: its descriptors loop, break off or leave guest memory; {SHARE_ADVICE}");
+    refused(&Header::default(), Code::Unspecified, reason)
 }
 
 fn refused(request: &Header, code: Code, mistake: String) -> Outcome {
@@ -232,7 +234,11 @@ fn check_room(call: &RawCommand<'_>, command: &Command<'_>) -> Result<(), Refusa
     if room >= needed || call.queue == QueueKind::Cursor {
         return Ok(());
     }
-    Err(Code::InvalidParameter.because(format!("the response needs {needed} bytes and has {room}")))
+    let mut reason = format!("the response needs {needed} bytes and has {room}");
+    if room == 0 {
+        reason += &format!(" in guest memory; {SHARE_ADVICE}");
+    }
+    Err(Code::InvalidParameter.because(reason))
 }
 
 fn capset_info(index: u32) -> Result<Answer, Refusal> {
