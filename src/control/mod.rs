@@ -17,14 +17,12 @@ pub mod fuzzing;
 pub(crate) mod hotplug;
 pub(crate) mod instance;
 pub(crate) mod interfaces;
-#[allow(clippy::indexing_slicing)]
 pub(crate) mod monitor;
 pub(crate) mod printable;
 mod server;
 pub(crate) mod socket;
 pub(crate) mod status;
 pub(crate) mod values;
-#[allow(clippy::indexing_slicing)]
 pub(crate) mod watch;
 mod wire;
 

@@ -243,7 +243,7 @@ impl FromStr for MonitorDescription {
             .filter_map(clap::Arg::get_long)
             .collect();
         let mut words = split_options(text, &options);
-        if !words[0].is_empty() {
+        if words.first().is_some_and(|first| !first.is_empty()) {
             let first = words.remove(0);
             words.extend(["--".into(), first]);
         } else {

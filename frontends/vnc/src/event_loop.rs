@@ -81,7 +81,7 @@ impl EventLoop {
 
     #[cfg(fuzzing)]
     pub(crate) fn turn_at(&mut self, now: Instant) -> Option<Instant> {
-        self.wait(Some(Instant::now())).unwrap();
+        self.wait(Some(Instant::now())).ok()?;
         self.accept_at = self.accept_at.map(|_| now);
         self.turn(now)
     }

@@ -131,7 +131,7 @@ impl Server {
     /// when there will be more.
     #[cfg(fuzzing)]
     pub fn turn(&self, now: std::time::Instant) -> Option<std::time::Instant> {
-        self.waiting.lock().unwrap().as_mut()?.turn_at(now)
+        self.waiting.lock().ok()?.as_mut()?.turn_at(now)
     }
 
     /// Where it listens, with the ports that the system chose for port 0.

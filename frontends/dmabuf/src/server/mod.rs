@@ -13,6 +13,7 @@ mod cursor;
 mod exports;
 mod feed;
 #[cfg(fuzzing)]
+#[expect(clippy::unwrap_used, reason = "a panic is a finding")]
 pub mod fuzzing;
 mod input;
 mod ring;

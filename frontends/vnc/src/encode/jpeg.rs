@@ -84,7 +84,7 @@ fn functions() -> Option<&'static Functions> {
         }
     };
     let report =
-        |error: &_| tracing::info!("VNC stays lossless; for JPEG, install libturbojpeg: {error}");
+        |error: &_| tracing::info!("VNC stays lossless; for JPEG, install libturbojpeg0: {error}");
     FUNCTIONS
         .get_or_init(|| load().inspect_err(report).ok())
         .as_ref()
