@@ -28,6 +28,7 @@ mod stalls;
 mod stock_guest;
 mod sway;
 mod view;
+mod viogpudo;
 mod vm_life;
 mod vnc_daemon;
 mod vnc_input;

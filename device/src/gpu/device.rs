@@ -276,6 +276,7 @@ impl Device for GpuDevice {
                 self.guest.state().needs_doorbell = true;
                 self.display.attach(socket);
             }
+            Change::Features(features) => self.standard.set_features(features),
             Change::Memory(table) => {
                 self.ram.replace(table);
                 if self.guest.state().status.driver.is_some() {

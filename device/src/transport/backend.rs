@@ -191,6 +191,10 @@ impl<D: Device> VhostUserBackend for Backend<D> {
             | VhostUserProtocolFeatures::DEVICE_STATE
     }
 
+    fn acked_features(&self, features: u64) {
+        self.device().notice(Change::Features(features));
+    }
+
     /// `VhostUserDaemon` has set this on the rings, and nothing else depends on it.
     fn set_event_idx(&self, _enabled: bool) {}
 

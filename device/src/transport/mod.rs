@@ -93,6 +93,8 @@ pub(crate) enum Change {
     ConfigChannel(ConfigChannel),
     /// The VMM sent a display socket, which only QEMU's `vhost-user-gpu` does.
     DisplaySocket(UnixStream),
+    /// The feature bits that the guest's driver accepted.
+    Features(u64),
     /// The memory table was replaced.
     Memory(MemoryTable),
     /// The queues run, for the first time or again.

@@ -124,6 +124,22 @@ fn a_guest_without_edid_has_read_a_change_with_the_display_info() {
 }
 
 #[test]
+fn a_driver_that_declines_edids_after_one_that_took_them_gets_only_the_first() {
+    let (rig, mut vmm) = booted(Flavour::QemuGeneric);
+    rig.plug(1, monitor("800x600"));
+    vmm.reset();
+    vmm.decline_gpu_features();
+    vmm.start();
+    assert_eq!(vmm.edid(0).unwrap(), rig.connector(0).edid.unwrap().bytes());
+    for scanout in [1, 2] {
+        assert_eq!(vmm.edid(scanout), Err(response::UNSPECIFIED));
+    }
+    rig.plug(0, monitor("800x600"));
+    vmm.display_info();
+    assert!(rig.gpu.has_read(rig.id(0)));
+}
+
+#[test]
 fn rapid_changes_end_with_guest_and_host_in_agreement() {
     let (rig, mut vmm) = booted(Flavour::QemuGeneric);
     let (engine, ids) = (&rig.engine, [0, 1, 2, 3].map(|index| rig.id(index)));

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use kms_engine::Engine;
 use virtio_bindings::virtio_gpu::{
-    VIRTIO_GPU_FLAG_FENCE, VIRTIO_GPU_FLAG_INFO_RING_IDX,
+    VIRTIO_GPU_F_EDID, VIRTIO_GPU_FLAG_FENCE, VIRTIO_GPU_FLAG_INFO_RING_IDX,
     virtio_gpu_ctrl_type_VIRTIO_GPU_RESP_OK_CAPSET as OK_CAPSET,
     virtio_gpu_ctrl_type_VIRTIO_GPU_RESP_OK_CAPSET_INFO as OK_CAPSET_INFO,
     virtio_gpu_ctrl_type_VIRTIO_GPU_RESP_OK_DISPLAY_INFO as OK_DISPLAY_INFO,
@@ -48,6 +48,8 @@ pub(super) struct Standard {
     resources: Resources,
     scanouts: Scanouts,
     monitors: Monitors,
+    /// Windows' viogpudo asks for EDIDs without having accepted `VIRTIO_GPU_F_EDID`.
+    accepted_edid: bool,
     pub(super) display_event: DisplayEvent,
 }
 
@@ -59,12 +61,17 @@ impl Standard {
             monitors: Monitors::new(engine, guest.clone(), scanouts.connectors()),
             scanouts,
             guest,
+            accepted_edid: true,
             display_event: DisplayEvent::default(),
         }
     }
 
     pub(super) fn scanout_count(&self) -> u32 {
         self.scanouts.connectors().count() as u32
+    }
+
+    pub(super) fn set_features(&mut self, accepted: u64) {
+        self.accepted_edid = accepted & (1 << VIRTIO_GPU_F_EDID) != 0;
     }
 
     /// Forgets all that a driver made. The caller resets the engine.
@@ -117,6 +124,13 @@ impl Standard {
                 OK_DISPLAY_INFO,
                 self.monitors.display_info().as_bytes().into(),
             )),
+            Query::Edid { scanout } if !self.accepted_edid => {
+                Ok(match self.monitors.unnegotiated_edid(scanout) {
+                    Some(edid) => (OK_EDID, edid.as_bytes().into()),
+                    // Not a `Refusal`: the driver expects this, so the user need not hear of it.
+                    None => (Code::Unspecified as u32, Vec::new()),
+                })
+            }
             Query::Edid { scanout } => {
                 Ok((OK_EDID, self.monitors.edid(scanout)?.as_bytes().into()))
             }

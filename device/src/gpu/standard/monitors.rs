@@ -114,7 +114,19 @@ impl Monitors {
         }
     }
 
-    /// An empty EDID stands for no monitor, and for one that has none.
+    /// The EDID for a driver that did not accept the feature, which is what viogpudo does.
+    ///
+    /// It has one buffer, which every successful answer overwrites, for scanout n from byte 128 * n
+    /// of the answer. So only a real EDID of scanout 0 may succeed. It never asks again, so the
+    /// read is not recorded, and the display info alone tells whether it has seen a change.
+    pub(super) fn unnegotiated_edid(&self, scanout: u32) -> Option<Edid> {
+        let first = self.scanouts.first().filter(|_| scanout == 0)?;
+        let edid = self.engine.connector(first.connector)?.edid?;
+        Some(fit(edid.bytes()))
+    }
+
+    /// An empty EDID stands for no monitor, and for one that has none. Linux would log an error
+    /// response, for each empty connector at each hotplug.
     pub(super) fn edid(&mut self, scanout: u32) -> Result<Edid, Refusal> {
         let Some(reading) = self.scanouts.get_mut(scanout as usize) else {
             // This VMM tells the guest its own `max_outputs`, whatever we have.

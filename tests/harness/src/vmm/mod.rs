@@ -98,6 +98,8 @@ pub struct Vmm {
     /// The device's two queues.
     pub rings: [Ring; 2],
     flavour: Flavour,
+    /// The feature bits that the guest accepts.
+    features: u64,
     backend_channel: UnixStream,
     display_socket: Option<UnixStream>,
     /// The regions that the device has been given.
@@ -128,6 +130,7 @@ impl Vmm {
             channel,
             ram,
             flavour,
+            features: flavour.features(),
             backend_channel,
             display_socket: None,
             shared: Vec::new(),
@@ -154,6 +157,11 @@ impl Vmm {
         sizes.map(|size| Ring::new(ram, size, event_index))
     }
 
+    /// From the next start, the guest accepts none of the adapter's own feature bits.
+    pub fn decline_gpu_features(&mut self) {
+        self.features &= !(GPU_F_EDID | GPU_F_RESOURCE_BLOB);
+    }
+
     /// Starts both queues, for the first time or after [`stop`](Self::stop).
     pub fn start(&mut self) {
         self.start_queues(2);
@@ -170,7 +178,7 @@ impl Vmm {
                 .tell(request::GPU_SET_SOCKET, &[], &[theirs.as_raw_fd()]);
             self.display_socket = Some(ours);
         }
-        let features = self.flavour.features().to_ne_bytes();
+        let features = self.features.to_ne_bytes();
         self.channel.tell(request::SET_FEATURES, &features, &[]);
         self.share_memory();
         for (index, ring) in (0..).zip(&mut self.rings[..count]) {
