@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test test-demo test-cloud-hypervisor soak lint bench igt fuzz deb test-packages clean
+.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -28,6 +28,12 @@ test: lint
 test-demo:
 	@$(SETUP) test
 	DEMO_SECONDS=$(or $(DEMO_SECONDS),300) cargo test --workspace --locked --test e2e chromium_shows_the_demo
+
+# An emulated aarch64 guest, from its UEFI to a shell on Linux.
+test-aarch64:
+	@$(SETUP) test-aarch64
+	scripts/aarch64-image
+	cargo test --workspace --locked --test aarch64
 
 # Boots the program that CLOUD_HYPERVISOR names, inside an emulated guest.
 test-cloud-hypervisor:
