@@ -22,6 +22,8 @@ test: lint
 	scripts/guest-image stock
 	scripts/guest-image kms
 	scripts/guest-image kms 6.1
+	scripts/guest-firmware bookworm
+	scripts/guest-firmware trixie
 	cargo test --workspace --locked --no-fail-fast
 
 # Chromium watches the demo's guest and types on it. `make test` does so for a few seconds.

@@ -43,3 +43,15 @@ lock() {
     exec {lock_fd}>"$1.lock"
     flock "$lock_fd"
 }
+
+# Points this script's apt at another release of the same mirror, with its state in the working
+# directory. The host's sources stay as they are.
+borrow_release() {
+    mkdir -p apt/lists/partial apt/none
+    echo "deb $(mirror_of "$(host_release)") $1 main" >apt/sources.list
+    printf '%s "%s";\n' Dir::State "$PWD/apt" Dir::State::status /dev/null Dir::Cache "$PWD/apt" \
+        Dir::Etc::SourceList "$PWD/apt/sources.list" Dir::Etc::SourceParts "$PWD/apt/none" \
+        APT::Sandbox::User "$(id -un)" >apt/config
+    export APT_CONFIG=$PWD/apt/config
+    apt-get -qq update >&2
+}

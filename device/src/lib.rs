@@ -42,6 +42,9 @@ mod subscribers;
 mod sync;
 mod transport;
 
-pub use gpu::{Driver, Gpu, GpuOptions, GuestEvent, GuestStatus, HotplugRoute, VmmDisplay};
+pub use gpu::{
+    Driver, Firmware, FirmwareScreen, Gpu, GpuOptions, GuestEvent, GuestStatus, HotplugRoute,
+    VmmDisplay,
+};
 pub use input::{InputError, Keyboard, Leds, MAX_INPUT_BACKLOG, Tablet};
 pub use transport::Socket;

@@ -84,7 +84,7 @@ impl DaemonFlags {
             is_sandboxed: !self.no_sandbox,
             log_level: self.log_level,
             log_format: self.log_format,
-            qemu_has_window: qemu::has_window,
+            read_qemu_output: qemu::output,
         };
         Setup::new(settings, |engine| self.vnc.read(engine))
     }
@@ -103,9 +103,12 @@ pub(crate) struct VmmFlags {
     /// Where its tablet connects
     #[arg(long, value_name = "PATH")]
     pub(crate) tablet_socket: Option<PathBuf>,
-    /// A QMP socket of QEMU's, to tell a guest with the stock driver of hotplug
+    /// A QMP socket of QEMU's, for firmware screens and to tell a guest with the stock driver of hotplug
     #[arg(long, value_name = "PATH")]
     pub(crate) qmp: Option<PathBuf>,
+    /// Show nothing and take no input until the guest has drivers for our devices
+    #[arg(long)]
+    pub(crate) no_firmware_screen: bool,
     /// Whether to show the monitors in QEMU's own window
     #[arg(long, value_name = "WHEN", value_enum, default_value_t)]
     pub(crate) qemu_window: WindowPolicy,
@@ -121,6 +124,8 @@ impl From<VmmFlags> for VmmSettings {
             keyboard_socket: flags.keyboard_socket,
             tablet_socket: flags.tablet_socket,
             qmp_socket: flags.qmp,
+            lacks_dbus_display: false,
+            shows_firmware: !flags.no_firmware_screen,
             window: flags.qemu_window,
             memory_budget: flags.memory_budget.map(|mib| u64::from(mib) << 20),
         }

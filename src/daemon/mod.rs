@@ -4,10 +4,12 @@ mod activation;
 pub(crate) mod demo;
 mod dmabuf;
 mod events;
+mod firmware;
 mod hotplug_interrupt;
 mod input;
 mod listen;
 pub(crate) mod log;
+mod qemu_link;
 pub(crate) mod qemu_vnc;
 pub(crate) mod settings;
 pub(crate) mod setup;
@@ -33,9 +35,11 @@ use crate::control::instance::{CONTROL_SOCKET, Instance};
 use crate::control::status::{self, Sink};
 use crate::control::{self, Daemon};
 use dmabuf::DmabufSink;
+use firmware::{EarlyInput, ScreenCopier};
 use hotplug_interrupt::HotplugInterrupt;
 use input::Devices;
 use listen::SocketFiles;
+use qemu_link::Qemu;
 use settings::VmmSettings;
 use setup::Setup;
 use window::Window;
@@ -107,12 +111,21 @@ impl Service {
             settings,
             vnc,
             helper,
+            screendump,
         } = setup;
         let mut files = SocketFiles::default();
         let gpu = files
             .listen_if_given(vmm.gpu_socket.as_deref(), "--socket-path")?
             .or(inherited);
-        let devices = Arc::new(Devices::start(vmm, &mut files)?);
+        let qemu = vmm.qmp_socket.clone().map(|qmp_socket| Qemu {
+            helper: helper.clone(),
+            qmp_socket,
+            screendump,
+            has_vga: Arc::default(),
+        });
+        let for_firmware = qemu.clone().filter(|_| vmm.shows_firmware);
+        let early = for_firmware.clone().map(EarlyInput::new);
+        let devices = Arc::new(Devices::start(vmm, early, &mut files)?);
         let mut options = ConsoleOptions::default();
         options.input = Some(devices.clone());
         options.keymap = settings.keymap;
@@ -120,14 +133,17 @@ impl Service {
         let console = Console::new(&engine, options);
         devices.report_leds_to(console.input());
 
-        let interrupt = vmm.qmp_socket.clone().map(|qmp_socket| HotplugInterrupt {
-            helper: helper.clone(),
-            qmp_socket,
-        });
+        let interrupt = qemu
+            .filter(|_| !vmm.lacks_dbus_display)
+            .map(HotplugInterrupt);
         let gpu = gpu
             .map(|socket| prepare_gpu(&engine, socket, vmm, interrupt.clone()))
             .transpose()?
             .inspect(|gpu| events::follow_guest(console.events(), gpu));
+        if let Some((qemu, gpu)) = for_firmware.zip(gpu.as_ref()) {
+            devices.follow_pauses_of(gpu);
+            ScreenCopier::start(qemu, gpu).context("cannot start a thread")?;
+        }
         let follows_size = settings.monitors.is_empty();
         let window = gpu
             .as_ref()
@@ -146,6 +162,7 @@ impl Service {
 
         let paths = AllowedPaths {
             qmp_socket: vmm.qmp_socket.clone().map(Into::into),
+            gpu_socket: vmm.gpu_socket.clone().map(Into::into),
             sockets: files.0,
             directory: instance.into_directory().map(Into::into),
         };

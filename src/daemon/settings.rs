@@ -8,7 +8,7 @@ use vhost_kms_console::input::Keymap;
 
 use super::log::LogFormat;
 use super::window::WindowPolicy;
-use crate::confine::helper::HasWindow;
+use crate::confine::helper::ReadQemuOutput;
 use crate::control::monitor::MonitorDescription;
 
 /// The settings of every daemon.
@@ -28,7 +28,7 @@ pub(crate) struct Settings {
     pub(crate) is_sandboxed: bool,
     pub(crate) log_level: Level,
     pub(crate) log_format: LogFormat,
-    pub(crate) qemu_has_window: HasWindow,
+    pub(crate) read_qemu_output: ReadQemuOutput,
 }
 
 /// How a daemon and its VMM reach each other. The default is that of `demo`, which has no VMM.
@@ -38,6 +38,10 @@ pub(crate) struct VmmSettings {
     pub(crate) keyboard_socket: Option<PathBuf>,
     pub(crate) tablet_socket: Option<PathBuf>,
     pub(crate) qmp_socket: Option<PathBuf>,
+    /// Whether QEMU is known to have no D-Bus display for us, so that QMP brings no hotplug.
+    pub(crate) lacks_dbus_display: bool,
+    /// Whether QMP also serves for the screen and input of a guest that has no driver.
+    pub(crate) shows_firmware: bool,
     pub(crate) window: WindowPolicy,
     /// In bytes.
     pub(crate) memory_budget: Option<u64>,

@@ -1,11 +1,12 @@
 //! From the settings to an engine with its monitors plugged in.
 
+use std::fs::File;
 use std::sync::Arc;
 
 use kms_engine::{Engine, MAX_CONNECTORS};
 
-use super::hotplug_interrupt::DisplayLink;
 use super::log;
+use super::qemu_link::Link;
 use super::settings::Settings;
 use crate::confine::helper::PrivilegedHelper;
 use crate::confine::sandbox;
@@ -19,6 +20,7 @@ pub(crate) struct Setup {
     pub(super) settings: Settings,
     pub(super) vnc: vhost_kms_vnc::Config,
     pub(super) helper: Arc<PrivilegedHelper>,
+    pub(super) screendump: Arc<File>,
 }
 
 impl Setup {
@@ -27,8 +29,9 @@ impl Setup {
         settings: Settings,
         vnc: impl FnOnce(&Engine) -> Result<vhost_kms_vnc::Config>,
     ) -> Result<Self> {
+        let (link, screendump) = Link::new().context("cannot make a memfd")?;
         // SAFETY: the log's thread, below, is the program's first.
-        let helper = unsafe { PrivilegedHelper::fork::<DisplayLink>(settings.qemu_has_window) }
+        let helper = unsafe { PrivilegedHelper::fork(link, settings.read_qemu_output) }
             .context("cannot start a process")?;
         sandbox::unblock_landlock_signal();
         allocator::return_freed_frames();
@@ -45,6 +48,7 @@ impl Setup {
             engine,
             settings,
             helper: Arc::new(helper),
+            screendump: Arc::new(screendump),
         };
         setup.plug_monitors()?;
         Ok(setup)

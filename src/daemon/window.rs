@@ -10,13 +10,14 @@ use vhost_kms_device::{Gpu, VmmDisplay};
 use vhost_kms_dmabuf::QemuWindow;
 
 use crate::confine::helper::PrivilegedHelper;
+pub(crate) use crate::confine::helper::QemuOutput;
 use crate::control::failure::{Context, Result};
 use crate::control::status::{Sink, SinkKind};
 
 /// The values of `--qemu-window`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum WindowPolicy {
-    /// If QEMU's command line gives it a display
+    /// If QEMU's command line gives it a display; at a low rate if only a monitor, for `screendump`
     #[default]
     Auto,
     /// Always
@@ -101,10 +102,11 @@ impl Window {
                 break probe.done.take().unwrap_or_default();
             };
             drop(probe);
-            // Frames for a QEMU with no window would be composed and copied for nobody.
-            match self.has_window(&socket) {
-                Ok(true) => self.feeder.attach(socket),
-                Ok(false) => {}
+            // Frames for a QEMU with no window and no monitor would be composed and copied for nobody.
+            match self.output_of(&socket) {
+                Ok(QemuOutput::Window) => self.feeder.attach(socket),
+                Ok(QemuOutput::Screendump) => self.feeder.attach_without_window(socket),
+                Ok(QemuOutput::Nothing) => {}
                 Err(error) => report_unknown(&error),
             }
         };
@@ -114,9 +116,9 @@ impl Window {
         }
     }
 
-    fn has_window(&self, socket: &UnixStream) -> io::Result<bool> {
+    fn output_of(&self, socket: &UnixStream) -> io::Result<QemuOutput> {
         let qemu = rustix::net::sockopt::socket_peercred(socket)?;
-        self.helper.has_window(qemu.pid)
+        self.helper.qemu_output(qemu.pid)
     }
 }
 

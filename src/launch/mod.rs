@@ -29,6 +29,7 @@ pub(crate) struct Wiring {
     /// Where QEMU's private VNC server listens, if the user's `-vnc` has a password.
     pub(crate) password: Option<PathBuf>,
     pub(crate) outputs: usize,
+    pub(crate) shows_firmware: bool,
     /// Whether ours takes the place of the line's own display adapters.
     pub(crate) replaces_display: bool,
 }
@@ -49,6 +50,7 @@ pub(crate) struct Launch {
     pub(crate) arguments: Vec<OsString>,
     /// Whether the VMM listens on [`Wiring::qmp`].
     pub(crate) uses_qmp: bool,
+    pub(crate) has_dbus_display: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -128,6 +130,7 @@ impl Vmm {
                 Ok(Launch {
                     arguments: additions.user.into_iter().chain(added).collect(),
                     uses_qmp: additions.uses_qmp,
+                    has_dbus_display: additions.has_dbus_display,
                     warnings: additions.warnings,
                 })
             }
@@ -137,6 +140,7 @@ impl Vmm {
                 Ok(Launch {
                     arguments: plan.arguments,
                     uses_qmp: false,
+                    has_dbus_display: false,
                     warnings: plan.warnings,
                 })
             }

@@ -32,7 +32,7 @@ fn dry_run_prints_a_command_for_a_shell_and_starts_nothing() {
     for part in [
         "size=1G,share=on",
         "path=gpu ",
-        "vhost-user-gpu-pci,max_outputs=2",
+        "vhost-user-vga,id=vhost-kms-display,max_outputs=2",
         "vhost-user-input-pci",
     ] {
         assert!(command.contains(part), "{part} is not in {command}");

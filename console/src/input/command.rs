@@ -225,6 +225,8 @@ impl CommandRun<'_> {
             return Err(InputError::Cancelled);
         }
         let queue = &self.input.queue;
+        // An earlier failure is that of a viewer's event.
+        let _ = queue.sink.take_failure();
         let mut state = queue.state();
         let locks = state.keyboard.locks();
         send(&mut state, self.id)?;
@@ -232,13 +234,14 @@ impl CommandRun<'_> {
         drop(state);
 
         let outcome = self.await_empty_devices();
-        if outcome.is_err() && queue.sink.withdraw() {
+        let failure = queue.sink.take_failure();
+        if failure.is_err() || (outcome.is_err() && queue.sink.withdraw()) {
             queue.state().keyboard.restore_locks(locks);
         } else {
             // A step that the guest has begun to read must stay, since it ends in the releases.
             self.steps_sent += 1;
         }
-        outcome
+        outcome.and(failure.map_err(InputError::Refused))
     }
 
     fn await_empty_devices(&self) -> Result<(), InputError> {

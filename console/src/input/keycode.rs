@@ -116,6 +116,14 @@ pub(super) fn from_scancode(scancode: u32) -> Option<u16> {
     }
 }
 
+/// The XT scancode of an evdev key, with bit 7 for the prefix 0xe0, as RFB and QEMU write it.
+pub fn scancode_of(code: u16) -> Option<u8> {
+    match code {
+        0x01..=0x53 | 0x56..=0x58 => u8::try_from(code).ok(),
+        _ => FIXED_KEYS.iter().find(|key| key.0 == code).map(|key| key.1),
+    }
+}
+
 /// The key of a keysym that no layout moves.
 pub(super) fn from_keysym(keysym: u32) -> Option<u16> {
     let fixed = FIXED_KEYS.iter().find(|key| key.2.contains(&keysym));

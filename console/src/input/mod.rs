@@ -17,6 +17,7 @@ mod xkb;
 
 pub use chord::Chord;
 pub use command::{CommandError, InputCommand, InputError};
+pub use keycode::scancode_of;
 pub use keymap::{Keymap, KeymapError};
 pub use pointer::Button;
 pub use sink::{InputSink, SinkResult};

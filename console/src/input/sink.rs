@@ -30,6 +30,11 @@ pub trait InputSink: Send + Sync {
         }
     }
 
+    /// Says, once, why events that were accepted have left the backlog undelivered.
+    fn take_failure(&self) -> SinkResult {
+        Ok(())
+    }
+
     /// Takes back the whole backlog, if the guest has taken nothing since it was last empty. True
     /// if events were taken back. Without this, a command that fails may leave one key to be typed.
     fn withdraw(&self) -> bool {

@@ -20,6 +20,7 @@ use super::standard::{self, Standard};
 use super::vmm_display::DisplayHook;
 use super::{Outcome, QueueKind, RawCommand, redraw};
 use crate::snapshot::{MAX_SNAPSHOT_OVERHEAD, Reader, SnapshotError, Writer};
+use crate::sync::lock;
 use crate::transport::{Buffer, Change, ConfigChannel, Device, Next, QUEUES, Queue, Waker};
 
 /// Where `events_clear` is in the configuration space.
@@ -203,7 +204,9 @@ impl GpuDevice {
 
     fn reset(&mut self) {
         let had_driver = self.guest.state().status.driver.is_some();
-        if had_driver {
+        // `FirmwareScreen::check_for_reset` may have been first, and leaves the extension started.
+        if had_driver || self.extension.is_started() {
+            self.guest.hide_firmware(&mut lock(&self.guest.firmware));
             self.extension.reset();
         }
         self.standard.reset();
@@ -226,6 +229,7 @@ impl GpuDevice {
         }
         (state.has_config_channel, state.needs_doorbell) = (false, false);
         drop(state);
+        self.guest.hide_firmware(&mut lock(&self.guest.firmware));
         self.guest.announce(GuestEvent::Disconnected { error });
     }
 }

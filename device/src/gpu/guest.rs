@@ -6,6 +6,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use kms_engine::ConnectorId;
 
+use super::standard::firmware::Shown;
 use crate::subscribers::Subscribers;
 use crate::sync::lock;
 
@@ -25,6 +26,26 @@ impl Driver {
         match self {
             Self::VirtioGpu => "virtio-gpu",
             Self::VirtioKms => "virtio-kms",
+        }
+    }
+}
+
+/// The kind of firmware that a VM has started with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Firmware {
+    /// A PC's BIOS, such as SeaBIOS.
+    Bios,
+    /// UEFI, such as OVMF.
+    Uefi,
+}
+
+impl Firmware {
+    /// `bios` or `uefi`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Bios => "bios",
+            Self::Uefi => "uefi",
         }
     }
 }
@@ -62,6 +83,8 @@ pub struct GuestStatus {
     pub running: bool,
     /// The driver, once it has sent a command.
     pub driver: Option<Driver>,
+    /// `Some` while a monitor shows the [`FirmwareScreen`](crate::FirmwareScreen).
+    pub firmware: Option<Firmware>,
     /// `None` without a driver, or if nothing can tell this one of a change.
     pub hotplug: Option<HotplugRoute>,
     /// How many scanouts the stock driver uses, if QEMU's `max_outputs` hides the others from it.
@@ -108,6 +131,8 @@ pub enum GuestEvent {
 #[derive(Default)]
 pub(super) struct Guest {
     state: Mutex<GuestState>,
+    /// Locked before `state`, and while a driver is set, so that no picture can follow a driver's.
+    pub(super) firmware: Mutex<Option<Shown>>,
     pub(super) subscribers: Subscribers<GuestEvent>,
 }
 
@@ -146,10 +171,20 @@ impl Guest {
     }
 
     pub(super) fn set_driver(&self, driver: Driver) {
-        let before = self.state().status.driver.replace(driver);
-        if before != Some(driver) {
+        if self.state().status.driver != Some(driver) {
+            let mut firmware = lock(&self.firmware);
+            self.hide_firmware(&mut firmware);
+            self.state().status.driver = Some(driver);
+            drop(firmware);
             self.announce(GuestEvent::Driver(driver));
         }
+    }
+
+    /// `shown` is the content of [`Self::firmware`]. Returns whether there was a picture.
+    pub(super) fn hide_firmware(&self, shown: &mut Option<Shown>) -> bool {
+        let was_shown = shown.take().is_some();
+        self.state().status.firmware = None;
+        was_shown
     }
 
     /// Records the epochs at which the driver has now read these connectors.

@@ -27,7 +27,8 @@ use crate::transport::{Server, Socket, Waker};
 use budget::Budget;
 use device::{GpuDevice, HotplugNotifier};
 use guest::Guest;
-pub use guest::{Driver, GuestEvent, GuestStatus, HotplugRoute};
+pub use guest::{Driver, Firmware, GuestEvent, GuestStatus, HotplugRoute};
+pub use standard::firmware::FirmwareScreen;
 use vmm_display::DisplayHook;
 pub use vmm_display::VmmDisplay;
 
@@ -132,6 +133,14 @@ impl Gpu {
         let read = self.guest.state().read.get(&connector).copied();
         let now = self.engine.connector(connector);
         now.is_some_and(|now| read == Some(now.epoch))
+    }
+
+    /// A way to show the VMM's own VGA picture until a driver comes.
+    pub fn firmware_screen(&self) -> FirmwareScreen {
+        FirmwareScreen {
+            engine: self.engine.clone(),
+            guest: self.guest.clone(),
+        }
     }
 
     /// Hands the display sockets that come from now on to `display`.

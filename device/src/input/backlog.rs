@@ -38,6 +38,8 @@ pub(super) struct Backlog {
 #[derive(Default)]
 struct State {
     has_driver: bool,
+    is_running: bool,
+    is_polled: bool,
     events: VecDeque<Event>,
     /// The keys that are down once the guest has caught up.
     held: BTreeSet<u16>,
@@ -130,6 +132,14 @@ impl Backlog {
         lock(&self.state).has_driver
     }
 
+    pub(super) fn is_polled(&self) -> bool {
+        lock(&self.state).is_polled
+    }
+
+    pub(super) fn set_polled(&self, is_polled: bool) {
+        lock(&self.state).is_polled = is_polled;
+    }
+
     /// Waits until at most `events` are left, and tells whether that came in time.
     pub(super) fn wait_until_at_most(&self, events: usize, timeout: Duration) -> bool {
         let longer = |state: &mut State| state.events.len() > events;
@@ -140,7 +150,16 @@ impl Backlog {
     }
 
     pub(super) fn open(&self) {
-        lock(&self.state).has_driver = true;
+        let state = &mut *lock(&self.state);
+        (state.has_driver, state.is_running) = (true, true);
+    }
+
+    pub(super) fn pause(&self) {
+        lock(&self.state).is_running = false;
+    }
+
+    pub(super) fn is_running(&self) -> bool {
+        lock(&self.state).is_running
     }
 
     /// The events that wait, and the keys that are down after them; `None` without a driver.

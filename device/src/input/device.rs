@@ -21,6 +21,13 @@ use crate::transport::{Change, Device, Next, QUEUES, Queue, Server, Socket, Wake
 /// that program's 64 or so. The gaps are that program's time to run.
 const BURST: usize = 4;
 const BURST_GAP: Duration = Duration::from_millis(1);
+/// The gap for a driver that polls. OVMF's keeps only the last key until its program reads that.
+const POLLED_BURST_GAP: Duration = Duration::from_millis(120);
+
+/// OVMF's keyboard driver refills the queue without a kick. So while events wait for a buffer, the
+/// queue is looked at again: after a quarter of the time that they have waited, within these bounds.
+const MIN_REFILL_POLL: Duration = Duration::from_millis(2);
+const MAX_REFILL_POLL: Duration = Duration::from_secs(1);
 
 /// The most status messages handled before the thread looks for other work.
 const STATUS_BATCH: usize = 64;
@@ -88,6 +95,8 @@ pub(crate) struct InputDevice {
     lights: BTreeSet<u16>,
     burst_left: usize,
     next_burst: Instant,
+    /// Since when an event has found no buffer.
+    starved_since: Option<Instant>,
 }
 
 impl InputDevice {
@@ -103,6 +112,7 @@ impl InputDevice {
             lights: BTreeSet::new(),
             burst_left: BURST,
             next_burst: Instant::now(),
+            starved_since: None,
         }
     }
 
@@ -141,6 +151,13 @@ impl InputDevice {
         if now >= self.next_burst {
             self.burst_left = BURST;
         }
+        let is_polled = queue.is_polled();
+        self.backlog.set_polled(is_polled);
+        let gap = if is_polled {
+            POLLED_BURST_GAP
+        } else {
+            BURST_GAP
+        };
         let mut too_small = false;
         while self.burst_left > 0 {
             let delivered = self.backlog.deliver_one(|event| {
@@ -152,15 +169,28 @@ impl InputDevice {
                 !too_small
             });
             if !delivered {
-                return if too_small { Next::Now } else { Next::Idle };
+                return if too_small {
+                    Next::Now
+                } else {
+                    self.await_refill(now)
+                };
             }
+            self.starved_since = None;
             self.burst_left -= 1;
-            self.next_burst = now + BURST_GAP;
+            self.next_burst = now + gap;
         }
         match self.backlog.len() {
             0 => Next::Idle,
             _ => Next::After(self.next_burst - now),
         }
+    }
+
+    fn await_refill(&mut self, now: Instant) -> Next {
+        if self.backlog.len() == 0 {
+            return Next::Idle;
+        }
+        let waited = now - *self.starved_since.get_or_insert(now);
+        Next::After((waited / 4).clamp(MIN_REFILL_POLL, MAX_REFILL_POLL))
     }
 }
 
@@ -188,6 +218,7 @@ impl Device for InputDevice {
     fn notice(&mut self, change: Change) {
         match change {
             Change::Started => self.backlog.open(),
+            Change::Stopped => self.backlog.pause(),
             Change::Reset => self.reset(),
             _ => {}
         }

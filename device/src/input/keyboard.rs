@@ -92,6 +92,16 @@ impl Keyboard {
         self.backlog.has_driver()
     }
 
+    /// Whether its queues run. QEMU stops them in the same way for a pause and for a reset.
+    pub fn is_running(&self) -> bool {
+        self.backlog.is_running()
+    }
+
+    /// Whether the driver polls the device, as firmware does.
+    pub fn is_polled(&self) -> bool {
+        self.backlog.is_polled()
+    }
+
     /// How many events the guest has yet to take.
     pub fn backlog(&self) -> usize {
         self.backlog.len()

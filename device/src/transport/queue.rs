@@ -3,9 +3,10 @@
 use std::sync::atomic::Ordering;
 
 use vhost_user_backend::{VringMutex, VringState, VringT};
+use virtio_bindings::virtio_ring::VRING_AVAIL_F_NO_INTERRUPT;
 use virtio_queue::desc::split::Descriptor;
 use virtio_queue::{QueueOwnedT, QueueT};
-use vm_memory::{Bytes, GuestMemoryBackend, GuestMemoryMmap};
+use vm_memory::{Bytes, GuestAddress, GuestMemoryBackend, GuestMemoryMmap};
 
 pub(super) fn is_running(vring: &VringState) -> bool {
     vring.is_enabled() && vring.get_queue().ready()
@@ -63,6 +64,16 @@ impl<'a> Queue<'a> {
             .and_then(|_| queue.avail_idx(self.memory, Ordering::Acquire));
         let waiting = available.map_or(0, |index| index.0.wrapping_sub(queue.next_avail()));
         if waiting > queue.size() { 0 } else { waiting }
+    }
+
+    /// Whether the driver has turned its interrupts off, as firmware does, which polls instead.
+    pub(crate) fn is_polled(&self) -> bool {
+        self.vring.is_some_and(|vring| {
+            let vring = vring.get_ref();
+            let flags = GuestAddress(vring.get_queue().avail_ring());
+            let flags = self.memory.read_obj(flags).map_or(0, u16::from_le);
+            is_running(&vring) && u32::from(flags) & VRING_AVAIL_F_NO_INTERRUPT != 0
+        })
     }
 
     /// Undoes the last [`pop`](Self::pop). A buffer that must wait does so in the ring, where a

@@ -77,6 +77,7 @@ impl Run {
             password,
             outputs: setup.engine.fixed_connectors().len(),
             replaces_display: self.replace_display,
+            shows_firmware: sockets.shows_firmware,
         };
 
         let launch = vmm.plan(arguments, &wiring, &mut instance)?;
@@ -98,6 +99,7 @@ impl Run {
         sockets.tablet_socket = Some(wiring.tablet);
         if launch.uses_qmp {
             sockets.qmp_socket = Some(wiring.qmp);
+            sockets.lacks_dbus_display = !launch.has_dbus_display;
         }
         let prepared = Service::prepare(setup, &sockets, None, instance)?;
         signals

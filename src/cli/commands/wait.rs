@@ -39,9 +39,15 @@ pub(crate) struct Wait {
 #[derive(Debug, clap::Args)]
 #[group(required = true, multiple = false)]
 struct ConditionFlags {
-    /// The guest has lit it; for the desktop, any monitor
+    /// The guest has lit it; for the desktop, any monitor. A BIOS's screen does not count
     #[arg(long)]
     active: bool,
+    /// It shows the firmware, a boot loader, or a guest that has no driver
+    #[arg(long)]
+    firmware: bool,
+    /// The guest's driver has lit it
+    #[arg(long)]
+    driver: bool,
     /// The guest scans nothing out to it
     #[arg(long)]
     off: bool,
@@ -59,8 +65,10 @@ struct ConditionFlags {
     matches: Option<PathBuf>,
 }
 
-const NOT_OF_PICTURES: [&str; 3] = ["active", "off", "mode"];
-const NOT_MATCHES: [&str; 5] = ["active", "off", "mode", "still", "changed"];
+const NOT_OF_PICTURES: [&str; 5] = ["active", "firmware", "driver", "off", "mode"];
+const NOT_MATCHES: [&str; 7] = [
+    "active", "firmware", "driver", "off", "mode", "still", "changed",
+];
 
 #[derive(Debug, clap::Args)]
 struct ComparisonFlags {
@@ -100,6 +108,8 @@ impl Wait {
                 still: Some(span), ..
             } => Condition::Still(span),
             ConditionFlags { changed: true, .. } => Condition::Changed(true),
+            ConditionFlags { firmware: true, .. } => Condition::Firmware(true),
+            ConditionFlags { driver: true, .. } => Condition::Driver(true),
             ConditionFlags { active, .. } => Condition::Active(active),
         };
         let _progress =

@@ -82,6 +82,7 @@ impl Status {
             connected,
             running,
             driver,
+            firmware,
             hotplug,
             max_outputs,
             memory,
@@ -90,7 +91,10 @@ impl Status {
         let state = match driver {
             _ if *max_outputs == 0 => "none, in this demo".into(),
             _ if !connected => format!("no VMM yet; QEMU's device needs max_outputs={max_outputs}"),
-            None => "connected, no driver yet".into(),
+            None => list([
+                Some("connected, no driver yet".into()),
+                when(firmware.is_some(), "showing the firmware's screen"),
+            ]),
             Some(driver) => list([
                 Some(format!("connected, driver {driver}")),
                 when(!running, "paused"),

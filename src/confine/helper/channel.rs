@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::{Condvar, Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde::Serialize;
@@ -134,6 +134,13 @@ impl Responder {
         serde_json::from_slice(&line).ok()
     }
 
+    /// Waits for the start of a request, or for the daemon's end.
+    pub(super) fn has_request_within(&self, limit: Duration) -> bool {
+        let mut socket = [PollFd::new(self.0.get_ref(), PollFlags::IN)];
+        let limit = Timespec::try_from(limit).unwrap_or_default();
+        !self.0.buffer().is_empty() || poll(&mut socket, Some(&limit)) == Ok(1)
+    }
+
     pub(super) fn answer(&mut self, outcome: io::Result<impl Serialize>) {
         let outcome = outcome.map_err(|error| error.to_string());
         if let Ok(line) = serde_json::to_string(&outcome) {
@@ -145,8 +152,6 @@ impl Responder {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use super::*;
 
     #[test]

@@ -4,14 +4,23 @@ use std::ffi::OsString;
 use std::mem::ManuallyDrop;
 use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
+use std::time::Duration;
 use std::{fs, io, thread};
 
 use super::channel::Responder;
-use super::{AllowedPaths, HasWindow, QemuLink, QemuRequest, Request};
+use super::{AllowedPaths, QemuLink, ReadQemuOutput, Request};
 use crate::confine::sandbox;
 
+/// QMP serves one client at a time, so the connection is kept only this long after a request.
+const QMP_KEEP_TIME: Duration = Duration::from_millis(600);
+
 /// Returns when the daemon has gone.
-pub(super) fn serve<L: QemuLink>(mut main: Responder, qemu: Responder, has_window: HasWindow) {
+pub(super) fn serve(
+    mut main: Responder,
+    qemu: Responder,
+    mut link: impl QemuLink,
+    read_output: ReadQemuOutput,
+) {
     // Ctrl-C and service managers signal both processes, and the daemon needs the helper to exit.
     for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGTERM] {
         // SAFETY: no handler is involved.
@@ -29,14 +38,17 @@ pub(super) fn serve<L: QemuLink>(mut main: Responder, qemu: Responder, has_windo
         sandbox::seal_helper();
     }
     main.answer(match &paths.qmp_socket {
-        Some(path) => serve_qemu_requests(qemu, L::new(Path::new(path))),
+        Some(path) => {
+            link.set_sockets(Path::new(path), paths.gpu_socket.as_ref().map(Path::new));
+            serve_qemu_requests(qemu, link)
+        }
         None => Ok(()),
     });
     while let Some(request) = main.receive() {
         match request {
-            Request::HasWindow { process } => {
+            Request::QemuOutput { process } => {
                 let has_qmp = paths.qmp_socket.is_some();
-                main.answer(command_of(process).map(|command| has_window(&command, has_qmp)));
+                main.answer(command_of(process).map(|command| read_output(&command, has_qmp)));
             }
             Request::RemoveFiles => {
                 paths.sockets.clear();
@@ -49,10 +61,10 @@ pub(super) fn serve<L: QemuLink>(mut main: Responder, qemu: Responder, has_windo
 fn serve_qemu_requests(mut channel: Responder, mut link: impl QemuLink) -> io::Result<()> {
     let serve = move || {
         while let Some(request) = channel.receive() {
-            channel.answer(match request {
-                QemuRequest::RaiseInterrupt => link.raise_interrupt(),
-                QemuRequest::Connect => link.connect(),
-            });
+            channel.answer(link.serve(request));
+            if !channel.has_request_within(QMP_KEEP_TIME) {
+                link.release_qmp();
+            }
         }
     };
     let thread = thread::Builder::new().name("qemu-link".into());

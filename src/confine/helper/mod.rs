@@ -1,5 +1,5 @@
-//! A second process, for the three jobs that the sandbox denies the daemon: making QEMU raise the
-//! hotplug interrupt, reading QEMU's arguments, and removing our sockets at the end.
+//! A second process, for the three jobs that the sandbox denies the daemon: talking to QEMU over
+//! QMP, reading QEMU's arguments, and removing our sockets at the end.
 //!
 //! Whoever can reach QMP can run programs, and whoever can remove a socket can remove its neighbours.
 //! So the helper is told its paths once, before the daemon serves any peer, and no request names one.
@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use std::{io, panic, thread};
 
 use rustix::process::{Pid, WaitOptions};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::socket_file::SocketFile;
@@ -28,6 +29,8 @@ const EXIT_POLL: Duration = Duration::from_millis(1);
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct AllowedPaths {
     pub(crate) qmp_socket: Option<OsString>,
+    /// Only compared with the paths that QEMU names, to find our device.
+    pub(crate) gpu_socket: Option<OsString>,
     pub(crate) sockets: Vec<SocketFile>,
     /// Removed at the end, with all that is in it.
     pub(crate) directory: Option<OsString>,
@@ -35,27 +38,32 @@ pub(crate) struct AllowedPaths {
 
 /// The helper's connection to QEMU, which only the helper's process makes.
 pub(crate) trait QemuLink: Send + 'static {
-    fn new(qmp_socket: &Path) -> Self;
-    /// Connects, unless there is a connection already.
-    fn connect(&mut self) -> io::Result<()>;
-    fn raise_interrupt(&mut self) -> io::Result<()>;
+    /// All that the daemon can have the helper ask of QEMU.
+    type Request: DeserializeOwned;
+
+    fn set_sockets(&mut self, qmp: &Path, gpu: Option<&Path>);
+    fn serve(&mut self, request: Self::Request) -> io::Result<serde_json::Value>;
+    /// Leaves the QMP socket to other clients, since no request has come for a while.
+    fn release_qmp(&mut self);
 }
 
-/// Tells from a QEMU's command line, and from whether the daemon uses its QMP socket, if that QEMU
-/// has a display that somebody can see.
-pub(crate) type HasWindow = fn(&[OsString], bool) -> bool;
+/// How a QEMU can show the frames that it is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum QemuOutput {
+    Nothing,
+    /// Through `screendump`, on a monitor that is not the daemon's.
+    Screendump,
+    /// On a display that somebody can see.
+    Window,
+}
+
+/// Reads that from a QEMU's command line, and from whether the daemon uses its QMP socket.
+pub(crate) type ReadQemuOutput = fn(&[OsString], bool) -> QemuOutput;
 
 #[derive(Debug, Serialize, Deserialize)]
 enum Request {
-    HasWindow { process: i32 },
+    QemuOutput { process: i32 },
     RemoveFiles,
-}
-
-/// The methods of [`QemuLink`].
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum QemuRequest {
-    Connect,
-    RaiseInterrupt,
 }
 
 /// The daemon's handle on the helper's process.
@@ -71,7 +79,10 @@ impl PrivilegedHelper {
     /// # Safety
     ///
     /// The process must have no other thread.
-    pub(crate) unsafe fn fork<L: QemuLink>(has_window: HasWindow) -> io::Result<Self> {
+    pub(crate) unsafe fn fork(
+        link: impl QemuLink,
+        read_output: ReadQemuOutput,
+    ) -> io::Result<Self> {
         let ((main, their_main), (qemu, their_qemu)) = (channel::pair()?, channel::pair()?);
         // SAFETY: with one thread, no lock is held that the child would wait for.
         let forked = unsafe { libc::fork() };
@@ -87,7 +98,8 @@ impl PrivilegedHelper {
         }
         drop((main, qemu));
         // Not even a panic may take the child back into the daemon's code.
-        let outcome = panic::catch_unwind(|| child::serve::<L>(their_main, their_qemu, has_window));
+        let serve = || child::serve(their_main, their_qemu, link, read_output);
+        let outcome = panic::catch_unwind(panic::AssertUnwindSafe(serve));
         // SAFETY: the call takes no pointers.
         unsafe { libc::_exit(outcome.is_err().into()) }
     }
@@ -104,15 +116,19 @@ impl PrivilegedHelper {
         self.main.is_open()
     }
 
-    /// Whether the QEMU with this id has a display that somebody can see.
-    pub(crate) fn has_window(&self, process: Pid) -> io::Result<bool> {
+    /// How the QEMU with this id can show frames.
+    pub(crate) fn qemu_output(&self, process: Pid) -> io::Result<QemuOutput> {
         let process = process.as_raw_pid();
-        self.ask(&Request::HasWindow { process })
+        self.ask(&Request::QemuOutput { process })
     }
 
     /// Fails with [`io::ErrorKind::TimedOut`] at `deadline`, though the helper goes on trying.
-    pub(crate) fn ask_qemu(&self, request: QemuRequest, deadline: Instant) -> io::Result<()> {
-        self.qemu.ask(&request, deadline)
+    pub(crate) fn ask_qemu<A: DeserializeOwned>(
+        &self,
+        request: &impl Serialize,
+        deadline: Instant,
+    ) -> io::Result<A> {
+        self.qemu.ask(request, deadline)
     }
 
     pub(crate) fn remove_files(&self) {
@@ -131,7 +147,7 @@ impl PrivilegedHelper {
         }
     }
 
-    fn ask<A: serde::de::DeserializeOwned>(&self, request: &impl Serialize) -> io::Result<A> {
+    fn ask<A: DeserializeOwned>(&self, request: &impl Serialize) -> io::Result<A> {
         self.main.ask(request, Instant::now() + ANSWER_TIMEOUT)
     }
 }

@@ -40,6 +40,7 @@ pub(super) fn for_helper() -> Vec<Allowed> {
         SYS_connect,
         SYS_getdents64,
         SYS_newfstatat,
+        SYS_ppoll,
         SYS_statx,
         SYS_unlinkat,
         #[cfg(target_arch = "x86_64")]
@@ -47,6 +48,10 @@ pub(super) fn for_helper() -> Vec<Allowed> {
         #[cfg(target_arch = "x86_64")]
         SYS_rmdir,
     ];
+    let peer = (
+        SYS_getsockopt,
+        vec![Is(1, SOL_SOCKET as u32), Is(2, SO_PEERCRED as u32)],
+    );
     let reading = (SYS_openat, vec![Lacks(2, O_ACCMODE | O_CREAT | O_TRUNC)]);
     [
         memory(),
@@ -54,7 +59,7 @@ pub(super) fn for_helper() -> Vec<Allowed> {
         descriptors(),
         stream_sockets(),
         always(&outside),
-        vec![reading],
+        vec![reading, peer],
     ]
     .concat()
 }

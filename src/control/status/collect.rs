@@ -29,6 +29,7 @@ impl Status {
                 connected: guest.connected,
                 running: guest.running,
                 driver: guest.driver.map(|driver| driver.name().into()),
+                firmware: guest.firmware.map(|firmware| firmware.name().into()),
                 hotplug: guest.hotplug.map(|route| route.name().into()),
                 max_outputs: daemon.gpu.as_ref().map_or(0, Gpu::scanouts),
                 memory: Budget {

@@ -47,6 +47,7 @@ pub(crate) struct Guest {
     pub(crate) connected: bool,
     pub(crate) running: bool,
     pub(crate) driver: Option<String>,
+    pub(crate) firmware: Option<String>,
     pub(crate) hotplug: Option<String>,
     pub(crate) max_outputs: u32,
     pub(crate) memory: Budget,

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use kms_engine::timing::ModeSpec;
 use kms_engine::{ConnectorInfo, ConnectorType, Rect, Target};
 use serde::{Deserialize, Serialize};
+use vhost_kms_device::Firmware;
 
 use super::FrameWatch;
 use crate::control::Call;
@@ -20,6 +21,8 @@ use crate::control::values::Seconds;
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Condition {
     Active(bool),
+    Firmware(bool),
+    Driver(bool),
     Mode(String),
     Still(Seconds),
     Changed(bool),
@@ -39,7 +42,7 @@ impl Condition {
         let target = connector::target(daemon.engine(), subject.connector.as_deref())?;
         let deadline = timeout.after(Instant::now());
         let await_state = |holds: &dyn Fn(&[ConnectorInfo]) -> bool| -> Result<Instead> {
-            let look = || holds(&connectors(daemon, target)).then_some(());
+            let look = || holds(&self.connectors(daemon, target)).then_some(());
             let met = events::wait_for(daemon.console.events(), call, deadline, look)?.is_some();
             Ok((!met).then(|| describe_all(&connectors(daemon, target))))
         };
@@ -47,7 +50,12 @@ impl Condition {
         let lit_mode = |info: &ConnectorInfo| info.active_mode.filter(|_| info.connected);
 
         let instead = match self {
-            Self::Active(true) => await_state(&|all| all.iter().any(|it| lit_mode(it).is_some())),
+            Self::Firmware(false) | Self::Driver(false) => Err(Failure::wrong_usage(
+                "`firmware` and `driver` can only be true",
+            )),
+            Self::Active(true) | Self::Firmware(true) | Self::Driver(true) => {
+                await_state(&|all| all.iter().any(|it| lit_mode(it).is_some()))
+            }
             Self::Active(false) => {
                 await_state(&|all| all.iter().all(|it| it.active_mode.is_none()))
             }
@@ -71,7 +79,36 @@ impl Condition {
         plugged.retain(|connector| connector.connected);
         let hidden = daemon.hidden_by_vmm(&plugged);
         instead.extend(hidden.map(|why| format!("; {why}")));
+        if firmware(daemon).is_some_and(|firmware| !self.counts(Some(firmware))) {
+            instead += "; that is the firmware's screen, which `wait --firmware` waits for";
+        }
         Err(timed_out(timeout, self, instead))
+    }
+
+    /// Whether a picture from this firmware, or else from a driver, makes a monitor count as lit.
+    ///
+    /// Scripts wait for `active` to learn that the guest can draw on our device. UEFI can, and a
+    /// BIOS cannot.
+    fn counts(&self, source: Option<Firmware>) -> bool {
+        match self {
+            Self::Firmware(_) => source.is_some(),
+            Self::Driver(_) => source.is_none(),
+            _ => source != Some(Firmware::Bios),
+        }
+    }
+
+    /// The target's connectors, with those off whose picture does not count.
+    fn connectors(&self, daemon: &Daemon, target: Target) -> Vec<ConnectorInfo> {
+        loop {
+            let (source, mut all) = (firmware(daemon), connectors(daemon, target));
+            if !self.counts(source) {
+                all.iter_mut().for_each(|it| it.active_mode = None);
+            }
+            // The picture may have changed hands between the two readings.
+            if firmware(daemon) == source {
+                return all;
+            }
+        }
     }
 }
 
@@ -80,6 +117,8 @@ impl Display for Condition {
         match self {
             Self::Active(true) => write!(f, "an active monitor"),
             Self::Active(false) => write!(f, "the output to go off"),
+            Self::Firmware(_) => write!(f, "the firmware's screen"),
+            Self::Driver(_) => write!(f, "a driver's picture"),
             Self::Mode(mode) => write!(f, "the mode {mode}"),
             Self::Still(span) => write!(f, "the picture to rest for {span}"),
             Self::Changed(_) => write!(f, "the picture to change"),
@@ -90,6 +129,10 @@ impl Display for Condition {
 pub(crate) fn timed_out(timeout: Seconds, wanted: impl Display, instead: impl Display) -> Failure {
     let message = format!("timed out after {timeout} waiting for {wanted}: {instead}");
     Failure::of_kind(FailureKind::TimedOut, message)
+}
+
+fn firmware(daemon: &Daemon) -> Option<Firmware> {
+    daemon.gpu.as_ref()?.status().firmware
 }
 
 fn connectors(daemon: &Daemon, target: Target) -> Vec<ConnectorInfo> {

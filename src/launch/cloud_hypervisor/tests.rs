@@ -16,6 +16,7 @@ fn plan_words(help: &str, user: Vec<OsString>) -> Result<Plan> {
         password: None,
         outputs: 3,
         replaces_display: false,
+        shows_firmware: true,
     };
     let version = "v51.2";
     let mut instance = Instance::default();

@@ -10,6 +10,7 @@ use crate::launch::query::Query;
 pub(crate) struct Installation {
     pub(super) version: String,
     pub(super) has_gpu: bool,
+    pub(super) has_vga: bool,
     pub(super) has_dbus_display: bool,
     pub(super) desktop: Desktop,
 }
@@ -19,9 +20,11 @@ impl Installation {
         // Each loads all of QEMU's modules, so they run side by side.
         let devices = Query::start(program, &["-device", "help"])?;
         let displays = Query::start(program, &["-display", "help"])?;
+        let devices = devices.answer()?;
         Ok(Self {
             version: version.into(),
-            has_gpu: devices.answer()?.contains("\"vhost-user-gpu-pci\""),
+            has_gpu: devices.contains("\"vhost-user-gpu-pci\""),
+            has_vga: devices.contains("\"vhost-user-vga\""),
             has_dbus_display: displays.answer()?.lines().any(|line| line == "dbus"),
             desktop: Desktop::detect(),
         })

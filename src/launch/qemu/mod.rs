@@ -8,6 +8,7 @@ mod memory;
 mod options;
 mod readconfig;
 mod terminal;
+mod vga;
 mod vnc;
 mod window;
 
@@ -15,7 +16,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 pub(crate) use installation::Installation;
-pub(crate) use window::has_window;
+pub(crate) use window::output;
 
 use crate::control::failure::{Failure, Result};
 use crate::launch::{self, DisplaySettings, Wiring};
@@ -36,6 +37,7 @@ pub(crate) struct Additions {
     pub(crate) user: Vec<OsString>,
     pub(crate) arguments: Vec<String>,
     /// Whether QEMU has the D-Bus display through which a stock guest learns of hotplug.
+    pub(crate) has_dbus_display: bool,
     pub(crate) uses_qmp: bool,
     pub(crate) warnings: Vec<String>,
 }
@@ -62,9 +64,12 @@ impl Additions {
         if let Some(property) = machine::pci_property(&options)? {
             additions.add("-machine", property);
         }
-        additions.add_devices(&options, wiring)?;
+        additions.add_devices(qemu, &options, wiring)?;
         additions.add_servers(&options, &vnc, wiring)?;
-        additions.add_display(qemu, &options, wiring)?;
+        additions.add_display(qemu, &options)?;
+        if additions.has_dbus_display || wiring.shows_firmware {
+            additions.add_qmp(&options, wiring)?;
+        }
         additions.user = options.into_words();
         Ok(additions)
     }
@@ -95,11 +100,17 @@ impl Additions {
         Ok(())
     }
 
-    fn add_devices(&mut self, options: &Options, wiring: &Wiring) -> Result<()> {
+    fn add_devices(
+        &mut self,
+        qemu: &Installation,
+        options: &Options,
+        wiring: &Wiring,
+    ) -> Result<()> {
         if !options.has("vga") {
             self.add("-vga", "none");
         }
-        let gpu = format!("vhost-user-gpu-pci,max_outputs={}", wiring.outputs);
+        let adapter = vga::device(qemu, options, wiring);
+        let gpu = format!("{adapter},max_outputs={}", wiring.outputs);
         for (name, socket, device) in [
             ("gpu", &wiring.gpu, &*gpu),
             ("keyboard", &wiring.keyboard, "vhost-user-input-pci"),
@@ -140,12 +151,7 @@ impl Additions {
     }
 
     /// The last `-display` wins, so ours may follow the user's `none`. A window of theirs stays.
-    fn add_display(
-        &mut self,
-        qemu: &Installation,
-        options: &Options,
-        wiring: &Wiring,
-    ) -> Result<()> {
+    fn add_display(&mut self, qemu: &Installation, options: &Options) -> Result<()> {
         let no_hotplug = "so a guest with the stock driver will not notice `plug` and `unplug`";
         match options.display() {
             None | Some("none") if qemu.has_dbus_display => self.add("-display", "dbus,p2p=yes"),
@@ -171,6 +177,11 @@ impl Additions {
                 return Ok(());
             }
         }
+        self.has_dbus_display = true;
+        Ok(())
+    }
+
+    fn add_qmp(&mut self, options: &Options, wiring: &Wiring) -> Result<()> {
         if let Some([option, value]) = terminal::default_monitor(options) {
             self.add(option, value);
         }

@@ -17,8 +17,12 @@ pub(super) fn default_monitor(options: &Options) -> Option<[&'static str; 2]> {
     let carries_monitor = |name| options.all(name).any(|device| device.starts_with("mon:"));
     let has_monitor = REPLACE_MONITOR.into_iter().any(|name| options.has(name))
         || MAY_CARRY_MONITOR.into_iter().any(carries_monitor);
-    if has_monitor || !options.has("nographic") {
+    if has_monitor {
         None
+    } else if !options.has("nographic") {
+        // A window has the monitor as one of its text consoles.
+        let display = subject(options.display()?, "type")?;
+        matches!(&*display, "gtk" | "sdl").then_some(["-monitor", "vc:80Cx24C"])
     } else if has_serial_port(options) {
         Some(["-monitor", "stdio"])
     } else {

@@ -4,6 +4,7 @@ fn qemu(version: &str) -> Installation {
     Installation {
         version: version.into(),
         has_gpu: true,
+        has_vga: true,
         has_dbus_display: true,
         desktop: window::Desktop {
             has_wayland: true,
@@ -12,8 +13,8 @@ fn qemu(version: &str) -> Installation {
     }
 }
 
-fn plan_for(qemu: &Installation, user: &str) -> Result<Additions> {
-    let wiring = Wiring {
+fn wiring() -> Wiring {
+    Wiring {
         gpu: "/run/a,b/gpu".into(),
         keyboard: "keyboard".into(),
         tablet: "tablet".into(),
@@ -21,8 +22,12 @@ fn plan_for(qemu: &Installation, user: &str) -> Result<Additions> {
         password: None,
         outputs: 3,
         replaces_display: false,
-    };
-    Additions::plan(qemu, &words(user), &wiring)
+        shows_firmware: false,
+    }
+}
+
+fn plan_for(qemu: &Installation, user: &str) -> Result<Additions> {
+    Additions::plan(qemu, &words(user), &wiring())
 }
 
 fn words(line: &str) -> Vec<OsString> {
@@ -300,4 +305,43 @@ fn missing_modules_name_their_package() {
                 .arguments
                 .ends_with(&["-display".into(), "none".into()])
     );
+}
+
+#[test]
+fn our_device_has_a_vga_side_unless_the_machine_cannot_take_one() {
+    for (user, has_vga) in [
+        ("", true),
+        ("-vga none -device virtio-gpu-pci", true),
+        ("-device secondary-vga", true),
+        ("-vga std", false),
+        ("-device VGA", false),
+        ("-device virtio-vga-gl,xres=800", false),
+        ("-device driver=qxl-vga", false),
+        ("-device vfio-pci,host=01:00.0,x-vga=on", false),
+        ("-M microvm", false),
+    ] {
+        let wiring = Wiring {
+            shows_firmware: true,
+            ..wiring()
+        };
+        let plan = Additions::plan(&qemu("10.0.2"), &words(user), &wiring).unwrap();
+        let added = plan.arguments.join(" ");
+        assert_eq!(added.contains("vhost-user-vga"), has_vga, "{user}");
+    }
+}
+
+#[test]
+fn qemu_gets_frames_for_screendump_only_with_a_monitor_that_is_not_ours() {
+    use crate::daemon::window::QemuOutput::{Nothing, Screendump, Window};
+    for (line, uses_qmp, expected) in [
+        ("-mon chardev=ours", true, Nothing),
+        ("-mon chardev=ours -monitor none", true, Nothing),
+        ("-mon chardev=ours -qmp stdio", true, Screendump),
+        ("-mon chardev=ours -serial mon:stdio", true, Screendump),
+        ("-mon chardev=libvirt", false, Screendump),
+        ("-nographic", false, Screendump),
+        ("-display gtk -monitor stdio", false, Window),
+    ] {
+        assert_eq!(output(&words(line), uses_qmp), expected, "{line}");
+    }
 }

@@ -6,6 +6,7 @@ use std::{env, fs};
 use super::adapters::HIDDEN_ID;
 use super::options::{self, Edit, Options};
 use crate::control::failure::Result;
+use crate::daemon::window::QemuOutput;
 
 /// What this host offers a window. QEMU refuses our device in one that could not show dma-bufs,
 /// although we send it 2D.
@@ -71,8 +72,24 @@ pub(super) fn spice_needs_another_console(options: &Options) -> bool {
     options.has("spice") && !(has_gl || is_headless_gl || shows_another)
 }
 
+/// With `uses_qmp`, one of the monitors is ours.
+pub(crate) fn output(command: &[OsString], uses_qmp: bool) -> QemuOutput {
+    let options = Options::scan(command);
+    let plain = ["mon", "monitor", "qmp", "qmp-pretty"].map(|name| options.all(name));
+    let plain = plain.into_iter().flatten().filter(|&it| it != "none");
+    let shared = options.all("serial").filter(|it| it.starts_with("mon:"));
+    let monitors = plain.chain(shared).count();
+    if has_window(command, uses_qmp) {
+        QemuOutput::Window
+    } else if monitors > usize::from(uses_qmp) || (monitors == 0 && options.has("nographic")) {
+        QemuOutput::Screendump
+    } else {
+        QemuOutput::Nothing
+    }
+}
+
 /// With `uses_qmp`, a private D-Bus display is only ours.
-pub(crate) fn has_window(command: &[OsString], uses_qmp: bool) -> bool {
+fn has_window(command: &[OsString], uses_qmp: bool) -> bool {
     let options = Options::scan(command);
     let display = options.display().unwrap_or_default();
     let spice_is_hidden = options.merged("spice", "display").as_deref() == Some(HIDDEN_ID);

@@ -39,6 +39,18 @@ impl Daemon {
         Self::launch(&["demo"], flags, &[], &[])
     }
 
+    /// Runs `run FLAGS -- LINE`, with the line split at spaces.
+    #[track_caller]
+    pub fn with_vmm(flags: &[&str], line: &str) -> Self {
+        let words = ["--"].into_iter().chain(line.split_whitespace());
+        Self::launch(
+            &["run"],
+            &[flags, &Vec::from_iter(words)].concat(),
+            &[],
+            &[],
+        )
+    }
+
     #[track_caller]
     pub(crate) fn launch(
         subcommand: &[&str],

@@ -162,7 +162,14 @@ impl Guest {
     /// Runs a script that starts a new kernel, and waits for the new shell.
     #[track_caller]
     pub fn restart_by(&mut self, script: &str) {
+        self.restart_with(script, || {});
+    }
+
+    /// Like [`Guest::restart_by`], and calls `meanwhile` before it waits.
+    #[track_caller]
+    pub fn restart_with(&mut self, script: &str, meanwhile: impl FnOnce()) {
         self.shell.send(script).expect("ask for a restart");
+        meanwhile();
         self.await_boot(DEADLINE);
     }
 

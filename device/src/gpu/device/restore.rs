@@ -10,6 +10,7 @@ use crate::gpu::guest::{Driver, GuestEvent};
 use crate::gpu::saved::monitors::{self, SavedConnector};
 use crate::gpu::saved::{Saved, SavedDriver, hardware};
 use crate::snapshot::{Reader, SnapshotError, Writer};
+use crate::sync::lock;
 use crate::transport::Waker;
 
 impl GpuDevice {
@@ -57,6 +58,7 @@ impl GpuDevice {
 
     /// A reset that leaves nothing in the engine even where no driver has been announced.
     pub(super) fn clear(&mut self) {
+        self.guest.hide_firmware(&mut lock(&self.guest.firmware));
         self.extension.reset();
         self.reset();
     }

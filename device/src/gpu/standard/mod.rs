@@ -2,6 +2,7 @@
 
 mod command;
 mod display_event;
+pub(super) mod firmware;
 mod format;
 mod monitors;
 mod refusal;

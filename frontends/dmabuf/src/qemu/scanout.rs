@@ -73,9 +73,13 @@ impl Scanout {
         }
     }
 
+    pub(super) fn is_dirty(&self) -> bool {
+        self.view.is_dirty()
+    }
+
     /// Queues what has changed. The frame is given back before QEMU reads any of it.
     pub(super) fn update(&mut self, link: &mut Link) {
-        if !self.view.is_dirty() {
+        if !self.is_dirty() {
             return;
         }
         let frame = self.view.frame();

@@ -30,6 +30,7 @@ pub struct Boot {
     driver: Driver,
     kernel: Option<String>,
     system: Option<PathBuf>,
+    has_boot_loader: bool,
     kernel_arguments: String,
     memory_mib: u32,
     qemu_arguments: Vec<String>,
@@ -50,6 +51,7 @@ impl Boot {
             driver: Driver::Stock,
             kernel: None,
             system: None,
+            has_boot_loader: false,
             kernel_arguments: String::new(),
             memory_mib: 512,
             qemu_arguments: Vec::new(),
@@ -89,6 +91,14 @@ impl Boot {
                 escaped(scripts)
             ),
         ])
+    }
+
+    /// Boots the disk of `scripts/boot-disk`, whose menu waits for a key.
+    pub fn boot_loader(self) -> Self {
+        Self {
+            has_boot_loader: true,
+            ..self
+        }
     }
 
     /// Adds to the kernel's command line.
@@ -165,10 +175,21 @@ impl Boot {
     /// Boots as users do, through `vhost-kms run FLAGS -- qemu…`, which wires input and hotplug.
     #[track_caller]
     pub fn through_run(self, flags: &[&str]) -> (Daemon, Guest) {
+        self.through_run_with(flags, |_| {})
+    }
+
+    /// Like [`Boot::through_run`], and calls `meanwhile` before it waits for the guest's shell.
+    #[track_caller]
+    pub fn through_run_with(
+        self,
+        flags: &[&str],
+        meanwhile: impl FnOnce(&Daemon),
+    ) -> (Daemon, Guest) {
         let launch = Launch::prepare(&self);
         let vmm = [&["--".into(), QEMU.into()], &launch.arguments[..]].concat();
         let mut daemon = Daemon::launch(&["run"], flags, &vmm, &self.environment);
         let sockets = launch.accept(&mut daemon.process);
+        meanwhile(&daemon);
         (daemon, launch.finish(None, sockets))
     }
 
@@ -233,9 +254,13 @@ impl Launch {
         launch.add("-m", boot.memory_mib.to_string());
         launch.add("-vga", "none");
         launch.add("-nic", "none");
-        launch.add("-kernel", image.join("vmlinuz"));
-        launch.add("-initrd", image.join("initramfs"));
-        launch.add("-append", boot.kernel_command_line());
+        if boot.has_boot_loader {
+            launch.add_boot_disk(boot);
+        } else {
+            launch.add("-kernel", image.join("vmlinuz"));
+            launch.add("-initrd", image.join("initramfs"));
+            launch.add("-append", boot.kernel_command_line());
+        }
         launch.add_channels();
         for (index, directory) in boot.shares.iter().enumerate() {
             launch.add_share(&format!("share{index}"), directory, directory, false);
@@ -254,6 +279,24 @@ impl Launch {
 
     fn add(&mut self, option: &str, value: impl Into<OsString>) {
         self.arguments.extend([option.into(), value.into()]);
+    }
+
+    fn add_boot_disk(&mut self, boot: &Boot) {
+        let disk = self.files.path("disk");
+        let built = Command::new(repository().join("scripts/boot-disk"))
+            .arg(&disk)
+            .arg(if boot.driver == Driver::Stock {
+                "stock"
+            } else {
+                "kms"
+            })
+            .arg(boot.kernel_command_line())
+            .status();
+        assert!(built.expect("run scripts/boot-disk").success());
+        self.add(
+            "-drive",
+            format!("if=virtio,format=raw,file={}", disk.display()),
+        );
     }
 
     fn add_channels(&mut self) {

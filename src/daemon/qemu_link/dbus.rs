@@ -6,7 +6,7 @@
 use std::io::{self, BufReader, Read, Write};
 use std::time::Instant;
 
-use super::link::read_line;
+use super::qmp::read_line;
 use crate::confine::deadline::DeadlineStream;
 
 const METHOD_CALL: u8 = 1;
@@ -20,8 +20,6 @@ const FIELD_MEMBER: u8 = 3;
 const FIELD_SIGNATURE: u8 = 8;
 
 const CONSOLE_INTERFACE: &str = "org.qemu.Display1.Console";
-/// The most that is kept of the body of a message.
-const MAX_BODY_BYTES: u64 = 4096;
 
 /// The window size that QEMU is told. Nothing uses it, but 0 would mark the output as disabled.
 const WINDOW_SIZE: [u32; 2] = [1024, 768];
@@ -46,9 +44,8 @@ impl DisplayBus {
         Ok(DisplayBus { socket, serial: 0 })
     }
 
-    /// What QEMU calls a console: its device's id or else its type, and the number of its output.
-    /// `None` if there is no such console.
-    pub(super) fn label(&mut self, console: u32, deadline: Instant) -> io::Result<Option<String>> {
+    /// False for every console once another client has taken the display.
+    pub(super) fn has_console(&mut self, console: u32, deadline: Instant) -> io::Result<bool> {
         let mut body = Vec::new();
         for text in [CONSOLE_INTERFACE, "Label"] {
             body.resize(body.len().next_multiple_of(4), 0);
@@ -56,12 +53,7 @@ impl DisplayBus {
             body.extend(text.bytes().chain([0]));
         }
         let method = ["org.freedesktop.DBus.Properties", "Get", "ss"];
-        let reply = self.call(console, method, &body, deadline)?;
-        // A variant that holds a string: its signature, padding, the length, the text and a NUL.
-        Ok(reply.map(|reply| match reply.as_slice() {
-            [1, b's', 0, _, _, _, _, _, text @ .., 0] => String::from_utf8_lossy(text).into(),
-            _ => String::new(),
-        }))
+        self.call(console, method, &body, deadline)
     }
 
     /// Tells a console that its window is now `x` pixels from the left. False if there is no such
@@ -76,18 +68,17 @@ impl DisplayBus {
         let [width, height] = WINDOW_SIZE;
         let body = [0, x, 0, width, height].map(u32::to_le_bytes);
         let method = [CONSOLE_INTERFACE, "SetUIInfo", "qqiiuu"];
-        let reply = self.call(console, method, body.as_flattened(), deadline)?;
-        Ok(reply.is_some())
+        self.call(console, method, body.as_flattened(), deadline)
     }
 
-    /// Returns the body of the reply, or `None` for an error reply.
+    /// False for an error reply.
     fn call(
         &mut self,
         console: u32,
         [interface, member, signature]: [&str; 3],
         body: &[u8],
         deadline: Instant,
-    ) -> io::Result<Option<Vec<u8>>> {
+    ) -> io::Result<bool> {
         let path = format!("/org/qemu/Display1/Console_{console}");
         let mut fields = Vec::new();
         add_field(&mut fields, FIELD_PATH, b'o', &path);
@@ -109,7 +100,7 @@ impl DisplayBus {
     }
 
     /// Skips signals. Only one call is ever in flight, so the first reply is its own.
-    fn await_reply(&mut self) -> io::Result<Option<Vec<u8>>> {
+    fn await_reply(&mut self) -> io::Result<bool> {
         loop {
             let mut header = [[0; 4]; 4];
             self.socket.read_exact(header.as_flattened_mut())?;
@@ -118,14 +109,10 @@ impl DisplayBus {
                 b'l' => u64::from(u32::from_le_bytes(bytes)),
                 _ => u64::from(u32::from_be_bytes(bytes)),
             };
-            self.skip(number(fields_length).next_multiple_of(8))?;
-            let kept = number(body_length).min(MAX_BODY_BYTES);
-            let mut body = vec![0; kept as usize];
-            self.socket.read_exact(&mut body)?;
-            self.skip(number(body_length) - kept)?;
+            self.skip(number(fields_length).next_multiple_of(8) + number(body_length))?;
             match kind {
-                METHOD_RETURN => return Ok(Some(body)),
-                ERROR => return Ok(None),
+                METHOD_RETURN => return Ok(true),
+                ERROR => return Ok(false),
                 _ => {}
             }
         }

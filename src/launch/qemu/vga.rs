@@ -1,0 +1,31 @@
+//! Which of QEMU's two vhost-user display devices `run` adds.
+
+use super::Installation;
+use super::options::{self, Options};
+use crate::launch::Wiring;
+
+/// QEMU's `screendump` knows any but the first display device only by an id.
+const WITH_VGA: &str = "vhost-user-vga,id=vhost-kms-display";
+const WITHOUT_VGA: &str = "vhost-user-gpu-pci";
+
+/// The device with a VGA side, on which firmware draws, unless the machine has a VGA already or
+/// has no firmware for one.
+pub(super) fn device(qemu: &Installation, options: &Options, wiring: &Wiring) -> &'static str {
+    let is_microvm = options.machine_type().as_deref() == Some("microvm");
+    if wiring.shows_firmware && qemu.has_vga && !is_microvm && !has_own_vga(options) {
+        WITH_VGA
+    } else {
+        WITHOUT_VGA
+    }
+}
+
+fn has_own_vga(options: &Options) -> bool {
+    let is_vga = |device| {
+        let driver = options::subject(device, "driver").unwrap_or_default();
+        let mut words = driver.split('-');
+        (words.any(|word| word.eq_ignore_ascii_case("vga")) && driver != "secondary-vga")
+            || driver == "vmware-svga"
+            || options::is_on(device, "x-vga") == Some(true)
+    };
+    options.last("vga").is_some_and(|card| card != "none") || options.all("device").any(is_vga)
+}
