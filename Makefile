@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor soak lint bench igt fuzz deb test-packages clean
+.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor test-tools soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -42,6 +42,11 @@ test-cloud-hypervisor:
 	$(if $(CLOUD_HYPERVISOR),,$(error set CLOUD_HYPERVISOR to the path of a cloud-hypervisor program, v52 or later))
 	@$(SETUP) test
 	cargo test --workspace --locked --test cloud-hypervisor -- --nocapture --test-threads 1
+
+# Packer and os-autoinst, with vhost-kms-qemu as their QEMU.
+test-tools:
+	@$(SETUP) test-tools
+	cargo test --workspace --locked --test tools -- --test-threads 1
 
 SOAK_SECONDS ?= 600
 soak:
