@@ -30,7 +30,8 @@ fn an_adapter_of_the_users_is_named_in_a_warning() {
 fn a_window_that_cannot_show_the_adapter_is_left_out() {
     for display in ["sdl,gl=off", "sdl", "gtk,gl=off", "curses", "spice-app"] {
         let user = User::default();
-        let vm = Vm::start(&user, &format!("-display {display}"));
+        let mut vm = Vm::start(&user, &format!("-display {display}"));
+        vm.await_firmware();
         vm.assert_logs(&format!("`-display {display}` is left out"));
     }
 }
@@ -55,7 +56,8 @@ fn a_window_stays_full_screen() {
 #[test]
 fn spice_still_answers() {
     let user = User::default();
-    let vm = Vm::start(&user, "-spice unix=on,addr=spice,disable-ticketing=on");
+    let mut vm = Vm::start(&user, "-spice unix=on,addr=spice,disable-ticketing=on");
+    vm.await_firmware();
     vm.assert_logs("SPICE keeps its other channels");
     // A link header of a version that does not exist, which gets a header with an error.
     let mut client = UnixStream::connect(user.path("spice")).unwrap();

@@ -10,9 +10,11 @@ use super::{PAUSED, QEMU, Vm, assert_refused};
 
 const MIB: u64 = 1 << 20;
 
-/// The machine's own RAM and that of its DIMMs, after checking that all of it is shared.
+/// The machine's own RAM and that of its DIMMs, after checking that all of it is shared and that the
+/// guest's screen shows.
 #[track_caller]
 fn shared_memory(vm: &mut Vm<'_>) -> [u64; 2] {
+    vm.await_firmware();
     let backends = vm.qmp("query-memdev", json!({}));
     let is_shared = |backend: &serde_json::Value| backend["share"] == true;
     assert!(
@@ -109,7 +111,8 @@ fn a_wrapper_may_come_first_and_qemu_may_have_another_name() {
         let user = User::default();
         symlink(format!("/usr/bin/{QEMU}"), user.path("qemu-kvm")).unwrap();
         let line = format!("run -- {words} {PAUSED} -pidfile pid");
-        let _vm = Vm::of(&user, &mut user.command(&line));
+        let mut vm = Vm::of(&user, &mut user.command(&line));
+        vm.await_firmware();
         let pid = fs::read_to_string(user.path("pid")).unwrap();
         let text = fs::read(format!("/proc/{}/{file}", pid.trim())).unwrap();
         assert!(

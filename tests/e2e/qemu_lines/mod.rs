@@ -75,6 +75,14 @@ impl<'a> Vm<'a> {
         serde_json::from_slice(&output.stdout).unwrap()
     }
 
+    /// Lets the machine run until SeaBIOS's text is on our first monitor.
+    #[track_caller]
+    fn await_firmware(&mut self) {
+        self.qmp("cont", json!({}));
+        let output = self.user.run("wait 1 --firmware --timeout 120");
+        assert!(output.status.success(), "{output:?}");
+    }
+
     #[track_caller]
     fn assert_logs(&self, phrase: &str) {
         let log = self.run.log();

@@ -64,6 +64,7 @@ fn address(vm: &Vm<'_>, index: usize) -> String {
 fn the_password_is_the_one_that_was_last_set_over_qmp() {
     let user = User::default();
     let mut vm = Vm::start(&user, "-vnc unix:vnc,password=on");
+    vm.await_firmware();
     assert!(!logs_in(&user, ""));
     vm.qmp("change-vnc-password", json!({"password": "first"}));
     assert!(logs_in(&user, "first"));
@@ -124,6 +125,15 @@ fn without_a_password_every_interface_means_loopback_and_a_busy_port_is_passed_o
     assert!((port + 1..port + 100).contains(&client.peer_addr().unwrap().port()));
     assert_eq!(vm.status()["sinks"][0]["connector"], "Virtual-2");
     vm.assert_logs("listens on 127.0.0.1 only");
+}
+
+#[test]
+fn our_own_flag_for_the_same_address_chooses_what_it_shows() {
+    let user = User::default();
+    let line = format!("run --vnc 1=unix:vnc -- {QEMU} {PAUSED} -vnc unix:vnc");
+    let vm = Vm::of(&user, &mut user.command(&line));
+    let sinks = &vm.status()["sinks"];
+    assert!(sinks[0]["connector"] == "Virtual-1" && sinks[1].is_null());
 }
 
 #[test]
