@@ -56,7 +56,9 @@ fn measure(viewer_at: SocketAddr, start: impl FnOnce(Boot) -> Guest) -> [f64; 2]
 }
 
 pub(crate) fn report() {
-    let daemon = Daemon::start(&["--monitor", "1920x1080", "--vnc", "127.0.0.1:0"]);
+    // The harness's own QMP socket would otherwise make the daemon feed QEMU's `screendump` too.
+    let flags = "--monitor 1920x1080 --vnc 127.0.0.1:0 --qemu-window off";
+    let daemon = Daemon::start(&Vec::from_iter(flags.split(' ')));
     let ours = measure(daemon.vnc_address(0), |boot| boot.on(&daemon));
 
     let address = TcpListener::bind("127.0.0.1:0")

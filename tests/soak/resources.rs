@@ -17,7 +17,8 @@ const CREEP_ALLOWANCE_KIB: u64 = 1 << 10;
 /// Longer than the daemon waits before it gives free pages back.
 const QUIET: Duration = Duration::from_millis(1500);
 
-/// These start with the first large frame, and then sleep for good. Each has at most a thread a core.
+/// These start with the first large frame, and then sleep for good. Each has at most a thread a core,
+/// and the encoders have one more for small updates.
 const POOLS: [&str; 2] = ["compose-", "vnc-encode"];
 
 #[derive(Debug)]
@@ -71,7 +72,8 @@ impl ResourceCounts {
             let is_back = now.memory_kib <= self.memory_kib + allowance
                 && now.descriptors.len() <= self.descriptors.len()
                 && now.threads.len() <= self.threads.len()
-                && now.pools.iter().all(|&threads| threads <= cores)
+                && now.pools[0] <= cores
+                && now.pools[1] <= cores + 1
                 && now.shared_mappings <= self.shared_mappings;
             match is_back {
                 true => Ok(now),
