@@ -29,10 +29,12 @@
     )
 )]
 
+pub mod clipboard;
 pub mod events;
 pub mod input;
 pub mod monitors;
 pub mod pictures;
+pub mod vm;
 
 mod desktop;
 
@@ -40,10 +42,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use kms_engine::{Engine, Subscription};
 
+use clipboard::Clipboard;
 use events::EventLog;
 use input::{Input, InputSink, Keymap};
 use monitors::Monitors;
 use pictures::{DEFAULT_PICTURE_BUDGET, Pictures};
+use vm::Vm;
 
 /// A console's settings. Start from [`ConsoleOptions::default`].
 #[non_exhaustive]
@@ -54,6 +58,8 @@ pub struct ConsoleOptions {
     pub keymap: Keymap,
     /// The most bytes that copies of the monitors' pictures may take.
     pub picture_budget: u64,
+    /// Whether text may pass between viewers and the guest. Off by default.
+    pub has_clipboard: bool,
 }
 
 impl Default for ConsoleOptions {
@@ -62,11 +68,12 @@ impl Default for ConsoleOptions {
             input: None,
             keymap: Keymap::default(),
             picture_budget: DEFAULT_PICTURE_BUDGET,
+            has_clipboard: false,
         }
     }
 }
 
-/// The one owner of an engine's monitors, pictures, input and events. Clones share it.
+/// The one owner of an engine's monitors, pictures, input, clipboard and events. Clones share it.
 #[derive(Clone)]
 pub struct Console(Arc<Parts>);
 
@@ -75,6 +82,8 @@ struct Parts {
     monitors: Monitors,
     pictures: Pictures,
     input: Input,
+    clipboard: Clipboard,
+    vm: Vm,
     events: EventLog,
     _engine_events: Subscription,
 }
@@ -88,6 +97,8 @@ impl Console {
             monitors: Monitors::new(engine),
             pictures: Pictures::new(engine, options.picture_budget),
             input: Input::new(engine, options.input, options.keymap),
+            clipboard: Clipboard::new(&events, options.has_clipboard),
+            vm: Vm::new(&events),
             _engine_events: events.follow_engine(engine),
             events,
         }))
@@ -111,6 +122,16 @@ impl Console {
     /// The keyboard and the pointer.
     pub fn input(&self) -> &Input {
         &self.0.input
+    }
+
+    /// The guest's clipboard.
+    pub fn clipboard(&self) -> &Clipboard {
+        &self.0.clipboard
+    }
+
+    /// What the VM is doing.
+    pub fn vm(&self) -> &Vm {
+        &self.0.vm
     }
 
     /// What has happened.
