@@ -60,7 +60,7 @@ static int verdict(struct drm_atomic_state *state, int answer)
 	return only_turns_off(state) ? 0 : answer;
 }
 
-/* DIRTYFB on a framebuffer that is not shown makes such a state. The host need not hear of it. */
+/* The host need not hear of a state that has no object. */
 static bool is_empty(const struct vk_message *message)
 {
 	return !((const struct virtio_kms_atomic *)vk_body(message))->num_values;
@@ -72,7 +72,8 @@ int vk_atomic_check(struct drm_device *drm, struct drm_atomic_state *state)
 	struct vk_message *message;
 	int ret = drm_atomic_helper_check(drm, state);
 
-	if (ret)
+	/* A legacy cursor call is never a test, and the host checks the commit that follows. */
+	if (ret || (state->legacy_cursor_update && !READ_ONCE(vk->out_of_sync)))
 		return ret;
 	message = vk_encode_request(state, VIRTIO_KMS_CMD_CHECK, READ_ONCE(vk->out_of_sync));
 	if (IS_ERR(message))

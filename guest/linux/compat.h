@@ -35,15 +35,18 @@
 #define drm_atomic_helper_unprepare_planes drm_atomic_helper_cleanup_planes
 #endif
 
+/* Older kernels know no hotspot properties, so there they are generic. */
 #if VK_SINCE(6, 8)
 #define VK_DRIVER_CURSOR_HOTSPOT	DRIVER_CURSOR_HOTSPOT
-#define vk_hotspot(state, axis)		((state)->hotspot_##axis)
+#define VK_HOTSPOT_FIELDS						\
+	VK_FIELD("HOTSPOT_X", VK_SIGNED, drm_plane_state, hotspot_x),	\
+	VK_FIELD("HOTSPOT_Y", VK_SIGNED, drm_plane_state, hotspot_y),
 #define vk_hotspot_field(state, property)						\
 	((property) == (state)->plane->hotspot_x_property ? &(state)->hotspot_x :	\
 	 (property) == (state)->plane->hotspot_y_property ? &(state)->hotspot_y : NULL)
 #else
 #define VK_DRIVER_CURSOR_HOTSPOT	0
-#define vk_hotspot(state, axis)		((state)->fb ? (state)->fb->hot_##axis : 0)
+#define VK_HOTSPOT_FIELDS
 #define vk_hotspot_field(state, property) NULL
 #endif
 

@@ -244,6 +244,7 @@ static int furnish(struct vk_device *vk, struct vk_connector *connector,
 		drm_connector_attach_edid_property(base);
 	if (vk_find_property(description, "HDR_OUTPUT_METADATA"))
 		drm_connector_attach_hdr_output_metadata_property(base);
+	vk_attach_layout_property(base);
 	return attach_path(base, description) ?:
 	       vk_bind_properties(vk, &connector->object, &base->base, description, fields);
 }
@@ -294,5 +295,8 @@ int vk_create_connector(struct vk_device *vk, struct virtio_kms_object *descript
 	if (is_writeback(&connector->base))
 		vk->writebacks[drm_connector_index(&connector->base)] = connector;
 	list_add_tail(&connector->link, &vk->connectors);
+	mutex_lock(&config->mutex);
+	vk_align_layout(vk);
+	mutex_unlock(&config->mutex);
 	return 0;
 }

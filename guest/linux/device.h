@@ -17,6 +17,8 @@
 /* DRM keeps CRTCs, planes, encoders and connectors in 32-bit masks. */
 #define VK_MAX_OF_A_KIND 32
 #define VK_MAX_GENERICS 128
+/* With more clips than this, the host repaints the plane. */
+#define VK_MAX_DAMAGE_CLIPS 256
 
 struct vk_device {
 	struct drm_device drm;
@@ -28,6 +30,7 @@ struct vk_device {
 	struct vk_connector *writebacks[VK_MAX_OF_A_KIND];
 	struct drm_property *generics[VK_MAX_GENERICS];
 	unsigned int num_generics;
+	struct drm_property *hotplug_mode_update;
 
 	/* The connectors that the host has. Only `hotplug` touches the list while it may run. */
 	struct list_head connectors;
@@ -71,9 +74,19 @@ struct vk_crtc {
 	struct vk_vblank vblank;
 };
 
+/* Drawing that the host has yet to hear of. The clips are under the plane's lock. */
+struct vk_damage {
+	struct work_struct work;
+	bool in_flight;
+	bool whole_plane;
+	unsigned int num_clips;
+	struct drm_mode_rect clips[VK_MAX_DAMAGE_CLIPS];
+};
+
 struct vk_plane {
 	struct drm_plane base;
 	struct vk_object object;
+	struct vk_damage damage;
 };
 
 struct vk_connector {
@@ -108,6 +121,10 @@ static_assert(offsetof(struct drm_writeback_connector, base) == 0);
 /* main.c */
 extern struct workqueue_struct *vk_workqueue;
 
+/* ioctl.c */
+long vk_ioctl(struct file *file, unsigned int command, unsigned long argument);
+long vk_compat_ioctl(struct file *file, unsigned int command, unsigned long argument);
+
 /* handshake.c */
 bool vk_may_have_extension(struct virtio_device *vdev);
 int vk_find_extension(struct vk_link *link);
@@ -120,6 +137,17 @@ int vk_create_topology(struct vk_device *vk);
 
 /* plane.c */
 int vk_create_plane(struct vk_device *vk, const struct virtio_kms_object *description);
+
+/* cursor.c */
+int vk_adopt_legacy_hotspot(struct drm_plane *plane, struct drm_atomic_state *state);
+void vk_clear_hotspots(struct drm_device *drm, struct drm_file *file, bool from_open);
+int vk_reveal_cursor_planes(struct drm_device *drm, struct drm_file *file);
+int vk_create_size_hints(struct drm_plane *plane);
+
+/* damage.c */
+int vk_damage_init(struct vk_plane *plane);
+int vk_dirty_framebuffer(struct drm_framebuffer *fb, struct drm_file *file, unsigned int flags,
+			 unsigned int color, struct drm_clip_rect *clips, unsigned int num_clips);
 
 /* crtc.c */
 int vk_create_crtc(struct vk_device *vk, const struct virtio_kms_object *description);
@@ -146,6 +174,11 @@ void vk_handle_crc(struct vk_crtc *crtc, const struct virtio_kms_event *event);
 int vk_create_connector(struct vk_device *vk, struct virtio_kms_object *description);
 void vk_set_description(struct vk_connector *connector, struct virtio_kms_object *description);
 
+/* layout.c */
+int vk_create_layout_property(struct vk_device *vk);
+void vk_attach_layout_property(struct drm_connector *connector);
+void vk_align_layout(struct vk_device *vk);
+
 /* hotplug.c */
 void vk_hotplug_init(struct vk_device *vk);
 void vk_start_hotplug(struct vk_device *vk);
@@ -164,6 +197,8 @@ int vk_map_buffer(struct file *file, struct vm_area_struct *vma);
 
 /* request.c */
 struct vk_message *vk_encode_request(struct drm_atomic_state *state, u32 command, bool everything);
+struct vk_message *vk_encode_damage(const struct vk_plane *plane, const struct drm_mode_rect *clips,
+				    unsigned int num_clips);
 
 /* commit.c */
 int vk_atomic_check(struct drm_device *drm, struct drm_atomic_state *state);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Framebuffers, whose pages the host reads in place. */
 
-#include <drm/drm_damage_helper.h>
 #include <drm/drm_fourcc.h>
 #include <drm/drm_gem_framebuffer_helper.h>
 #include <drm/drm_gem_shmem_helper.h>
@@ -160,19 +159,10 @@ static void destroy(struct drm_framebuffer *base)
 		free_framebuffer(fb);
 }
 
-static int dirty(struct drm_framebuffer *fb, struct drm_file *file, unsigned int flags,
-		 unsigned int color, struct drm_clip_rect *clips, unsigned int num_clips)
-{
-	int ret = drm_atomic_helper_dirtyfb(fb, file, flags, color, clips, num_clips);
-
-	/* The console treats a failure as a bug. The next commit repaints everything. */
-	return vk_host_is_silent(ret) ? 0 : ret;
-}
-
 static const struct drm_framebuffer_funcs framebuffer_funcs = {
 	.destroy = destroy,
 	.create_handle = drm_gem_fb_create_handle,
-	.dirty = dirty,
+	.dirty = vk_dirty_framebuffer,
 };
 
 static struct vk_framebuffer *allocate(struct vk_device *vk)

@@ -33,6 +33,7 @@ static void remove_connector(struct vk_device *vk, struct vk_connector *connecto
 	list_del(&connector->link);
 	mutex_lock(&vk->drm.mode_config.mutex);
 	vk_set_description(connector, NULL);
+	vk_align_layout(vk);
 	mutex_unlock(&vk->drm.mode_config.mutex);
 	drm_connector_unregister(&connector->base);
 	drm_connector_put(&connector->base);
@@ -59,6 +60,7 @@ static int refresh_connector(struct vk_device *vk, struct vk_connector *connecto
 		kvfree(description);
 	} else if (!IS_ERR(description)) {
 		vk_set_description(connector, description);
+		vk_align_layout(vk);
 		drm_connector_set_link_status_property(&connector->base,
 			vk_property_value(description, "link-status", DRM_MODE_LINK_STATUS_GOOD));
 		*changed = true;

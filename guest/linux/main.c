@@ -14,7 +14,6 @@
 #include <drm/drm_file.h>
 #include <drm/drm_gem.h>
 #include <drm/drm_gem_shmem_helper.h>
-#include <drm/drm_ioctl.h>
 #include <drm/drm_modeset_helper.h>
 
 #include "device.h"
@@ -26,8 +25,10 @@ static const struct file_operations file_operations = {
 	.owner = THIS_MODULE,
 	.open = drm_open,
 	.release = drm_release,
-	.unlocked_ioctl = drm_ioctl,
-	.compat_ioctl = drm_compat_ioctl,
+	.unlocked_ioctl = vk_ioctl,
+#ifdef CONFIG_COMPAT
+	.compat_ioctl = vk_compat_ioctl,
+#endif
 	.poll = drm_poll,
 	.read = drm_read,
 	.llseek = noop_llseek,
@@ -43,6 +44,8 @@ static const struct drm_driver drm_driver = {
 	.desc = "virtio-gpu with the KMS extension",
 	.major = 1,
 	.fops = &file_operations,
+	.open = vk_reveal_cursor_planes,
+	.master_set = vk_clear_hotspots,
 	.dumb_create = drm_gem_shmem_dumb_create,
 	/* The host reads imported buffers in place, so they need their list of pages. */
 	.gem_prime_import_sg_table = drm_gem_shmem_prime_import_sg_table,

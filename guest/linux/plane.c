@@ -14,16 +14,6 @@
 #define BLEND_MODES \
 	(BIT(DRM_MODE_BLEND_PIXEL_NONE) | BIT(DRM_MODE_BLEND_PREMULTI) | BIT(DRM_MODE_BLEND_COVERAGE))
 
-static u64 hotspot_x(const void *state)
-{
-	return (s64)vk_hotspot((const struct drm_plane_state *)state, x);
-}
-
-static u64 hotspot_y(const void *state)
-{
-	return (s64)vk_hotspot((const struct drm_plane_state *)state, y);
-}
-
 #define FIELD(name, type, member) VK_FIELD(name, type, drm_plane_state, member)
 
 static const struct vk_field fields[] = {
@@ -45,8 +35,7 @@ static const struct vk_field fields[] = {
 	FIELD("COLOR_RANGE", VK_UNSIGNED, color_range),
 	FIELD("SCALING_FILTER", VK_UNSIGNED, scaling_filter),
 	FIELD("FB_DAMAGE_CLIPS", VK_DAMAGE, fb_damage_clips),
-	{ "HOTSPOT_X", VK_COMPUTED, .compute = hotspot_x },
-	{ "HOTSPOT_Y", VK_COMPUTED, .compute = hotspot_y },
+	VK_HOTSPOT_FIELDS
 	{}
 };
 
@@ -86,6 +75,7 @@ static const struct drm_plane_funcs plane_funcs = {
 static const struct drm_plane_helper_funcs helper_funcs = {
 	/* Makes a commit wait for a shared buffer's implicit fences. */
 	.prepare_fb = drm_gem_plane_helper_prepare_fb,
+	.atomic_check = vk_adopt_legacy_hotspot,
 };
 
 /* The choices of a property that both the host and this kernel know. */
@@ -173,7 +163,7 @@ int vk_create_plane(struct vk_device *vk, const struct virtio_kms_object *descri
 
 	if (type > DRM_PLANE_TYPE_CURSOR || !num_formats)
 		return -EINVAL;
-	/* The feature hides cursor planes from clients that know no hotspots: keep it only if used. */
+	/* The feature creates hotspot properties, which this host would ignore. */
 	if (type == DRM_PLANE_TYPE_CURSOR && !vk_find_property(description, "HOTSPOT_X"))
 		vk->drm.driver_features &= ~VK_DRIVER_CURSOR_HOTSPOT;
 
@@ -187,10 +177,12 @@ int vk_create_plane(struct vk_device *vk, const struct virtio_kms_object *descri
 
 	if (vk_find_property(description, "FB_DAMAGE_CLIPS"))
 		drm_plane_enable_fb_damage_clips(&plane->base);
-	return create_zpos(&plane->base, description) ?:
+	return vk_damage_init(plane) ?:
+	       create_zpos(&plane->base, description) ?:
 	       create_blending(&plane->base, description) ?:
 	       create_transforms(&plane->base, description) ?:
 	       create_yuv_matrix(&plane->base, description) ?:
 	       create_async_formats(&plane->base) ?:
+	       vk_create_size_hints(&plane->base) ?:
 	       vk_bind_properties(vk, &plane->object, &plane->base.base, description, fields);
 }

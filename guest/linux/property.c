@@ -99,7 +99,7 @@ static struct drm_property *find_or_create_generic(struct vk_device *vk,
 	return property;
 }
 
-static struct drm_property *attached_property(struct drm_mode_object *base, const char *name)
+struct drm_property *vk_attached_property(struct drm_mode_object *base, const char *name)
 {
 	int i;
 
@@ -130,7 +130,7 @@ int vk_bind_properties(struct vk_device *vk, struct vk_object *object, struct dr
 		if (object->num_bindings == VK_MAX_BINDINGS)
 			return -E2BIG;
 		if (!binding.field) {
-			if (attached_property(base, wire->name) ||
+			if (vk_attached_property(base, wire->name) ||
 			    base->properties->count == DRM_OBJECT_MAX_PROPERTY)
 				continue;
 			binding.generic = find_or_create_generic(vk, description, wire);
@@ -155,7 +155,7 @@ void vk_update_immutables(struct drm_mode_object *base,
 	const struct virtio_kms_property *wire;
 
 	vk_for_each_in_span(wire, description, description->properties) {
-		struct drm_property *property = attached_property(base, wire->name);
+		struct drm_property *property = vk_attached_property(base, wire->name);
 
 		if (property && is_immutable(wire) && property->flags == generic_flags(wire))
 			drm_object_property_set_value(base, property, le64_to_cpu(wire->value));

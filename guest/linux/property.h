@@ -26,7 +26,6 @@ enum vk_field_type {
 	/* A blob that lasts for one commit, and that the host can do without. */
 	VK_DAMAGE,
 	VK_WRITEBACK_JOB,
-	VK_COMPUTED,
 };
 
 /* Where a property lives in the kernel's state of an object. A nameless one ends a table. */
@@ -34,7 +33,6 @@ struct vk_field {
 	const char *name;
 	enum vk_field_type type;
 	size_t offset, size;
-	u64 (*compute)(const void *state);
 };
 
 #define VK_FIELD(name, type, state, member) \
@@ -60,6 +58,7 @@ struct vk_object {
 	struct vk_values defaults;
 };
 
+struct drm_property *vk_attached_property(struct drm_mode_object *base, const char *name);
 int vk_bind_properties(struct vk_device *vk, struct vk_object *object, struct drm_mode_object *base,
 		       const struct virtio_kms_object *description, const struct vk_field *fields);
 void vk_update_immutables(struct drm_mode_object *base,

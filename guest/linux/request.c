@@ -8,9 +8,6 @@
 
 #include "device.h"
 
-/* With more clips than this, the host repaints the plane. */
-#define MAX_DAMAGE_CLIPS 256
-
 /* It runs twice: with no `body` to measure the request, and then to write it. */
 struct encoder {
 	void *body;
@@ -34,16 +31,19 @@ static void put_value(struct encoder *encoder, u32 object, u32 property, u64 val
 }
 
 /* Stores a blob's bytes, and returns the value that points to them. */
-static u64 put_blob(struct encoder *encoder, const struct drm_property_blob *blob)
+static u64 put_bytes(struct encoder *encoder, const void *bytes, size_t size)
 {
 	size_t offset = encoder->data_end;
 
-	if (!blob)
-		return 0;
 	if (encoder->body)
-		memcpy(encoder->body + offset, blob->data, blob->length);
-	encoder->data_end += ALIGN(blob->length, sizeof(u64));
-	return offset | (u64)blob->length << 32;
+		memcpy(encoder->body + offset, bytes, size);
+	encoder->data_end += ALIGN(size, sizeof(u64));
+	return offset | (u64)size << 32;
+}
+
+static u64 put_blob(struct encoder *encoder, const struct drm_property_blob *blob)
+{
+	return blob ? put_bytes(encoder, blob->data, blob->length) : 0;
 }
 
 static u64 read_number(const struct vk_field *field, const void *state)
@@ -97,7 +97,7 @@ static bool encode_field(struct encoder *encoder, const struct vk_field *field, 
 	case VK_DAMAGE:
 		blob = read_pointer(field, new);
 		if (!blob || encoder->everything ||
-		    blob->length > MAX_DAMAGE_CLIPS * sizeof(struct drm_mode_rect))
+		    blob->length > VK_MAX_DAMAGE_CLIPS * sizeof(struct drm_mode_rect))
 			return false;
 		*value = put_blob(encoder, blob);
 		return true;
@@ -105,9 +105,6 @@ static bool encode_field(struct encoder *encoder, const struct vk_field *field, 
 		job = old != new ? read_pointer(field, new) : NULL;
 		*value = job ? vk_framebuffer_id(job->fb) : 0;
 		return *value;
-	case VK_COMPUTED:
-		*value = field->compute(new);
-		return true;
 	}
 	return false;
 }
@@ -220,12 +217,30 @@ static u32 request_flags(struct drm_atomic_state *state, bool everything)
 	return flags | VIRTIO_KMS_ATOMIC_FENCED;
 }
 
+/* Allocates the message that a first pass has measured, and points the encoder at it. */
+static struct vk_message *start_writing(struct encoder *encoder, u32 command, u32 flags)
+{
+	size_t data_start = sizeof(struct virtio_kms_atomic) +
+			    encoder->num_values * sizeof(struct virtio_kms_value);
+	struct vk_message *message =
+		vk_message_alloc(command, data_start + encoder->data_end, VK_REASON_ROOM);
+	struct virtio_kms_atomic *atomic;
+
+	if (IS_ERR(message))
+		return message;
+	encoder->body = atomic = vk_body(message);
+	atomic->flags = cpu_to_le32(flags);
+	atomic->num_values = cpu_to_le32(encoder->num_values);
+	encoder->num_values = 0;
+	encoder->data_end = data_start;
+	return message;
+}
+
 /* Builds a CHECK or a COMMIT, all but its cookie. May fail with -EDEADLK if `everything`. */
 struct vk_message *vk_encode_request(struct drm_atomic_state *state, u32 command, bool everything)
 {
 	struct drm_connector *connectors[VK_MAX_OF_A_KIND + 1];
-	struct encoder measured = { .everything = everything }, encoder = measured;
-	struct virtio_kms_atomic *atomic;
+	struct encoder encoder = { .everything = everything };
 	struct vk_message *message;
 	int ret = everything ? drm_modeset_lock_all_ctx(state->dev, state->acquire_ctx) : 0;
 
@@ -233,15 +248,45 @@ struct vk_message *vk_encode_request(struct drm_atomic_state *state, u32 command
 		return ERR_PTR(ret);
 
 	get_connectors(state->dev, connectors);
-	encode_state(&measured, state, connectors);
-	encoder.data_end = sizeof(*atomic) + measured.num_values * sizeof(struct virtio_kms_value);
-	message = vk_message_alloc(command, encoder.data_end + measured.data_end, VK_REASON_ROOM);
-	if (!IS_ERR(message)) {
-		encoder.body = atomic = vk_body(message);
+	encode_state(&encoder, state, connectors);
+	message = start_writing(&encoder, command, request_flags(state, everything));
+	if (!IS_ERR(message))
 		encode_state(&encoder, state, connectors);
-		atomic->num_values = cpu_to_le32(encoder.num_values);
-		atomic->flags = cpu_to_le32(request_flags(state, everything));
-	}
 	put_connectors(connectors);
+	return message;
+}
+
+/* FB_ID keeps its value. It names the plane, which without clips damages all of it. */
+static void encode_damage(struct encoder *encoder, const struct vk_plane *plane,
+			  const struct drm_mode_rect *clips, unsigned int num_clips)
+{
+	const struct vk_object *object = &plane->object;
+	unsigned int i;
+
+	for (i = 0; i < object->num_bindings; i++) {
+		const struct vk_binding *binding = &object->bindings[i];
+
+		if (binding->generic)
+			continue;
+		if (binding->field->type == VK_FRAMEBUFFER)
+			put_value(encoder, object->host_id, binding->host_id,
+				  vk_framebuffer_id(plane->base.state->fb));
+		if (binding->field->type == VK_DAMAGE && num_clips)
+			put_value(encoder, object->host_id, binding->host_id,
+				  put_bytes(encoder, clips, num_clips * sizeof(*clips)));
+	}
+}
+
+/* Builds a COMMIT that only damages a plane, with no vblank and no event. Hold the plane's lock. */
+struct vk_message *vk_encode_damage(const struct vk_plane *plane, const struct drm_mode_rect *clips,
+				    unsigned int num_clips)
+{
+	struct encoder encoder = {};
+	struct vk_message *message;
+
+	encode_damage(&encoder, plane, clips, num_clips);
+	message = start_writing(&encoder, VIRTIO_KMS_CMD_COMMIT, VIRTIO_KMS_ATOMIC_CURSOR);
+	if (!IS_ERR(message))
+		encode_damage(&encoder, plane, clips, num_clips);
 	return message;
 }

@@ -109,7 +109,8 @@ int vk_create_topology(struct vk_device *vk)
 	listing = vk_list_objects(&vk->link);
 	if (IS_ERR(listing))
 		return PTR_ERR(listing);
-	ret = create_all(vk, listing, VIRTIO_KMS_OBJECT_PLANE) ?:
+	ret = vk_create_layout_property(vk) ?:
+	      create_all(vk, listing, VIRTIO_KMS_OBJECT_PLANE) ?:
 	      create_all(vk, listing, VIRTIO_KMS_OBJECT_CRTC) ?:
 	      create_all(vk, listing, VIRTIO_KMS_OBJECT_ENCODER) ?:
 	      create_all(vk, listing, VIRTIO_KMS_OBJECT_CONNECTOR) ?:

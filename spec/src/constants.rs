@@ -160,7 +160,7 @@ pub mod atomic_flag {
         ALLOW_MODESET: u32 = 0x1;
         /// The flip does not wait for a vblank.
         ASYNC: u32 = 0x2;
-        /// A cursor update that waits for nothing and gives no event.
+        /// A cursor update, or damage, that waits for nothing and gives no event.
         CURSOR: u32 = 0x4;
         /// The commit is not shown before its `SIGNAL`.
         FENCED: u32 = 0x8;

@@ -3,6 +3,8 @@
 mod binding;
 mod compositors;
 mod connectors;
+mod cursor;
+mod damage;
 mod planes;
 mod recovery;
 mod scenarios;

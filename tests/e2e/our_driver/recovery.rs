@@ -9,7 +9,7 @@ use serde_json::Value;
 use vhost_kms_harness::{Boot, Daemon, Guest, wait_until};
 
 use super::planes::{assert_shows_overlays, console_text_reaches_the_host};
-use super::{HEIGHT, QEMU_MONITOR, WIDTH, assert_shows_test_card, boot, while_showing};
+use super::{HEIGHT, QEMU_MONITOR, WIDTH, assert_shows_test_card, boot, cursor, while_showing};
 
 const TIMEOUT_PARAMETER: &str = "/sys/module/virtio_kms/parameters/timeout_ms";
 /// The console holds the module while it is on the framebuffer.
@@ -45,6 +45,7 @@ pub(super) fn picture_survives_suspend(daemon: &Daemon, guest: &mut Guest, serie
     while_showing(guest, "planes show", |guest| {
         sleep_and_wake(daemon, guest);
         assert_shows_overlays(daemon, &format!("after-suspend-{series}"));
+        cursor::assert_shown(daemon, ["9", "2"]);
     });
     // This takes an event from the host, and then a commit.
     daemon.run(&["plug", "1", &format!("{WIDTH}x{HEIGHT}@50"), "--wait"]);

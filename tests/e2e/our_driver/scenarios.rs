@@ -6,7 +6,7 @@ use std::thread;
 
 use vhost_kms_harness::{Boot, Daemon, Guest};
 
-use super::{boot, connectors, planes, recovery, timing};
+use super::{boot, connectors, cursor, damage, planes, recovery, timing};
 
 /// A kernel, and its guest while no scenario is using that.
 struct SharedGuest {
@@ -82,8 +82,18 @@ scenarios! {
         |daemon, guest, _| connectors::a_hubs_connector_comes_and_goes_even_while_in_use(daemon, guest);
     an_unmapped_buffer_keeps_its_pixels, Reuse:
         |_, guest, _| planes::an_unmapped_buffer_keeps_its_pixels(guest);
+    any_number_of_clips_reaches_a_watcher, Reuse:
+        |daemon, guest, _| damage::any_number_of_clips_reaches_a_watcher(daemon, guest);
     console_text_reaches_the_host, Reuse:
         |daemon, guest, _| planes::console_text_reaches_the_host(daemon, guest);
+    cursor_clients_are_steered_to_small_buffers, Reuse:
+        |_, guest, _| cursor::clients_are_steered_to_small_buffers(guest);
+    damage_and_cursor_moves_wait_for_no_vblank, Reuse:
+        |daemon, guest, _| damage::damage_and_cursor_moves_wait_for_no_vblank(daemon, guest);
+    desktops_are_told_to_follow_the_hosts_layout, Reuse:
+        |daemon, guest, _| connectors::desktops_are_told_to_follow_the_hosts_layout(daemon, guest);
+    every_client_gets_the_cursor_plane_and_its_own_hotspot, Reuse:
+        cursor::every_client_gets_the_plane_and_its_own_hotspot;
     flips_and_vblanks_follow_the_monitor, Reuse:
         |daemon, guest, _| timing::flips_and_vblanks_follow_the_monitor(daemon, guest);
     modetest_lists_the_profile, Reuse:

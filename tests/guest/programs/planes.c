@@ -1,8 +1,8 @@
 /*
  * Drives overlay planes on the first output.
  *
- *   planes show       the test card under a translucent, a scaled, a rotated and an NV12 overlay;
- *                     prints the id of the process that keeps them up
+ *   planes show       the test card under a translucent, a scaled, a rotated and an NV12 overlay,
+ *                     and a transparent cursor; prints the id of the process that keeps them up
  *   planes show FILE  the same, and writes what the writeback connector captures to FILE as XRGB8888
  *   planes test N     asks, with TEST_ONLY, for N scaled overlays; prints the verdict
  */
@@ -74,6 +74,12 @@ static void show_overlays(void)
 	MUST(drmModeAtomicCommit(card, request, 0, NULL));
 }
 
+static void show_cursor(void)
+{
+	MUST(drmModeSetCursor2(card, output.crtc, create_buffer(card, HEIGHT, HEIGHT, 0).handle, HEIGHT, HEIGHT, 9, 2));
+	MUST(drmModeMoveCursor(card, output.crtc, 100, 50));
+}
+
 static uint32_t find_writeback_connector(void)
 {
 	drmModeRes *resources;
@@ -129,6 +135,7 @@ int main(int argc, char **argv)
 		test_scaled_overlays(atoi(argv[2]));
 	} else if (argc >= 2 && !strcmp(argv[1], "show")) {
 		show_overlays();
+		show_cursor();
 		if (argc == 3)
 			capture(argv[2]);
 		keep_showing();
