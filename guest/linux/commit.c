@@ -17,6 +17,8 @@ struct vk_commit {
 	struct vk_flip flip;
 	/* Made in advance, since the tail cannot fail. */
 	struct vk_message *signal;
+	/* The commit only moves this cursor, which the host learns afterwards as damage. */
+	struct drm_plane *moved_cursor;
 	/* The host accepted the commit, and will report on it. */
 	bool accepted;
 	/* The host may be holding the commit for `signal`. */
@@ -209,6 +211,7 @@ static struct vk_commit *alloc_commit(struct drm_atomic_state *state)
 		return NULL;
 	}
 	commit->state = state;
+	commit->moved_cursor = vk_merely_moved_cursor(state);
 	commit->flip.vk = vk;
 	commit->flip.cookie = atomic64_inc_return(&vk->last_cookie);
 	INIT_WORK(&commit->work, commit_work);
@@ -226,7 +229,9 @@ static int prepare_and_submit(struct vk_commit *commit, bool nonblock)
 		return ret;
 	if (!nonblock)
 		ret = drm_atomic_helper_wait_for_fences(state->dev, state, true);
-	ret = ret ?: await_earlier_tails(state) ?: submit(commit);
+	ret = ret ?: await_earlier_tails(state);
+	if (!ret && !commit->moved_cursor)
+		ret = submit(commit);
 	if (ret)
 		drm_atomic_helper_unprepare_planes(state->dev, state);
 	return ret;
@@ -258,6 +263,8 @@ int vk_atomic_commit(struct drm_device *drm, struct drm_atomic_state *state, boo
 		return ret;
 	}
 
+	if (commit->moved_cursor)
+		vk_damage_plane(commit->moved_cursor);
 	drm_atomic_state_get(state);
 	/* Waiting for the worker to be scheduled could cost a flip its vblank. */
 	if (nonblock && !awaits_rendering(state))

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* What a cursor plane has beyond other planes: a hotspot, and advice on its size. */
+/* What a cursor plane has beyond other planes: a hotspot, cheap moves, and advice on its size. */
 
 #include <drm/drm_file.h>
 
@@ -36,6 +36,41 @@ int vk_adopt_legacy_hotspot(struct drm_plane *plane, struct drm_atomic_state *st
 		set_hotspot(new, new->fb->hot_x, new->fb->hot_y);
 #endif
 	return 0;
+}
+
+static bool is_wholly_visible(const struct drm_plane_state *plane, const struct drm_display_mode *mode)
+{
+	return plane->crtc_x >= 0 && (s64)plane->crtc_x + plane->crtc_w <= mode->hdisplay &&
+	       plane->crtc_y >= 0 && (s64)plane->crtc_y + plane->crtc_h <= mode->vdisplay;
+}
+
+static bool differs_only_in_position(const struct drm_plane_state *old,
+				     const struct drm_plane_state *new)
+{
+	return old->crtc == new->crtc && old->fb == new->fb &&
+	       old->crtc_w == new->crtc_w && old->crtc_h == new->crtc_h &&
+	       old->src_x == new->src_x && old->src_y == new->src_y &&
+	       old->src_w == new->src_w && old->src_h == new->src_h;
+}
+
+/*
+ * The plane of a legacy cursor move that needs no verdict from the host, or NULL. Only a move that
+ * brings more of the cursor onto the screen can exceed one of the host's budgets.
+ */
+struct drm_plane *vk_merely_moved_cursor(struct drm_atomic_state *state)
+{
+	struct drm_plane_state *old, *new;
+	struct drm_plane *plane;
+	int i;
+
+	if (!state->legacy_cursor_update || READ_ONCE(to_vk(state->dev)->out_of_sync))
+		return NULL;
+	/* A legacy call has one plane. */
+	for_each_oldnew_plane_in_state(state, plane, old, new, i)
+		if (new->crtc && differs_only_in_position(old, new) &&
+		    is_wholly_visible(old, &drm_atomic_get_new_crtc_state(state, new->crtc)->mode))
+			return plane;
+	return NULL;
 }
 
 /* A new master that states no hotspot must not inherit its predecessor's. */

@@ -3,7 +3,8 @@
  * Reports drawing in a framebuffer that is on the screen: DIRTYFB, and the console's damage.
  *
  * Xorg does this after each batch of drawing, so the caller waits for neither a vblank nor the
- * host. Clips collect on the plane, and a worker sends them in a commit that changes no state.
+ * host. Clips collect on the plane, and a worker sends them in a commit of its own. That
+ * commit also has the plane's position, so a cursor's moves take the same path.
  */
 
 #include <linux/dma-resv.h>
@@ -23,8 +24,11 @@ static bool is_pending(const struct vk_damage *damage)
 /* Each plane has one message at a time, so a silent host cannot make them pile up. */
 static void message_done(struct vk_message *message)
 {
-	struct vk_damage *damage = message->owner;
+	struct vk_plane *plane = message->owner;
+	struct vk_damage *damage = &plane->damage;
 
+	if (!message->cancelled && vk_response_error(message))
+		WRITE_ONCE(to_vk(plane->base.dev)->out_of_sync, true);
 	/* Pairs with the barrier in queue_work(): the worker sees this, or we see its clips. */
 	smp_store_mb(damage->in_flight, false);
 	if (is_pending(damage))
@@ -69,7 +73,7 @@ static struct drm_crtc_commit *send(struct vk_plane *plane)
 	atomic = vk_body(message);
 	atomic->cookie = cpu_to_le64(atomic64_inc_return(&vk->last_cookie));
 	message->done = message_done;
-	message->owner = damage;
+	message->owner = plane;
 	WRITE_ONCE(damage->in_flight, true);
 	if (vk_send(&vk->link.control, message))
 		WRITE_ONCE(damage->in_flight, false);
@@ -155,6 +159,15 @@ int vk_dirty_framebuffer(struct drm_framebuffer *fb, struct drm_file *file, unsi
 			queue_work(vk_workqueue, &damage->work);
 	}
 	return 0;
+}
+
+/* Reports all of a plane, and where it is now. Hold its lock. */
+void vk_damage_plane(struct drm_plane *plane)
+{
+	struct vk_damage *damage = &to_vk_plane(plane)->damage;
+
+	damage->whole_plane = true;
+	queue_work(vk_workqueue, &damage->work);
 }
 
 static void release(struct drm_device *drm, void *data)

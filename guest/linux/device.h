@@ -140,12 +140,14 @@ int vk_create_plane(struct vk_device *vk, const struct virtio_kms_object *descri
 
 /* cursor.c */
 int vk_adopt_legacy_hotspot(struct drm_plane *plane, struct drm_atomic_state *state);
+struct drm_plane *vk_merely_moved_cursor(struct drm_atomic_state *state);
 void vk_clear_hotspots(struct drm_device *drm, struct drm_file *file, bool from_open);
 int vk_reveal_cursor_planes(struct drm_device *drm, struct drm_file *file);
 int vk_create_size_hints(struct drm_plane *plane);
 
 /* damage.c */
 int vk_damage_init(struct vk_plane *plane);
+void vk_damage_plane(struct drm_plane *plane);
 int vk_dirty_framebuffer(struct drm_framebuffer *fb, struct drm_file *file, unsigned int flags,
 			 unsigned int color, struct drm_clip_rect *clips, unsigned int num_clips);
 

@@ -256,7 +256,7 @@ struct vk_message *vk_encode_request(struct drm_atomic_state *state, u32 command
 	return message;
 }
 
-/* FB_ID keeps its value. It names the plane, which without clips damages all of it. */
+/* The signed numbers are the plane's position and hotspot. Without clips, all of it is damaged. */
 static void encode_damage(struct encoder *encoder, const struct vk_plane *plane,
 			  const struct drm_mode_rect *clips, unsigned int num_clips)
 {
@@ -268,16 +268,16 @@ static void encode_damage(struct encoder *encoder, const struct vk_plane *plane,
 
 		if (binding->generic)
 			continue;
-		if (binding->field->type == VK_FRAMEBUFFER)
+		if (binding->field->type == VK_SIGNED)
 			put_value(encoder, object->host_id, binding->host_id,
-				  vk_framebuffer_id(plane->base.state->fb));
+				  (s32)read_number(binding->field, plane->base.state));
 		if (binding->field->type == VK_DAMAGE && num_clips)
 			put_value(encoder, object->host_id, binding->host_id,
 				  put_bytes(encoder, clips, num_clips * sizeof(*clips)));
 	}
 }
 
-/* Builds a COMMIT that only damages a plane, with no vblank and no event. Hold the plane's lock. */
+/* Builds a COMMIT that damages or moves a plane, with no vblank and no event. Hold the plane's lock. */
 struct vk_message *vk_encode_damage(const struct vk_plane *plane, const struct drm_mode_rect *clips,
 				    unsigned int num_clips)
 {

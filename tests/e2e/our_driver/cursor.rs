@@ -1,19 +1,23 @@
 //! The cursor plane, as each kind of desktop uses it.
 
-use serde_json::Value;
-use vhost_kms_harness::{Daemon, Guest};
+use vhost_kms_harness::{Daemon, Guest, wait_for};
 
 use super::while_showing;
 
-/// Asserts that the host shows the guest's cursor at 100,50 with this hotspot.
+/// Waits until the host shows the guest's cursor at 100,50, and asserts its hotspot.
 #[track_caller]
 pub(super) fn assert_shown(daemon: &Daemon, hotspot: [&str; 2]) {
-    let status = daemon.status();
-    let is_shown = |plane: &&Value| plane["kind"] == "cursor" && !plane["crtc"].is_null();
-    let mut planes = status["planes"].as_array().expect("a list").iter();
-    let plane = planes.find(is_shown).expect("a cursor on its plane");
+    let plane = wait_for("the cursor to arrive at 100,50", || {
+        let status = daemon.status();
+        let planes = status["planes"].as_array().expect("a list").iter();
+        let mut cursors = planes.filter(|plane| plane["kind"] == "cursor");
+        let plane = cursors.find(|plane| !plane["crtc"].is_null());
+        let plane = plane.ok_or("no cursor is on")?;
+        let place = &plane["destination"];
+        let has_arrived = place["x"] == 100 && place["y"] == 50;
+        has_arrived.then(|| plane.clone()).ok_or(place.to_string())
+    });
     let property = |name| plane["properties"][name].as_str().expect("a property");
-    assert_eq!(["CRTC_X", "CRTC_Y"].map(property), ["100", "50"]);
     assert_eq!(["HOTSPOT_X", "HOTSPOT_Y"].map(property), hotspot);
 }
 

@@ -66,6 +66,17 @@ fn await_time_out(guest: &mut Guest, client: &str) {
     guest.run("tail -n1 /run/flips >&2; grep 'timed out' /run/flips");
 }
 
+/// The moves return while the host is stopped, and it gets the last of them when it goes on.
+fn cursor_moves_without_the_host(daemon: &mut Daemon, guest: &mut Guest) {
+    let client = guest.run("cursor roaming");
+    daemon.process.signal(libc::SIGSTOP);
+    guest.run(&format!("kill -USR1 {client}"));
+    guest.run_until_success("[ -e /run/roamed ]");
+    daemon.process.signal(libc::SIGCONT);
+    cursor::assert_shown(daemon, ["0", "0"]);
+    guest.end(&client);
+}
+
 #[test]
 fn fifty_reloads_a_stalled_host_and_a_killed_one_leave_no_kernel_warning() {
     let (mut daemon, mut guest) = boot(Boot::new(), &[]);
@@ -80,6 +91,7 @@ fn fifty_reloads_a_stalled_host_and_a_killed_one_leave_no_kernel_warning() {
         51
     );
     assert_shows_test_card(&daemon, &mut guest, "test-card", "after-reloads");
+    cursor_moves_without_the_host(&mut daemon, &mut guest);
 
     let client = start_flipping(&mut guest);
     daemon.process.signal(libc::SIGSTOP);

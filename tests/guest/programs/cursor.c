@@ -4,8 +4,12 @@
  *   cursor CLIENT [X,Y]  shows a cursor, with this hotspot if one is given, and prints the id of the
  *                        process that keeps it up. CLIENT is `legacy` (Xorg), `atomic` (mutter), or
  *                        `asking` (KWin), which is atomic and asks for the hotspot capability
+ *   cursor roaming       as `legacy`, but the cursor comes to its place only on SIGUSR1, by many
+ *                        moves, after which /run/roamed exists
  *   cursor sizes         prints the side that a legacy and an atomic client are told, and the hints
  */
+#include <signal.h>
+
 #include "atomic.h"
 
 #define SIDE 64
@@ -49,6 +53,28 @@ static void show_atomically(int card, const struct output *output, const int *ho
 	MUST(drmModeAtomicCommit(card, request, 0, NULL));
 }
 
+static void roam_on_signal(int card, uint32_t crtc)
+{
+	sigset_t signals;
+	pid_t keeper;
+	int signal;
+
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGUSR1);
+	MUST(sigprocmask(SIG_BLOCK, &signals, NULL));
+	keeper = fork();
+	MUST(keeper < 0);
+	if (keeper) {
+		printf("%d\n", keeper);
+		return;
+	}
+	MUST(sigwait(&signals, &signal));
+	for (int x = 1; x <= 100; x++)
+		MUST(drmModeMoveCursor(card, crtc, x, x / 2));
+	MUST(creat("/run/roamed", 0600) < 0);
+	pause();
+}
+
 int main(int argc, char **argv)
 {
 	int card = open_card(), hotspot[2] = { 0 };
@@ -56,7 +82,7 @@ int main(int argc, char **argv)
 	struct buffer background;
 
 	if (argc < 2 || (argc > 2 && sscanf(argv[2], "%d,%d", &hotspot[0], &hotspot[1]) != 2))
-		errx(2, "usage: cursor legacy|atomic|asking [X,Y] | cursor sizes");
+		errx(2, "usage: cursor legacy|atomic|asking [X,Y] | cursor roaming | cursor sizes");
 	if (!strcmp(argv[1], "sizes")) {
 		print_sizes(card, &output);
 		return 0;
@@ -64,6 +90,12 @@ int main(int argc, char **argv)
 
 	background = create_buffer(card, output.mode.hdisplay, output.mode.vdisplay, DRM_FORMAT_XRGB8888);
 	light_output(card, &output, &background);
+	if (!strcmp(argv[1], "roaming")) {
+		MUST(drmModeSetCursor(card, output.crtc, create_buffer(card, SIDE, SIDE, 0).handle, SIDE, SIDE));
+		MUST(drmModeMoveCursor(card, output.crtc, 0, 0));
+		roam_on_signal(card, output.crtc);
+		return 0;
+	}
 	if (!strcmp(argv[1], "legacy")) {
 		uint32_t image = create_buffer(card, SIDE, SIDE, 0).handle;
 
