@@ -30,7 +30,7 @@ use std::sync::Arc;
 
 pub use input::MAX_EDID_FILE_SIZE;
 pub use repair::EdidWarning;
-pub use spec::{EdidSpec, EdidSpecError, TileSpec};
+pub use spec::{EdidSpec, EdidSpecError, MAX_LISTED_MODES, TileSpec};
 
 use crate::Mode;
 use describe::Description;

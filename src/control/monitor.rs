@@ -41,6 +41,13 @@ pub(crate) struct MonitorDescription {
     /// The top left corner on the desktop [default: right of the other monitors]
     #[arg(long, value_name = "X,Y", value_parser = values::position, allow_hyphen_values = true)]
     pub(crate) position: Option<[u32; 2]>,
+    /// Offer just these modes, the first as the preferred one unless MODE is given [default: MODE and the usual smaller ones]
+    #[arg(long, value_name = "MODE,...", help_heading = GENERATED)]
+    #[serde(
+        deserialize_with = "one_or_many",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub(crate) modes: Option<Vec<String>>,
     /// The model's name, up to 13 ASCII characters
     #[arg(long, help_heading = GENERATED)]
     pub(crate) name: Option<String>,
@@ -75,6 +82,23 @@ fn size_mm(text: &str) -> Result<[u32; 2], &'static str> {
 /// Varlink clients may send null for any field that is optional.
 fn null_as_false<'de, D: Deserializer<'de>>(value: D) -> Result<bool, D::Error> {
     Option::deserialize(value).map(Option::unwrap_or_default)
+}
+
+/// A configuration file may have the list as one string, as the command line does.
+fn one_or_many<'de, D: Deserializer<'de>>(value: D) -> Result<Option<Vec<String>>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(
+        untagged,
+        expecting = "modes must be a list such as [\"1080p\", \"720p@50\"]"
+    )]
+    enum Modes {
+        One(String),
+        Many(Vec<String>),
+    }
+    Ok(Option::deserialize(value)?.map(|modes| match modes {
+        Modes::One(list) => vec![list],
+        Modes::Many(modes) => modes,
+    }))
 }
 
 impl MonitorDescription {
@@ -149,8 +173,7 @@ impl MonitorDescription {
     pub(crate) fn to_edid(&self, index: usize) -> Result<Edid> {
         self.check_combination().map_err(Failure::wrong_usage)?;
         let Some(Base64(file)) = &self.edid_base64 else {
-            let mode = self.mode.as_deref().unwrap_or(DEFAULT_MODE).parse();
-            let spec = EdidSpec::new(mode.map_err(Failure::wrong_usage)?).for_connector(index);
+            let spec = self.spec_with_modes()?.for_connector(index);
             let spec = self.add_options(spec).map_err(Failure::wrong_usage)?;
             return Ok(Edid::generate(&spec));
         };
@@ -159,6 +182,27 @@ impl MonitorDescription {
             Some(number) => pick(Edid::parse_all(file).map_err(Failure::new)?, number)?,
         };
         Ok(if self.raw { edid.unrepaired() } else { edid })
+    }
+
+    fn spec_with_modes(&self) -> Result<EdidSpec> {
+        let lists = self.modes.iter().flatten();
+        let listed: Vec<_> = lists.flat_map(|list| split_modes(list)).collect();
+        if self.modes.is_some() && listed.is_empty() {
+            return Err(Failure::wrong_usage(
+                "the list of modes is empty: name at least one, such as 1080p, or leave it out",
+            ));
+        }
+        let parse = |text: &str| text.parse::<ModeSpec>().map_err(Failure::wrong_usage);
+        let preferred = self.mode.as_ref().or(listed.first());
+        let spec = EdidSpec::new(parse(preferred.map_or(DEFAULT_MODE, String::as_str))?);
+        if listed.is_empty() {
+            return Ok(spec);
+        }
+        let modes: Vec<_> = listed
+            .iter()
+            .map(|mode| parse(mode))
+            .collect::<Result<_>>()?;
+        spec.modes(&modes).map_err(Failure::wrong_usage)
     }
 
     fn check_combination(&self) -> Result<(), String> {
@@ -170,6 +214,7 @@ impl MonitorDescription {
         };
         let for_generated = first_given(&[
             ("mode", self.mode.is_some()),
+            ("modes", self.modes.is_some()),
             ("name", self.name.is_some()),
             ("serial", self.serial.is_some()),
             ("size", self.size_mm.is_some()),
@@ -289,6 +334,23 @@ fn split_options(text: &str, options: &[&str]) -> Vec<String> {
     words
 }
 
+/// The modes of a list. A mode can have a comma of its own, as `4k@59,94` does, so a bare rate
+/// belongs to what stands before it.
+fn split_modes(list: &str) -> Vec<String> {
+    let is_rate = |piece: &str| {
+        let number = piece.trim().trim_end_matches(['H', 'h', 'Z', 'z', ' ']);
+        number.parse::<f64>().is_ok()
+    };
+    let mut modes: Vec<String> = Vec::new();
+    for piece in list.split(',').filter(|piece| !piece.trim().is_empty()) {
+        match modes.last_mut() {
+            Some(mode) if is_rate(piece) => mode.extend([",", piece]),
+            _ => modes.push(piece.trim().into()),
+        }
+    }
+    modes
+}
+
 /// Whether a word that stands where a mode could is meant as a file.
 fn names_file(word: &str) -> bool {
     let path = Path::new(word);
@@ -349,6 +411,14 @@ mod tests {
             ..MonitorDescription::default()
         };
         assert_eq!(parsed, Ok(expected));
+    }
+
+    #[test]
+    fn list_of_modes_splits_at_commas_but_not_within_a_mode() {
+        assert_eq!(
+            split_modes("4k@59,94, 720p,800x600 px, 75 Hz,"),
+            ["4k@59,94", "720p", "800x600 px, 75 Hz"]
+        );
     }
 
     #[test]

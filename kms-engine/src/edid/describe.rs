@@ -6,8 +6,8 @@ mod displayid;
 
 use std::cmp::Reverse;
 
-use super::Tile;
 use super::block::{self, BLOCK_SIZE};
+use super::{Tile, detailed};
 use crate::Mode;
 use crate::timing::same_timing;
 
@@ -52,12 +52,16 @@ pub(super) fn describe(bytes: &[u8]) -> Description {
         return description;
     };
     base::read(first, &mut description);
+    let base_preference = description.preference;
     for extension in extensions {
         match extension[0] {
             block::cta::TAG => cta::read(extension, &mut description),
             block::displayid::TAG => displayid::read(extension, &mut description),
             _ => {}
         }
+    }
+    if let Some((Preference::BaseStandIn, stand_in)) = base_preference {
+        description.drop_twin(stand_in);
     }
     description.order_modes();
     description
@@ -83,6 +87,13 @@ impl Description {
     fn add_rate_range(&mut self, min_hz: u32, max_hz: u32) {
         if min_hz > 0 && max_hz > min_hz + MAX_FIXED_RATE_SPAN_HZ {
             self.vrr_range.get_or_insert((min_hz, max_hz));
+        }
+    }
+
+    /// A stand-in that an extension repeats with the other sync polarity is no mode of its own.
+    fn drop_twin(&mut self, stand_in: Mode) {
+        if self.modes.contains(&detailed::twin(stand_in)) {
+            self.modes.retain(|mode| *mode != stand_in);
         }
     }
 

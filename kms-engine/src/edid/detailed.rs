@@ -164,14 +164,22 @@ pub(super) fn read_displayid(t: &DisplayIdTiming, clock_step_khz: u32) -> Option
     Some((mode, t[3] & DISPLAYID_PREFERRED != 0))
 }
 
-/// A progressive timing as DisplayID's type I, marked as preferred.
-pub(super) fn write_displayid(mode: &Mode) -> Vec<u8> {
+/// The same timing with the other polarity of its horizontal sync.
+pub(super) fn twin(mode: Mode) -> Mode {
+    Mode {
+        flags: mode.flags ^ (Mode::PHSYNC | Mode::NHSYNC),
+        ..mode
+    }
+}
+
+/// A progressive timing as DisplayID's type I.
+pub(super) fn write_displayid(mode: &Mode, preferred: bool) -> Vec<u8> {
     let [low, middle, high, _] = (mode.clock_khz / 10 - 1).to_le_bytes();
     let mut bytes = vec![
         low,
         middle,
         high,
-        DISPLAYID_PREFERRED | DISPLAYID_ANY_ASPECT,
+        (u8::from(preferred) * DISPLAYID_PREFERRED) | DISPLAYID_ANY_ASPECT,
     ];
     let (h, v) = axes(mode);
     for axis in [h, v] {

@@ -36,10 +36,10 @@ struct Generator<'a> {
 pub(super) fn generate(spec: &EdidSpec) -> Vec<u8> {
     let generator = Generator::new(spec);
     let cta = generator.has_cta().then(|| cta::write(&generator));
-    let displayid = generator
-        .has_displayid()
-        .then(|| displayid::write(&generator));
-    let extensions: Vec<Block> = cta.into_iter().chain(displayid).collect();
+    let mut extensions = Vec::from_iter(cta);
+    if generator.has_displayid() {
+        extensions.extend(displayid::write(&generator));
+    }
 
     let mut blocks = vec![base::write(&generator, extensions.len() as u8)];
     blocks.extend(extensions);
@@ -61,6 +61,7 @@ impl<'a> Generator<'a> {
         });
         let (first, first_descriptor) = [native]
             .into_iter()
+            .chain(listed_stand_ins(spec, native))
             .chain(stand_ins)
             .find_map(|mode| Some((mode, detailed::write_descriptor(&mode, spec.size_mm)?)))
             .expect("a quarter of the largest mode fits a descriptor");
@@ -82,17 +83,32 @@ impl<'a> Generator<'a> {
 
     /// Whether to list a usual mode. One of the native size could displace the preferred mode.
     fn offers(&self, width: u16, height: u16) -> bool {
-        self.fits(width, height) && (width, height) != (self.native.hdisplay, self.native.vdisplay)
+        self.lists_usual_modes()
+            && self.fits(width, height)
+            && (width, height) != (self.native.hdisplay, self.native.vdisplay)
     }
 
-    /// CTA-861 obliges a monitor to take 640x480, so smaller ones go without it if they can.
+    fn lists_usual_modes(&self) -> bool {
+        self.spec.other_modes.is_none()
+    }
+
+    /// The modes that the spec lists beside the native one.
+    fn other_modes(&self) -> &[Mode] {
+        self.spec.other_modes.as_deref().unwrap_or_default()
+    }
+
+    /// CTA-861 obliges a monitor to take 640x480, so smaller ones, and those with a list of their
+    /// own, go without it if they can.
     fn has_cta(&self) -> bool {
-        self.spec.hdr || self.fits(640, 480)
+        self.spec.hdr || (self.lists_usual_modes() && self.fits(640, 480))
     }
 
     fn has_displayid(&self) -> bool {
         let is_tiny = self.native.hdisplay.min(self.native.vdisplay) < MIN_DESCRIPTOR_SIDE;
-        !self.first_is_native() || is_tiny || self.spec.tile.is_some()
+        !self.first_is_native()
+            || is_tiny
+            || self.spec.tile.is_some()
+            || !self.other_modes().is_empty()
     }
 
     fn serial_number(&self) -> u32 {
@@ -101,6 +117,21 @@ impl<'a> Generator<'a> {
             Serial::Text(_) => 0,
         }
     }
+}
+
+/// The listed modes that could stand in for the native one in the base block, best first.
+///
+/// Linux takes the stand-in for a preferred mode, and its stock driver drops a preferred mode that
+/// lacks the native size. So one of another size goes in as a twin, and the listed mode survives.
+fn listed_stand_ins(spec: &EdidSpec, native: Mode) -> impl Iterator<Item = Mode> {
+    let size = |mode: &Mode| (mode.width(), mode.height());
+    let area = |mode: &Mode| mode.width() * mode.height();
+    let listed = spec.other_modes.iter().flatten().copied();
+    let slower = listed.clone().filter(move |mode| {
+        size(mode) == size(&native) && mode.refresh_hz().round() < native.refresh_hz().round()
+    });
+    let smaller = listed.filter(move |mode| area(mode) < area(&native));
+    slower.chain(smaller.map(detailed::twin))
 }
 
 /// Pads `bytes` with zeros.

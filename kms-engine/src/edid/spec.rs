@@ -4,8 +4,13 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::describe::MAX_FIXED_RATE_SPAN_HZ;
+use crate::Mode;
 use crate::text::excerpt;
-use crate::timing::ModeSpec;
+use crate::timing::{ModeSpec, same_timing};
+
+/// The most modes that a generated EDID can be told to list, the preferred one included. With every
+/// option they fit the 1,024 bytes that virtio-gpu carries.
+pub const MAX_LISTED_MODES: usize = 24;
 
 /// A descriptor has room for this many characters.
 const MAX_TEXT_LENGTH: usize = 13;
@@ -26,6 +31,8 @@ const MM_PER_INCH: f64 = 25.4;
 #[derive(Clone, Debug, PartialEq)]
 pub struct EdidSpec {
     pub(super) mode: ModeSpec,
+    /// The modes beside the preferred one; `None` for the usual smaller ones.
+    pub(super) other_modes: Option<Vec<Mode>>,
     pub(super) name: String,
     pub(super) serial: Serial,
     pub(super) size_mm: (u32, u32),
@@ -76,6 +83,9 @@ pub enum EdidSpecError {
         "`{0}` is not a tile: write COLUMNSxROWS:COLUMN,ROW, counting from 0, as in 2x1:1,0; a side has at most {MAX_TILES_A_SIDE} tiles"
     )]
     Tile(String),
+    /// The list has too many different modes.
+    #[error("a generated EDID lists at most {MAX_LISTED_MODES} modes: leave some out")]
+    TooManyModes,
 }
 
 impl EdidSpec {
@@ -84,6 +94,7 @@ impl EdidSpec {
         let (width, height) = size_at(&mode, DEFAULT_DPI);
         EdidSpec {
             mode,
+            other_modes: None,
             name: DEFAULT_NAME.into(),
             serial: Serial::Number(DEFAULT_SERIAL),
             size_mm: (width.max(*SIDE_MM.start()), height.max(*SIDE_MM.start())),
@@ -99,6 +110,22 @@ impl EdidSpec {
     pub fn for_connector(mut self, index: usize) -> EdidSpec {
         self.serial = Serial::Number(DEFAULT_SERIAL.saturating_add(index as u32));
         self
+    }
+
+    /// Lists these modes beside the preferred one, in place of the usual smaller modes. A mode that
+    /// is named twice is listed once.
+    pub fn modes(mut self, modes: &[ModeSpec]) -> Result<EdidSpec, EdidSpecError> {
+        let mut listed = vec![self.mode.mode()];
+        for mode in modes.iter().map(ModeSpec::mode) {
+            if !listed.iter().any(|known| same_timing(known, &mode)) {
+                listed.push(mode);
+            }
+            if listed.len() > MAX_LISTED_MODES {
+                return Err(EdidSpecError::TooManyModes);
+            }
+        }
+        self.other_modes = Some(listed.split_off(1));
+        Ok(self)
     }
 
     /// Sets the model's name.

@@ -16,13 +16,13 @@ const RATES: [f64; 14] = [
     1.0, 23.976, 30.0, 50.0, 59.94, 60.0, 75.0, 120.0, 144.0, 165.0, 240.0, 500.0, 540.0, 1000.0,
 ];
 
-fn checked_report(spec: &EdidSpec) -> String {
+pub(crate) fn checked_report(spec: &EdidSpec) -> String {
     let report = filter(&["edid-decode", "--check"], Edid::generate(spec).bytes());
     assert!(report.contains("conformity: PASS"), "{spec:?}\n{report}");
     report
 }
 
-fn with_every_option(mode: ModeSpec) -> EdidSpec {
+pub(crate) fn with_every_option(mode: ModeSpec) -> EdidSpec {
     let rate = mode.refresh_hz().round() as u32;
     let spec = EdidSpec::new(mode).hdr().tile("2x2:1,0".parse().unwrap());
     spec.name("Thirteen char")
@@ -36,7 +36,7 @@ fn with_every_option(mode: ModeSpec) -> EdidSpec {
 }
 
 /// Whether the report has a timing line of this size and rate.
-fn lists(report: &str, mode: ModeSpec) -> bool {
+pub(crate) fn lists(report: &str, mode: ModeSpec) -> bool {
     let size = format!("{}x{}", mode.width(), mode.height());
     let is_rate = |word: &str| {
         word.parse()

@@ -3,6 +3,7 @@
 mod conformance;
 mod forms;
 mod generator;
+mod mode_lists;
 mod modes;
 mod pastes;
 mod program;

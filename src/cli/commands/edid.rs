@@ -16,7 +16,7 @@ use crate::control::status;
 #[derive(Debug, clap::Args)]
 #[command(
     mut_arg("mode", |arg| arg.long("generate").help("Generate an EDID for this mode, such as 1366x768 or 4k@144")),
-    mut_arg("edid", |arg| arg.long(None).required_unless_present("mode").conflicts_with("mode")),
+    mut_arg("edid", |arg| arg.long(None).required_unless_present_any(["mode", "modes"]).conflicts_with("mode")),
     mut_arg("position", |arg| arg.hide(true)),
     mut_arg("raw", |arg| arg.help("Write the exact bytes to --output, without repairs")),
     mut_arg("serial", |arg| arg.help("The serial number, up to 13 ASCII characters [default: 1001]"))

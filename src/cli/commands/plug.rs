@@ -13,6 +13,7 @@ use crate::control::{ControlFlag, Method};
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:\n  \
     vhost-kms plug 2 4k@144 --hdr --vrr 48-144\n  \
+    vhost-kms plug 2 --modes 1080p,1440p@144,720p\n  \
     vhost-kms plug 2 --edid customers-monitor.txt --wait\n  \
     vhost-kms plug 2 --position 0,1080    (moves the monitor that is there)")]
 pub(crate) struct Plug {

@@ -110,6 +110,28 @@ impl Bench {
         self.run("wait 2 --off");
     }
 
+    fn guest_lists_just_the_chosen_modes(&mut self) {
+        let many = (0..24).map(|index| format!("{}x600@60", 1000 - 8 * index));
+        // The second and third start with a mode that no base block holds.
+        for modes in [
+            "1280x720@50,1920x1080@60,1280x720@60,1366x768@75",
+            "3840x2160@144,3840x2160@60,800x600@75",
+            "5120x2880@60,2560x1440@60",
+            &many.collect::<Vec<_>>().join(","),
+        ] {
+            self.run(&format!("plug 2 --modes {modes} --wait"));
+            let mut expected: Vec<_> = modes.split(',').collect();
+            expected[1..].sort_unstable();
+            wait_for(&format!("the guest to list {modes}"), || {
+                let listing = self.guest.run("list-modes 1");
+                let mut found: Vec<_> = listing.lines().collect();
+                found.get_mut(1..).unwrap_or_default().sort_unstable();
+                (found == expected).then_some(()).ok_or(listing.clone())
+            });
+        }
+        self.run("unplug 2 --wait");
+    }
+
     fn rapid_changes_end_in_agreement(&mut self) {
         let mut plugged = [None, None, None, None];
         let mut random = 5u32;
@@ -230,6 +252,7 @@ impl Bench {
 #[test]
 fn stock_driver_follows_hotplug() {
     let mut bench = Bench::boot(Driver::Stock, &["--monitor", "800x600"]);
+    bench.guest_lists_just_the_chosen_modes();
     // With this driver, the status in sysfs stays unknown until a program has probed.
     bench.guest.run(FOLLOW_HOTPLUG);
     bench.edid_arrives_byte_for_byte();
@@ -256,6 +279,7 @@ fn stock_driver_follows_hotplug() {
 #[test]
 fn our_driver_follows_hotplug() {
     let mut bench = Bench::boot(Driver::Kms, &["--monitor", "800x600"]);
+    bench.guest_lists_just_the_chosen_modes();
     bench.edid_arrives_byte_for_byte();
     bench.guest.run(FOLLOW_HOTPLUG);
     bench.rapid_changes_end_in_agreement();

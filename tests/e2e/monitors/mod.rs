@@ -3,6 +3,7 @@
 mod commands;
 mod examples;
 mod guests;
+mod mode_lists;
 mod record;
 mod wait;
 

@@ -95,18 +95,23 @@ fn standard_timings(generator: &Generator) -> impl Iterator<Item = [u8; 2]> {
 /// Limits that cover every listed mode. The fastest modes exceed what the descriptor can say; they
 /// go without one unless it has to carry a VRR range.
 fn range_limits(generator: &Generator) -> Option<Descriptor> {
-    let modes = [generator.native, generator.first];
+    let chosen = [&generator.native]
+        .into_iter()
+        .chain(generator.other_modes());
+    let modes = chosen.clone().chain([&generator.first]);
     let line_khz = modes.map(|mode| mode.clock_khz / u32::from(mode.htotal));
-    let min_line_khz = line_khz.into_iter().fold(USUAL_LINE_KHZ.0, u32::min).max(1);
-    let max_line_khz = line_khz.into_iter().fold(USUAL_LINE_KHZ.1, u32::max) + 1;
-    let max_clock = generator.native.clock_khz.max(USUAL_CLOCK_KHZ);
+    let min_line_khz = line_khz.clone().fold(USUAL_LINE_KHZ.0, u32::min).max(1);
+    let max_line_khz = line_khz.fold(USUAL_LINE_KHZ.1, u32::max) + 1;
+    let clocks = chosen.clone().map(|mode| mode.clock_khz);
+    let max_clock = clocks.fold(USUAL_CLOCK_KHZ, u32::max);
     let max_clock = u8::try_from(max_clock.div_ceil(10_000));
 
-    let rate = generator.native.refresh_hz().round() as u32;
+    let rates = chosen.map(|mode| mode.refresh_hz().round() as u32);
+    let (slowest, fastest) = (rates.clone().fold(59, u32::min), rates.fold(61, u32::max));
     let (min_hz, max_hz) = match generator.spec.vrr_range {
         Some(range) => range,
-        None if max_line_khz.max(rate) > MAX_RANGE_RATE || max_clock.is_err() => return None,
-        None => (rate.min(59), rate.max(61)),
+        None if max_line_khz.max(fastest) > MAX_RANGE_RATE || max_clock.is_err() => return None,
+        None => (slowest, fastest),
     };
 
     let rates = [min_hz, max_hz, min_line_khz, max_line_khz].map(|rate| rate.min(MAX_RANGE_RATE));

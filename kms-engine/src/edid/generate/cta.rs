@@ -17,7 +17,10 @@ const BT2020_RGB: u8 = 0x80;
 const HDR_METADATA: [u8; 6] = [cta::HDR_STATIC_METADATA, 0b1101, 1, 138, 96, 18];
 
 pub(super) fn write(generator: &Generator) -> Block {
-    let mut data = data_block(cta::VIDEO, &formats(generator));
+    let mut data = Vec::new();
+    if generator.lists_usual_modes() {
+        data.extend(data_block(cta::VIDEO, &formats(generator)));
+    }
     data.extend(data_block(
         cta::EXTENDED,
         &[cta::VIDEO_CAPABILITY, CAPABILITIES],
@@ -73,5 +76,6 @@ fn detailed_modes(generator: &Generator) -> impl Iterator<Item = ModeSpec> {
 /// Fast monitors also run at 60 Hz.
 fn native_size_at_60(generator: &Generator) -> Option<ModeSpec> {
     let native = generator.native;
-    (native.refresh_hz() > 61.0).then(|| ModeSpec::new(native.width(), native.height(), 60.0))
+    (generator.lists_usual_modes() && native.refresh_hz() > 61.0)
+        .then(|| ModeSpec::new(native.width(), native.height(), 60.0))
 }

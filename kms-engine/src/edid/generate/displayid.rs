@@ -1,41 +1,57 @@
-//! The DisplayID extension of a generated EDID: the native timing, and the tile.
+//! The DisplayID extension of a generated EDID: the native timing, a list of modes, and the tile.
 
 use super::{GAMMA, Generator, MODEL_YEAR, PRODUCT, VENDOR, YEAR_IS_MODEL_YEAR, into_block};
+use crate::edid::TileSpec;
 use crate::edid::block::{self, Block, displayid};
-use crate::edid::{TileSpec, detailed};
+use crate::edid::detailed::{self, DisplayIdTiming};
 
 /// Version 1.3, which older guests read too.
 const VERSION: u8 = 0x13;
+const EXTENSION_SECTION: u8 = 0;
 const STANDALONE_DISPLAY: u8 = 3;
 const DISPLAYPORT_FOUR_LANES: u8 = 0xa4;
 const DISPLAYPORT_VERSION: u8 = 0x14;
 /// One enclosure, in which a tile that is driven alone stays in its place.
 const TILE_BEHAVIOUR: u8 = 0x89;
+const DATA_BLOCK_HEADER_SIZE: usize = 3;
 
-pub(super) fn write(generator: &Generator) -> Block {
-    let mut data_blocks = vec![
-        (displayid::PRODUCT, product(generator)),
-        (displayid::PARAMETERS, parameters(generator)),
-        (displayid::INTERFACE, interface(generator)),
-        (
-            displayid::TIMINGS,
-            detailed::write_displayid(&generator.native),
-        ),
-    ];
-    if let Some(place) = generator.spec.tile {
-        data_blocks.push((displayid::TILE, tile(generator, place)));
-    }
-
-    let mut data = Vec::new();
-    for (tag, payload) in data_blocks {
-        data.extend([tag, 0, payload.len() as u8]);
-        data.extend(payload);
-    }
-    let section = [
-        &[VERSION, data.len() as u8, STANDALONE_DISPLAY, 0],
-        &data[..],
+/// The first section describes the display, and timings that do not fit it go on in further ones.
+pub(super) fn write(generator: &Generator) -> Vec<Block> {
+    let head = [
+        data_block(displayid::PRODUCT, &product(generator)),
+        data_block(displayid::PARAMETERS, &parameters(generator)),
+        data_block(displayid::INTERFACE, &interface(generator)),
     ]
     .concat();
+    let tail = generator.spec.tile.map_or_else(Vec::new, |place| {
+        data_block(displayid::TILE, &tile(generator, place))
+    });
+
+    let others = generator.other_modes().iter();
+    let mut timings = vec![detailed::write_displayid(&generator.native, true)];
+    timings.extend(others.map(|mode| detailed::write_displayid(mode, false)));
+    let overflow = timings.split_off(timings_beside(head.len() + tail.len()).min(timings.len()));
+    let further = overflow.chunks(timings_beside(0));
+    let timings_block = |timings: &[Vec<u8>]| data_block(displayid::TIMINGS, &timings.concat());
+
+    let first = [head, timings_block(&timings), tail].concat();
+    let mut blocks = vec![section(STANDALONE_DISPLAY, further.len() as u8, &first)];
+    blocks.extend(further.map(|timings| section(EXTENSION_SECTION, 0, &timings_block(timings))));
+    blocks
+}
+
+/// How many timings fit a section that has this many other bytes.
+fn timings_beside(bytes: usize) -> usize {
+    (displayid::MAX_PAYLOAD - DATA_BLOCK_HEADER_SIZE - bytes) / size_of::<DisplayIdTiming>()
+}
+
+fn data_block(tag: u8, payload: &[u8]) -> Vec<u8> {
+    [&[tag, 0, payload.len() as u8], payload].concat()
+}
+
+fn section(product_type: u8, further_sections: u8, data: &[u8]) -> Block {
+    let header = [VERSION, data.len() as u8, product_type, further_sections];
+    let section = [&header, data].concat();
     into_block(
         [
             &[displayid::TAG],
