@@ -50,8 +50,9 @@ pub(super) fn damage_and_cursor_moves_wait_for_no_vblank(daemon: &Daemon, guest:
                 .ok_or(output)
         });
     }
-    // The host queues only so many commits behind a flip.
-    daemon.run(&["fault", "late-flip", "1", "--delay", "0.3"]);
+    // The host queues only so many commits behind a flip, which at this rate is pending for long.
+    daemon.run(&["plug", "1", &format!("{WIDTH}x{HEIGHT}@5"), "--wait"]);
     guest.run("unpaced dirtyfb 1 flipping");
+    daemon.run(&["plug", "1", &format!("{WIDTH}x{HEIGHT}"), "--wait"]);
     assert_eq!(refusals(), before);
 }
