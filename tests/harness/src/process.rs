@@ -33,8 +33,8 @@ impl Process {
             .stdin(Stdio::null())
             .stdout(output())
             .stderr(output());
-        // SAFETY: the hook makes one system call, which is safe between fork and exec.
-        unsafe { command.pre_exec(die_with_parent) };
+        // SAFETY: each hook makes one system call, which is safe between fork and exec.
+        unsafe { command.pre_exec(die_with_parent).pre_exec(heed_ctrl_c) };
         match command.spawn() {
             Ok(child) => Self { name, child, log },
             Err(error) => panic!("cannot start {name}: {error}; run scripts/setup test"),
@@ -102,4 +102,11 @@ pub(crate) fn print_if_failing(title: &str, log: &str) {
         let tail = &lines[lines.len().saturating_sub(LOG_TAIL_LINES)..];
         eprintln!("---- {title} ----\n{}", tail.join("\n"));
     }
+}
+
+/// A shell starts a background job with SIGINT ignored, and the job's children inherit that.
+fn heed_ctrl_c() -> io::Result<()> {
+    // SAFETY: no handler is involved.
+    unsafe { libc::signal(libc::SIGINT, libc::SIG_DFL) };
+    Ok(())
 }
