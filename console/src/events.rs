@@ -62,6 +62,10 @@ pub enum GuestChange {
     Restored,
     /// The device was reset.
     Reset,
+    /// The guest has suspended itself to RAM.
+    Asleep,
+    /// It is no longer suspended.
+    Awake,
 }
 
 impl EventKind {
@@ -133,6 +137,8 @@ impl GuestChange {
             Self::Resumed => "resumed",
             Self::Restored => "restored",
             Self::Reset => "reset",
+            Self::Asleep => "asleep",
+            Self::Awake => "awake",
         }
     }
 }

@@ -39,10 +39,12 @@ pub mod vm;
 mod desktop;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use kms_engine::{Engine, Subscription};
 
 use clipboard::Clipboard;
+use desktop::Hotspots;
 use events::EventLog;
 use input::{Input, InputSink, Keymap};
 use monitors::Monitors;
@@ -60,6 +62,11 @@ pub struct ConsoleOptions {
     pub picture_budget: u64,
     /// Whether text may pass between viewers and the guest. Off by default.
     pub has_clipboard: bool,
+    /// The time between two presses of keys or buttons, beyond a short burst. None by default.
+    pub key_delay: Duration,
+    /// Whether to learn the guest's layout from its cursor plane. By default it is taken to be the
+    /// host's.
+    pub learns_pointer_mapping: bool,
 }
 
 impl Default for ConsoleOptions {
@@ -69,6 +76,8 @@ impl Default for ConsoleOptions {
             keymap: Keymap::default(),
             picture_budget: DEFAULT_PICTURE_BUDGET,
             has_clipboard: false,
+            key_delay: Duration::ZERO,
+            learns_pointer_mapping: false,
         }
     }
 }
@@ -83,7 +92,7 @@ struct Parts {
     pictures: Pictures,
     input: Input,
     clipboard: Clipboard,
-    vm: Vm,
+    vm: Arc<Vm>,
     events: EventLog,
     _engine_events: Subscription,
 }
@@ -92,13 +101,14 @@ impl Console {
     /// A console for `engine`. It starts no thread.
     pub fn new(engine: &Engine, options: ConsoleOptions) -> Self {
         let events = EventLog::default();
+        let (vm, hotspots) = (Arc::new(Vm::new(&events)), Arc::new(Hotspots::new(&events)));
         Self(Arc::new(Parts {
             engine: engine.clone(),
             monitors: Monitors::new(engine),
-            pictures: Pictures::new(engine, options.picture_budget),
-            input: Input::new(engine, options.input, options.keymap),
+            pictures: Pictures::new(engine, &events, &vm, &hotspots, options.picture_budget),
             clipboard: Clipboard::new(&events, options.has_clipboard),
-            vm: Vm::new(&events),
+            input: Input::new(engine, &vm, &hotspots, options),
+            vm,
             _engine_events: events.follow_engine(engine),
             events,
         }))

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use crate::events::EventLog;
+use crate::events::{EventKind, EventLog, GuestChange};
 use crate::lock;
 
 /// What the VM is doing.
@@ -60,8 +60,12 @@ impl Vm {
     /// Records what the program has learnt from the VMM.
     pub fn set_state(&self, state: VmState) {
         let before = std::mem::replace(&mut *lock(&self.state), state);
-        if before != state {
-            self.events.record([]);
-        }
+        let change = match (before, state) {
+            _ if before == state => return,
+            (_, VmState::Asleep) => Some(GuestChange::Asleep),
+            (VmState::Asleep, _) => Some(GuestChange::Awake),
+            _ => None,
+        };
+        self.events.record(change.map(EventKind::Guest));
     }
 }

@@ -62,6 +62,17 @@ pub fn snapshot(input: &[u8]) -> bool {
     accepted || restore_twice(&mut keyboard::detached(), contents)
 }
 
+/// Plays the guest's agent. A step's byte, modulo 4, says whether its bytes come from the guest
+/// (0 and 1), are the host's text (2), or stand for the agent's end (3).
+pub fn agent<'a>(steps: impl Iterator<Item = (u8, &'a [u8])>) {
+    crate::agent::tests::play(steps);
+}
+
+/// Valid messages of an agent that copies `text`: the best seed for [`agent`].
+pub fn agent_conversation(text: &str) -> [Vec<u8>; 5] {
+    crate::agent::tests::conversation(text)
+}
+
 /// What a snapshot holds, unpacked: the best seed for [`snapshot`].
 pub fn contents(snapshot: &[u8]) -> Option<Vec<u8>> {
     unpack(snapshot, MAX_CONTENTS).ok()

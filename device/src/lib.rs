@@ -1,6 +1,7 @@
-//! The vhost-user devices of vhost-kms: a display adapter, a keyboard and a tablet.
+//! The vhost-user devices of vhost-kms: a display adapter, a keyboard and a tablet. Beside
+//! them is the host's end of the guest's clipboard [`Agent`].
 //!
-//! Each serves a [`Socket`] on threads of its own until it is dropped, and outlives the VMM: a
+//! Each device serves a [`Socket`] on threads of its own until it is dropped, and outlives the VMM: a
 //! guest may reboot, and a VMM may quit and come back. [`Gpu`] turns the guest's commands into
 //! atomic requests on a [`kms_engine::Engine`], where sinks find the picture.
 //!
@@ -31,6 +32,7 @@
     )
 )]
 
+mod agent;
 mod callbacks;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
@@ -42,6 +44,7 @@ mod subscribers;
 mod sync;
 mod transport;
 
+pub use agent::{Agent, AgentError, AgentEvent, AgentServer, MAX_AGENT_TEXT_BYTES};
 pub use gpu::{
     Driver, Firmware, FirmwareScreen, Gpu, GpuOptions, GuestEvent, GuestStatus, HotplugRoute,
     VmmDisplay,

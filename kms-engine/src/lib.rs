@@ -68,6 +68,7 @@ mod commit;
 mod compose;
 mod connector;
 mod crtc;
+mod cursor;
 mod encoder;
 mod engine;
 mod error;
@@ -103,6 +104,7 @@ pub use commit::{MAX_PENDING_COMMITS_PER_CRTC, Stages, Step};
 pub use compose::{Canvas, Compositor};
 pub use connector::{ConnectorType, MAX_CONNECTORS, Monitor};
 pub use crtc::{MAX_VBLANK_HZ, MIN_VBLANK_HZ};
+pub use cursor::DrivenConnector;
 pub use encoder::EncoderType;
 pub use engine::{
     Checked, Commit, Engine, MAX_DESKTOP_SIDE, MAX_LATENESS, MAX_VBLANK_WAITERS, ManualClock,

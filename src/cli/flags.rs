@@ -1,10 +1,12 @@
 //! The flags that the commands which start a daemon share.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::builder::PossibleValuesParser;
 use kms_engine::{MAX_CONNECTORS, Profile};
 use tracing::Level;
+use vhost_kms_console::input::{DEFAULT_KEY_DELAY, MAX_KEY_DELAY};
 use vhost_kms_console::pictures::DEFAULT_PICTURE_BUDGET;
 
 use crate::cli::config::Config;
@@ -43,6 +45,13 @@ pub(crate) struct DaemonFlags {
     /// The most memory that copies of the monitors' pictures may take, in MiB
     #[arg(long, value_name = "MIB", default_value_t = (DEFAULT_PICTURE_BUDGET >> 20) as u32, value_parser = clap::value_parser!(u32).range(1..))]
     pub(crate) picture_budget: u32,
+    /// Milliseconds between two presses of keys or buttons, so that a slow desktop loses none
+    #[arg(long, value_name = "MS", default_value_t = DEFAULT_KEY_DELAY.as_millis() as u64, value_parser = clap::value_parser!(u64).range(..=MAX_KEY_DELAY.as_millis() as u64))]
+    pub(crate) key_delay: u64,
+    /// Take the guest's layout of its monitors to be the host's, and never move the pointer to
+    /// learn it
+    #[arg(long)]
+    pub(crate) no_pointer_calibration: bool,
     /// The control socket [default: one under your runtime directory, which commands find]
     #[arg(long, value_name = "PATH", env = "VHOST_KMS_CONTROL")]
     pub(crate) control: Option<PathBuf>,
@@ -78,6 +87,8 @@ impl DaemonFlags {
                 self.monitors
             },
             keymap: self.vnc.load_keymap()?,
+            key_delay: Duration::from_millis(self.key_delay),
+            learns_pointer_mapping: !self.no_pointer_calibration,
             picture_budget: u64::from(self.picture_budget) << 20,
             dmabuf_socket: self.dmabuf,
             control_socket: self.control,
@@ -103,9 +114,19 @@ pub(crate) struct VmmFlags {
     /// Where its tablet connects
     #[arg(long, value_name = "PATH")]
     pub(crate) tablet_socket: Option<PathBuf>,
+    /// Where its serial port com.redhat.spice.0 connects, for the clipboard
+    #[arg(long, value_name = "PATH")]
+    pub(crate) agent_socket: Option<PathBuf>,
+    /// Share no clipboard with the guest, and give it no port for its agent
+    #[arg(long, conflicts_with = "agent_socket")]
+    pub(crate) no_clipboard: bool,
     /// A QMP socket of QEMU's, for firmware screens and to tell a guest with the stock driver of hotplug
     #[arg(long, value_name = "PATH")]
     pub(crate) qmp: Option<PathBuf>,
+    /// A second QMP socket, which stays connected, to learn when the guest sleeps and when its
+    /// agent ends
+    #[arg(long, value_name = "PATH")]
+    pub(crate) qmp_events: Option<PathBuf>,
     /// Show nothing and take no input until the guest has drivers for our devices
     #[arg(long)]
     pub(crate) no_firmware_screen: bool,
@@ -123,7 +144,9 @@ impl From<VmmFlags> for VmmSettings {
             gpu_socket: flags.socket_path,
             keyboard_socket: flags.keyboard_socket,
             tablet_socket: flags.tablet_socket,
+            agent_socket: flags.agent_socket,
             qmp_socket: flags.qmp,
+            qmp_events_socket: flags.qmp_events,
             lacks_dbus_display: false,
             shows_firmware: !flags.no_firmware_screen,
             window: flags.qemu_window,

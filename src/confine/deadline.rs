@@ -6,6 +6,9 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
+/// The time allowed for a wait that holds nothing up and ends with its peer.
+pub(crate) const FOREVER: Duration = Duration::from_secs(u32::MAX as u64);
+
 /// Reads and writes fail with [`ErrorKind::TimedOut`] once `deadline` has passed.
 #[derive(Debug)]
 pub(crate) struct DeadlineStream {

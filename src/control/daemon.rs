@@ -1,7 +1,7 @@
 //! What control methods work on.
 
 use std::io;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use kms_engine::Engine;
 use vhost_kms_console::Console;
@@ -28,6 +28,9 @@ pub(crate) trait Process: Send + Sync {
     fn sinks(&self) -> Vec<Sink>;
 
     fn is_helper_running(&self) -> bool;
+
+    /// Waits until the guest's agent has no text to send or to take. False if `timeout` passed first.
+    fn settle_agent(&self, timeout: Duration) -> bool;
 
     fn dropped_log_lines(&self) -> u64;
 

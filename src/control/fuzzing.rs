@@ -29,6 +29,10 @@ impl Process for Detached {
         false
     }
 
+    fn settle_agent(&self, _: std::time::Duration) -> bool {
+        true
+    }
+
     fn dropped_log_lines(&self) -> u64 {
         0
     }

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use kms_engine::{ConnectorId, ConnectorInfo};
 use serde::{Deserialize, Serialize};
 use vhost_kms_console::monitors::MonitorError;
+use vhost_kms_console::vm::VmState;
 use vhost_kms_device::{Driver, HotplugRoute};
 
 use crate::control::Call;
@@ -221,6 +222,7 @@ impl Daemon {
         let trouble = match (guest.connected, guest.driver, guest.last_error) {
             (false, _, Some(error)) => &format!("no VMM is connected (last error: {error})"),
             (false, _, None) => "no VMM is connected",
+            _ if self.console.vm().state() == VmState::Asleep => "the guest is asleep",
             (true, None, _) => "the guest has loaded no display driver",
             _ if !guest.running => "the guest is paused",
             _ => return None,

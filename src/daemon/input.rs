@@ -2,15 +2,21 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
 use std::time::Duration;
 
-use vhost_kms_console::input::{Input, InputSink, Leds, SinkResult};
+use vhost_kms_console::input::{AgentPointer, Input, InputSink, Leds, SinkResult};
 use vhost_kms_device::{Gpu, GuestEvent, Keyboard, Tablet};
 
+use super::agent;
 use super::firmware::EarlyInput;
 use super::listen::SocketFiles;
+use super::qemu_link::{Qemu, Request};
 use super::settings::VmmSettings;
 use crate::control::failure::{Context, Result};
+
+/// How often a sender looks whether the agent has taken its events.
+const AGENT_POLL: Duration = Duration::from_millis(1);
 
 /// The guest's input devices, of which the daemon may lack either.
 pub(super) struct Devices {
@@ -18,13 +24,18 @@ pub(super) struct Devices {
     tablet: Option<Tablet>,
     /// Stands in for either while the guest has no driver for it.
     early: Option<EarlyInput>,
+    agent: Option<agent::Pointer>,
+    /// Wakes a suspended guest.
+    qemu: Option<Qemu>,
+    is_waking: Arc<AtomicBool>,
     is_paused: Arc<AtomicBool>,
 }
 
 impl Devices {
     pub(super) fn start(
         vmm: &VmmSettings,
-        early: Option<EarlyInput>,
+        qemu: Option<Qemu>,
+        agent: Option<agent::Pointer>,
         files: &mut SocketFiles,
     ) -> Result<Self> {
         let keyboard =
@@ -39,7 +50,13 @@ impl Devices {
                 .map(Tablet::start)
                 .transpose()
                 .context("cannot start the tablet")?,
-            early,
+            early: qemu
+                .clone()
+                .filter(|_| vmm.shows_firmware)
+                .map(EarlyInput::new),
+            agent,
+            qemu,
+            is_waking: Arc::default(),
             is_paused: Arc::default(),
         })
     }
@@ -55,6 +72,18 @@ impl Devices {
                 })
             });
         }
+    }
+
+    /// Whether the queues of both devices run.
+    pub(super) fn are_running(&self) -> bool {
+        self.keyboard.as_ref().is_none_or(Keyboard::is_running)
+            && self.tablet.as_ref().is_none_or(Tablet::is_running)
+    }
+
+    fn agent_backlog(&self) -> usize {
+        self.agent
+            .as_ref()
+            .map_or(0, |it| it.agent.pointer_backlog())
     }
 
     fn keyboard(&self) -> Result<&Keyboard, &'static str> {
@@ -153,7 +182,7 @@ impl InputSink for Devices {
 
     fn backlog(&self) -> usize {
         let (keyboard, tablet) = self.backlogs();
-        keyboard + tablet + self.early_backlog()
+        keyboard + tablet + self.early_backlog() + self.agent_backlog()
     }
 
     /// Waits for the device with the longer backlog to make up for the excess of both.
@@ -161,6 +190,9 @@ impl InputSink for Devices {
         let (keys, pointing) = self.backlogs();
         if let Some(early) = self.early.as_ref().filter(|early| early.backlog() > 0) {
             return early.wait_for_backlog(events.saturating_sub(keys + pointing), timeout);
+        }
+        if self.agent_backlog() > 0 {
+            return thread::sleep(AGENT_POLL.min(timeout));
         }
         match (&self.keyboard, &self.tablet) {
             (Some(keyboard), _) if keys >= pointing => {
@@ -178,5 +210,32 @@ impl InputSink for Devices {
     fn withdraw(&self) -> bool {
         self.keyboard.as_ref().is_some_and(Keyboard::withdraw)
             | self.tablet.as_ref().is_some_and(Tablet::withdraw)
+    }
+
+    fn is_absolute(&self) -> bool {
+        let tablet = self.tablet.as_ref();
+        tablet.is_some_and(|it| it.has_driver() && self.detour_of_tablet(it).is_none())
+    }
+
+    fn agent(&self) -> Option<&dyn AgentPointer> {
+        Some(self.agent.as_ref().filter(|it| it.agent.has_pointer())?)
+    }
+
+    fn wake_guest(&self) {
+        let is_waking = self.is_waking.clone();
+        let Some(qemu) = (self.qemu.clone()).filter(|_| !is_waking.swap(true, Ordering::SeqCst))
+        else {
+            return;
+        };
+        let wake = move || {
+            if let Err(error) = qemu.ask::<bool>(Request::Wake) {
+                tracing::warn!("cannot wake the guest: {error}");
+            }
+            is_waking.store(false, Ordering::SeqCst);
+        };
+        if let Err(error) = thread::Builder::new().name("wake".into()).spawn(wake) {
+            tracing::warn!("cannot wake the guest: {error}");
+            self.is_waking.store(false, Ordering::SeqCst);
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The daemon's parts, and starting them in order.
 
 mod activation;
+mod agent;
 pub(crate) mod demo;
 mod dmabuf;
 mod events;
@@ -13,6 +14,7 @@ mod qemu_link;
 pub(crate) mod qemu_vnc;
 pub(crate) mod settings;
 pub(crate) mod setup;
+mod vm_state;
 mod vnc;
 pub(crate) mod window;
 
@@ -20,13 +22,13 @@ use std::io;
 use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use kms_engine::Engine;
 use rustix::process::Pid;
 use vhost_kms_console::events::EventSubscription;
 use vhost_kms_console::{Console, ConsoleOptions};
-use vhost_kms_device::{Gpu, GpuOptions, Socket};
+use vhost_kms_device::{Agent, Gpu, GpuOptions, Socket};
 
 use crate::confine::helper::{AllowedPaths, PrivilegedHelper};
 use crate::confine::sandbox::Sandbox;
@@ -34,14 +36,17 @@ use crate::control::failure::{Context, Result};
 use crate::control::instance::{CONTROL_SOCKET, Instance};
 use crate::control::status::{self, Sink};
 use crate::control::{self, Daemon};
+use agent::ClipboardLink;
 use dmabuf::DmabufSink;
-use firmware::{EarlyInput, ScreenCopier};
+use firmware::ScreenCopier;
 use hotplug_interrupt::HotplugInterrupt;
 use input::Devices;
 use listen::SocketFiles;
+pub(crate) use qemu_link::AGENT_CHARDEV;
 use qemu_link::Qemu;
 use settings::VmmSettings;
 use setup::Setup;
+use vm_state::VmFollower;
 use window::Window;
 
 /// The parts that control methods reach only through [`control::Process`].
@@ -52,6 +57,8 @@ struct Parts {
     window: Option<Window>,
     interrupt: Option<HotplugInterrupt>,
     helper: Arc<PrivilegedHelper>,
+    clipboard: Option<ClipboardLink>,
+    _firmware: Option<EventSubscription>,
 }
 
 impl control::Process for Parts {
@@ -64,6 +71,11 @@ impl control::Process for Parts {
 
     fn is_helper_running(&self) -> bool {
         self.helper.is_running()
+    }
+
+    fn settle_agent(&self, timeout: Duration) -> bool {
+        let link = self.clipboard.as_ref();
+        link.is_none_or(|link| link.agent.settle(timeout))
     }
 
     fn dropped_log_lines(&self) -> u64 {
@@ -124,14 +136,28 @@ impl Service {
             has_vga: Arc::default(),
         });
         let for_firmware = qemu.clone().filter(|_| vmm.shows_firmware);
-        let early = for_firmware.clone().map(EarlyInput::new);
-        let devices = Arc::new(Devices::start(vmm, early, &mut files)?);
+        let agent_socket = vmm.agent_socket.as_deref();
+        let agent_socket =
+            (agent_socket.map(|path| files.listen(path, "--agent-socket"))).transpose()?;
+        let agent = agent_socket.as_ref().map(|_| Agent::new()).transpose();
+        let agent = agent.context("cannot create an eventfd")?;
+        let pointer = agent.clone().map(|agent| agent::Pointer {
+            agent,
+            engine: engine.clone(),
+        });
+        let devices = Arc::new(Devices::start(vmm, qemu.clone(), pointer, &mut files)?);
         let mut options = ConsoleOptions::default();
         options.input = Some(devices.clone());
         options.keymap = settings.keymap;
+        options.key_delay = settings.key_delay;
+        options.learns_pointer_mapping = settings.learns_pointer_mapping;
+        options.has_clipboard = agent.is_some();
         options.picture_budget = settings.picture_budget;
         let console = Console::new(&engine, options);
         devices.report_leds_to(console.input());
+        let clipboard = (agent.clone().zip(agent_socket))
+            .map(|(agent, listener)| ClipboardLink::start(&console, agent, listener))
+            .transpose()?;
 
         let interrupt = qemu
             .filter(|_| !vmm.lacks_dbus_display)
@@ -140,9 +166,18 @@ impl Service {
             .map(|socket| prepare_gpu(&engine, socket, vmm, interrupt.clone()))
             .transpose()?
             .inspect(|gpu| events::follow_guest(console.events(), gpu));
-        if let Some((qemu, gpu)) = for_firmware.zip(gpu.as_ref()) {
-            devices.follow_pauses_of(gpu);
-            ScreenCopier::start(qemu, gpu).context("cannot start a thread")?;
+        let mut firmware = None;
+        if let Some(gpu) = &gpu {
+            let follower = VmFollower::new(&console, gpu);
+            if vmm.qmp_events_socket.is_some() {
+                (follower.follow_qemu(gpu, helper.clone(), devices.clone(), agent))
+                    .context("cannot start a thread")?;
+            }
+            if let Some(qemu) = for_firmware {
+                devices.follow_pauses_of(gpu);
+                let copier = ScreenCopier::start(qemu, gpu, follower, console.events());
+                firmware = Some(copier.context("cannot start a thread")?);
+            }
         }
         let follows_size = settings.monitors.is_empty();
         let window = gpu
@@ -162,6 +197,7 @@ impl Service {
 
         let paths = AllowedPaths {
             qmp_socket: vmm.qmp_socket.clone().map(Into::into),
+            qmp_events_socket: vmm.qmp_events_socket.clone().map(Into::into),
             gpu_socket: vmm.gpu_socket.clone().map(Into::into),
             sockets: files.0,
             directory: instance.into_directory().map(Into::into),
@@ -183,6 +219,8 @@ impl Service {
                     window,
                     interrupt,
                     helper: helper.clone(),
+                    clipboard,
+                    _firmware: firmware,
                 }),
             },
             vnc,

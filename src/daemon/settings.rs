@@ -1,6 +1,7 @@
 //! What a daemon is started with.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use kms_engine::Profile;
 use tracing::Level;
@@ -20,6 +21,8 @@ pub(crate) struct Settings {
     /// For the connectors in order. If there are none, the first connector gets a default monitor.
     pub(crate) monitors: Vec<MonitorDescription>,
     pub(crate) keymap: Keymap,
+    pub(crate) key_delay: Duration,
+    pub(crate) learns_pointer_mapping: bool,
     /// In bytes.
     pub(crate) picture_budget: u64,
     pub(crate) dmabuf_socket: Option<PathBuf>,
@@ -37,7 +40,9 @@ pub(crate) struct VmmSettings {
     pub(crate) gpu_socket: Option<PathBuf>,
     pub(crate) keyboard_socket: Option<PathBuf>,
     pub(crate) tablet_socket: Option<PathBuf>,
+    pub(crate) agent_socket: Option<PathBuf>,
     pub(crate) qmp_socket: Option<PathBuf>,
+    pub(crate) qmp_events_socket: Option<PathBuf>,
     /// Whether QEMU is known to have no D-Bus display for us, so that QMP brings no hotplug.
     pub(crate) lacks_dbus_display: bool,
     /// Whether QMP also serves for the screen and input of a guest that has no driver.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use kms_engine::{Engine, MAX_CONNECTORS};
 
 use super::log;
-use super::qemu_link::Link;
+use super::qemu_link::{Link, Watcher};
 use super::settings::Settings;
 use crate::confine::helper::PrivilegedHelper;
 use crate::confine::sandbox;
@@ -31,8 +31,9 @@ impl Setup {
     ) -> Result<Self> {
         let (link, screendump) = Link::new().context("cannot make a memfd")?;
         // SAFETY: the log's thread, below, is the program's first.
-        let helper = unsafe { PrivilegedHelper::fork(link, settings.read_qemu_output) }
-            .context("cannot start a process")?;
+        let helper =
+            unsafe { PrivilegedHelper::fork(link, Watcher::default(), settings.read_qemu_output) }
+                .context("cannot start a process")?;
         sandbox::unblock_landlock_signal();
         allocator::return_freed_frames();
         log::start(settings.log_level, settings.log_format).context("cannot start a thread")?;

@@ -26,6 +26,12 @@ pub(crate) struct Wiring {
     pub(crate) tablet: PathBuf,
     /// QEMU listens here, and the daemon connects.
     pub(crate) qmp: PathBuf,
+    /// The same, for a connection that only waits for events.
+    pub(crate) qmp_events: PathBuf,
+    /// `None` if the user wants no clipboard.
+    pub(crate) agent: Option<PathBuf>,
+    /// Whether the adapter may go behind a PCI Express root port.
+    pub(crate) uses_root_port: bool,
     /// Where QEMU's private VNC server listens, if the user's `-vnc` has a password.
     pub(crate) password: Option<PathBuf>,
     pub(crate) outputs: usize,
@@ -48,8 +54,10 @@ pub(crate) struct DisplaySettings {
 #[derive(Debug)]
 pub(crate) struct Launch {
     pub(crate) arguments: Vec<OsString>,
-    /// Whether the VMM listens on [`Wiring::qmp`].
+    /// Whether the VMM listens on [`Wiring::qmp`] and [`Wiring::qmp_events`].
     pub(crate) uses_qmp: bool,
+    /// Whether it connects to [`Wiring::agent`].
+    pub(crate) uses_agent: bool,
     pub(crate) has_dbus_display: bool,
     pub(crate) warnings: Vec<String>,
 }
@@ -130,6 +138,7 @@ impl Vmm {
                 Ok(Launch {
                     arguments: additions.user.into_iter().chain(added).collect(),
                     uses_qmp: additions.uses_qmp,
+                    uses_agent: additions.uses_agent,
                     has_dbus_display: additions.has_dbus_display,
                     warnings: additions.warnings,
                 })
@@ -140,6 +149,7 @@ impl Vmm {
                 Ok(Launch {
                     arguments: plan.arguments,
                     uses_qmp: false,
+                    uses_agent: false,
                     has_dbus_display: false,
                     warnings: plan.warnings,
                 })

@@ -2,6 +2,7 @@
 
 mod architecture;
 mod browser;
+mod clipboard;
 mod cloud_hypervisor;
 mod command_line;
 mod configuration;
@@ -20,12 +21,15 @@ mod operations;
 mod our_driver;
 mod packaging;
 mod pastes;
+mod pointer;
 mod qemu_clients;
 mod qemu_lines;
 mod qemu_window;
+mod raw_viewer;
 mod run;
 mod sandbox;
 mod set_up;
+mod sleep;
 mod sockets;
 mod stalls;
 mod stock_guest;

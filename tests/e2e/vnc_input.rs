@@ -23,7 +23,7 @@ fn text(extra: &str) -> String {
 }
 
 /// As Packer does: keysyms with no Shift, at full speed, with no frame asked for, and then gone.
-fn type_as_keysyms(address: SocketAddr, text: &str) {
+pub(crate) fn type_as_keysyms(address: SocketAddr, text: &str) {
     let mut stream = TcpStream::connect(address).unwrap();
     for (heard, answer) in [(12, &b"RFB 003.008\n"[..]), (2, &[1]), (4, &[1])] {
         stream.read_exact(&mut vec![0; heard]).unwrap();
@@ -54,7 +54,8 @@ fn types_everything(daemon: &Daemon, guest: &mut Guest, text: &str) {
 
 #[test]
 fn a_us_guest_gets_every_character_and_clicks_on_its_second_monitor() {
-    let flags = "--monitor 1366x768 --monitor 1024x768 --vnc 127.0.0.1:0 --vnc 2=127.0.0.1:0";
+    let flags =
+        "--key-delay 0 --monitor 1366x768 --monitor 1024x768 --vnc 127.0.0.1:0 --vnc 2=127.0.0.1:0";
     let (daemon, mut guest) = Boot::new().through_run(&flags.split(' ').collect::<Vec<_>>());
     types_everything(&daemon, &mut guest, &text(""));
 
@@ -96,7 +97,8 @@ fn a_us_guest_gets_every_character_and_clicks_on_its_second_monitor() {
 
 #[test]
 fn a_german_guest_gets_every_character() {
-    let (daemon, mut guest) = Boot::new().through_run(&["--vnc", "127.0.0.1:0", "--keymap", "de"]);
+    let (daemon, mut guest) =
+        Boot::new().through_run(&["--key-delay", "0", "--vnc", "127.0.0.1:0", "--keymap", "de"]);
     // The console's de-latin1 is XKB's de, except that its tilde is a dead key.
     guest.run("/usr/bin/loadkeys -C /dev/tty1 de-latin1");
     guest.run("echo 'altgr keycode 27 = asciitilde' | /usr/bin/loadkeys -C /dev/tty1");

@@ -3,11 +3,13 @@
 //! A command gives the devices one step at a time: a character, a chord, a move or a click. So when
 //! it fails or is cancelled, nothing of it is left that could reach the guest later.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use kms_engine::Target;
 
-use super::queue::{Action, POLL_INTERVAL, State};
+use super::pace::Pace;
+use super::queue::{Action, POLL_INTERVAL, Queue, State};
 use super::{Button, Chord, Input, SinkResult, SourceId, keymap};
 use crate::desktop::Placement;
 
@@ -67,6 +69,9 @@ pub enum InputError {
     /// The monitor shows nothing, so it has no place on the guest's desktop.
     #[error("there is no picture to point at: the monitor is off or unplugged")]
     Dark,
+    /// The guest is asleep, and a move alone does not wake it.
+    #[error("the guest is asleep: a key or a click wakes it")]
+    Asleep,
     /// The guest has stopped taking events.
     #[error("the guest has taken no input for {} seconds", STALL_TIME.as_secs())]
     Stalled,
@@ -111,13 +116,18 @@ impl Input {
         command: InputCommand<'_>,
         is_cancelled: &dyn Fn() -> bool,
     ) -> Result<(), CommandError> {
-        let mut run = CommandRun {
-            input: self,
-            id: self.queue.new_source(),
-            is_cancelled,
-            start: Instant::now(),
-            steps_sent: 0,
-        };
+        self.run_with_delay(command, None, is_cancelled)
+    }
+
+    /// Like [`run`](Self::run), with a time between presses other than the console's own.
+    pub fn run_with_delay(
+        &self,
+        command: InputCommand<'_>,
+        key_delay: Option<Duration>,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<(), CommandError> {
+        let mut run = CommandRun::new(&self.queue, self.queue.new_source(), is_cancelled);
+        run.pace = key_delay.map(Pace::without_burst);
         run.execute(command).map_err(|cause| CommandError {
             cause,
             steps_sent: run.steps_sent,
@@ -126,15 +136,32 @@ impl Input {
 }
 
 /// A command in progress. Dropping it gives up its place in the queue.
-struct CommandRun<'a> {
-    input: &'a Input,
+pub(super) struct CommandRun<'a> {
+    pub queue: &'a Arc<Queue>,
     id: SourceId,
-    is_cancelled: &'a dyn Fn() -> bool,
+    pub is_cancelled: &'a dyn Fn() -> bool,
+    /// Takes the place of the queue's.
+    pace: Option<Pace>,
     start: Instant,
     steps_sent: usize,
 }
 
-impl CommandRun<'_> {
+impl<'a> CommandRun<'a> {
+    pub(super) fn new(
+        queue: &'a Arc<Queue>,
+        id: SourceId,
+        is_cancelled: &'a dyn Fn() -> bool,
+    ) -> Self {
+        Self {
+            queue,
+            id,
+            is_cancelled,
+            pace: None,
+            start: Instant::now(),
+            steps_sent: 0,
+        }
+    }
+
     fn execute(&mut self, command: InputCommand<'_>) -> Result<(), InputError> {
         match command {
             InputCommand::Type(text) => {
@@ -155,6 +182,7 @@ impl CommandRun<'_> {
                     .iter()
                     .try_for_each(|chord| self.tap(chord.keys.iter().map(|key| key.1)))
             }
+            InputCommand::Point(.., []) if self.queue.is_asleep() => Err(InputError::Asleep),
             InputCommand::Point(target, x, y, buttons) => {
                 self.await_turn()?;
                 self.point(target, x, y, buttons)
@@ -163,7 +191,7 @@ impl CommandRun<'_> {
     }
 
     fn require(&self, keysym: u32, wanted: impl FnOnce() -> String) -> Result<(), InputError> {
-        let keyboard = &self.input.queue.state().keyboard;
+        let keyboard = &self.queue.state().keyboard;
         if keyboard.can_type(keysym) {
             return Ok(());
         }
@@ -189,7 +217,7 @@ impl CommandRun<'_> {
         y: u32,
         buttons: &[Button],
     ) -> Result<(), InputError> {
-        let placement = Placement::of(&self.input.engine, target).ok_or(InputError::Dark)?;
+        let placement = Placement::of(&self.queue.engine, target).ok_or(InputError::Dark)?;
         let (width, height) = placement.size();
         if x >= width || y >= height {
             return Err(InputError::Outside {
@@ -199,15 +227,22 @@ impl CommandRun<'_> {
                 height,
             });
         }
-        self.step(|state, _| state.pointer.move_to(placement.position(x, y)))?;
+        self.aim(placement.aim(x, y).ok_or(InputError::Dark)?)?;
         buttons
             .iter()
             .try_for_each(|&button| self.step(|state, id| state.pointer.click(id, button)))
     }
 
-    /// Joins the queue, and waits until the guest has taken all that was ahead.
+    /// Wakes the guest, joins the queue, and waits until the guest has taken all that was ahead.
     fn await_turn(&self) -> Result<(), InputError> {
-        let queue = &self.input.queue;
+        let queue = self.queue;
+        if queue.is_asleep() {
+            queue.sink.wake_guest();
+        }
+        while queue.is_asleep() {
+            self.check_progress()?;
+            self.pause(POLL_INTERVAL)?;
+        }
         // The queue always takes a command, and nothing goes to the devices for it.
         let _ = queue.submit(self.id, Action::Command);
         while !queue.await_turn(self.id) {
@@ -216,15 +251,40 @@ impl CommandRun<'_> {
         self.await_empty_devices()
     }
 
-    /// Sends one step to the empty devices, and waits until the guest has taken it.
-    fn step(
+    /// Like [`step`](Self::step), for a move that the caller did not ask for and is not told of.
+    pub(super) fn send(
         &mut self,
         send: impl FnOnce(&mut State, SourceId) -> SinkResult,
     ) -> Result<(), InputError> {
-        if (self.is_cancelled)() {
-            return Err(InputError::Cancelled);
+        let steps_sent = self.steps_sent;
+        let outcome = self.step(send);
+        self.steps_sent = steps_sent;
+        outcome
+    }
+
+    fn await_pace(&self) -> Result<(), InputError> {
+        loop {
+            let state = self.queue.state();
+            let wait = self
+                .pace
+                .as_ref()
+                .unwrap_or(&state.pace)
+                .wait(Instant::now());
+            drop(state);
+            self.pause(wait.min(POLL_INTERVAL))?;
+            if wait <= POLL_INTERVAL {
+                return Ok(());
+            }
         }
-        let queue = &self.input.queue;
+    }
+
+    /// Sends one step to the empty devices, and waits until the guest has taken it.
+    pub(super) fn step(
+        &mut self,
+        send: impl FnOnce(&mut State, SourceId) -> SinkResult,
+    ) -> Result<(), InputError> {
+        self.await_pace()?;
+        let queue = self.queue;
         // An earlier failure is that of a viewer's event.
         let _ = queue.sink.take_failure();
         let mut state = queue.state();
@@ -234,6 +294,11 @@ impl CommandRun<'_> {
         drop(state);
 
         let outcome = self.await_empty_devices();
+        // The pace counts from when the guest has the events, since a busy VM takes them late.
+        let mut state = queue.state();
+        let presses = state.take_presses();
+        (self.pace.as_mut().unwrap_or(&mut state.pace)).count(presses, Instant::now());
+        drop(state);
         let failure = queue.sink.take_failure();
         if failure.is_err() || (outcome.is_err() && queue.sink.withdraw()) {
             queue.state().keyboard.restore_locks(locks);
@@ -245,7 +310,7 @@ impl CommandRun<'_> {
     }
 
     fn await_empty_devices(&self) -> Result<(), InputError> {
-        let sink = &self.input.queue.sink;
+        let sink = &self.queue.sink;
         while sink.backlog() > 0 {
             self.check_progress()?;
             sink.wait_for_backlog(0, POLL_INTERVAL);
@@ -257,8 +322,8 @@ impl CommandRun<'_> {
         if (self.is_cancelled)() {
             return Err(InputError::Cancelled);
         }
-        let mut state = self.input.queue.state();
-        state.observe(self.input.queue.sink.backlog());
+        let mut state = self.queue.state();
+        state.observe(self.queue.sink.backlog());
         if state.last_progress.max(self.start).elapsed() > STALL_TIME {
             return Err(InputError::Stalled);
         }
@@ -268,6 +333,6 @@ impl CommandRun<'_> {
 
 impl Drop for CommandRun<'_> {
     fn drop(&mut self) {
-        self.input.queue.remove(self.id);
+        self.queue.remove(self.id);
     }
 }

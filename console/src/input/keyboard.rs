@@ -58,6 +58,8 @@ pub(super) struct Keyboard {
     down: BTreeSet<u16>,
     caps: Lock,
     num: Lock,
+    /// Counts the presses, for the pace.
+    pub presses: u32,
 }
 
 impl Keyboard {
@@ -69,6 +71,7 @@ impl Keyboard {
             down: BTreeSet::new(),
             caps: Lock::default(),
             num: Lock::default(),
+            presses: 0,
         }
     }
 
@@ -264,6 +267,7 @@ impl Keyboard {
             return self.sink.key(code, false);
         }
         self.sink.key(code, true)?;
+        self.presses += 1;
         match (self.down.insert(code), code) {
             (true, CAPS_LOCK) => self.caps.press(),
             (true, NUM_LOCK) => self.num.press(),

@@ -4,11 +4,13 @@
 //! [`InputCommand`], whose events stay together. Both wait in one queue, and the guest's devices
 //! are given only a little at a time. So what waits can still be merged or cancelled.
 
+mod aiming;
 mod chord;
 mod command;
 mod keyboard;
 mod keycode;
 mod keymap;
+mod pace;
 mod pointer;
 mod queue;
 mod sink;
@@ -19,8 +21,9 @@ pub use chord::Chord;
 pub use command::{CommandError, InputCommand, InputError};
 pub use keycode::scancode_of;
 pub use keymap::{Keymap, KeymapError};
-pub use pointer::Button;
-pub use sink::{InputSink, SinkResult};
+pub use pace::{DEFAULT_KEY_DELAY, MAX_KEY_DELAY};
+pub use pointer::{Button, PointerMapping};
+pub use sink::{AgentPointer, InputSink, SinkResult};
 pub use source::{InputSource, KeyEvent};
 
 use std::sync::Arc;
@@ -28,7 +31,10 @@ use std::sync::Arc;
 use kms_engine::Engine;
 
 use queue::Queue;
-use sink::NoDevices;
+
+use crate::ConsoleOptions;
+use crate::desktop::Hotspots;
+use crate::vm::Vm;
 
 /// The keyboard's lights.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,17 +54,28 @@ struct SourceId(u64);
 /// The keyboard and pointer that all viewers and scripts share.
 #[derive(Clone)]
 pub struct Input {
-    engine: Engine,
     queue: Arc<Queue>,
 }
 
 impl Input {
-    pub(crate) fn new(engine: &Engine, sink: Option<Arc<dyn InputSink>>, keymap: Keymap) -> Self {
-        let sink = sink.unwrap_or_else(|| Arc::new(NoDevices));
-        Self {
-            engine: engine.clone(),
-            queue: Arc::new(Queue::new(sink, keymap)),
-        }
+    pub(crate) fn new(
+        engine: &Engine,
+        vm: &Arc<Vm>,
+        hotspots: &Arc<Hotspots>,
+        options: ConsoleOptions,
+    ) -> Self {
+        let queue = Arc::new(Queue::new(engine, vm, hotspots, options));
+        Self { queue }
+    }
+
+    /// What places the pointer now.
+    pub fn pointer_mapping(&self) -> PointerMapping {
+        self.queue.state().pointer.mapping()
+    }
+
+    /// How often the pointer has been moved about to learn the guest's layout.
+    pub fn pointer_calibrations(&self) -> u64 {
+        self.queue.state().pointer.tracker.calibrations()
     }
 
     /// A function that passes on the lights that the guest sets. The sink may hold it, since it

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::queue::Action;
-use super::{InputSink, SinkResult, SourceId};
-use crate::desktop::TabletPosition;
+use super::{AgentPointer, InputSink, SinkResult, SourceId};
+use crate::desktop::{Aim, TabletPosition, Tracker};
 
 const BTN_LEFT: u16 = 0x110;
 const BTN_RIGHT: u16 = 0x111;
@@ -49,36 +50,148 @@ impl Button {
     }
 }
 
+/// What turns a monitor's pixel into a position of the guest's pointer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PointerMapping {
+    /// The guest's cursor plane, which shows where each tablet position ends up.
+    Cursor,
+    /// The guest's agent, which is told the monitor and the pixel.
+    Agent,
+    /// The host's own layout, which the guest is taken to share.
+    Desktop,
+}
+
+impl PointerMapping {
+    /// `cursor`, `agent` or `desktop`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cursor => "cursor",
+            Self::Agent => "agent",
+            Self::Desktop => "desktop",
+        }
+    }
+}
+
 pub(super) struct Pointer {
     sink: Arc<dyn InputSink>,
+    pub tracker: Tracker,
+    learns_mapping: bool,
     pressed: BTreeSet<(SourceId, u16)>,
+    pub aim: Option<Aim>,
+    /// Whether the last move went through the agent. Buttons follow it, to stay in order with it.
+    uses_agent: bool,
+    /// Counts the presses and wheel turns, for the pace.
+    pub presses: u32,
 }
 
 impl Pointer {
-    pub(super) fn new(sink: Arc<dyn InputSink>) -> Self {
-        let pressed = BTreeSet::new();
-        Self { sink, pressed }
+    pub(super) fn new(sink: Arc<dyn InputSink>, tracker: Tracker, learns_mapping: bool) -> Self {
+        Self {
+            sink,
+            tracker,
+            learns_mapping,
+            pressed: BTreeSet::new(),
+            aim: None,
+            uses_agent: false,
+            presses: 0,
+        }
     }
 
-    pub(super) fn move_to(&self, to: TabletPosition) -> SinkResult {
+    pub(super) fn mapping(&mut self) -> PointerMapping {
+        self.tracker.refresh();
+        if self.tracker.is_confirmed() {
+            PointerMapping::Cursor
+        } else if self.wants_agent() {
+            PointerMapping::Agent
+        } else {
+            PointerMapping::Desktop
+        }
+    }
+
+    fn wants_agent(&self) -> bool {
+        self.tracker.lacks_cursor() && self.sink.agent().is_some()
+    }
+
+    /// Moves, and has the tracker check the result.
+    pub(super) fn move_to(&mut self, aim: Aim) -> SinkResult {
+        if !self.learns_mapping || !self.sink.is_absolute() {
+            (self.aim, self.uses_agent) = (Some(aim), false);
+            return self.send(aim.on_desktop);
+        }
+        let planes = self.tracker.refresh();
+        self.move_unchecked(aim)?;
+        // A drag is not checked: a correction would drag along, and programs confine the pointer.
+        if self.pressed.is_empty() {
+            self.tracker.expect(aim, planes, Instant::now());
+        } else {
+            self.tracker.abandon();
+        }
+        Ok(())
+    }
+
+    pub(super) fn move_unchecked(&mut self, aim: Aim) -> SinkResult {
+        let earlier = self.aim.replace(aim);
+        if self.pressed.is_empty() {
+            self.uses_agent = self.wants_agent();
+        }
+        if let Some(agent) = self.agent() {
+            let [x, y] = aim.pixel;
+            return agent.position(aim.connector, x, y);
+        }
+        let position = self.tracker.position_of(&aim);
+        // A guest with a cursor plane may have moved the pointer itself, which a repeated position
+        // would not undo. And KWin cuts the first move onto another monitor short.
+        let needs_two = |it: Aim| it.connector != aim.connector || it.pixel == aim.pixel;
+        if self.tracker.is_confirmed() && self.pressed.is_empty() && earlier.is_none_or(needs_two) {
+            self.send(position.neighbour())?;
+        }
+        self.send(position)
+    }
+
+    /// Moves for a calibration.
+    pub(super) fn probe(&mut self, position: TabletPosition) -> SinkResult {
+        (self.aim, self.uses_agent) = (None, false);
+        self.send(position.neighbour())?;
+        self.send(position)
+    }
+
+    fn send(&self, to: TabletPosition) -> SinkResult {
         self.sink.position(to.x, to.y, to.width, to.height)
     }
 
-    pub(super) fn wheel(&self, horizontal: i32, vertical: i32) -> SinkResult {
-        self.sink.wheel(horizontal, vertical)
+    fn agent(&self) -> Option<&dyn AgentPointer> {
+        self.sink.agent().filter(|_| self.uses_agent)
+    }
+
+    pub(super) fn wheel(&mut self, horizontal: i32, vertical: i32) -> SinkResult {
+        self.presses += 1;
+        match self.agent() {
+            // The agent has no horizontal wheel.
+            Some(agent) if horizontal == 0 => agent.wheel(vertical),
+            _ => self.sink.wheel(horizontal, vertical),
+        }
     }
 
     /// For the guest, a button is down while any source holds it.
     pub(super) fn button(&mut self, source: SourceId, code: u16, down: bool) -> SinkResult {
         if down {
             if !self.is_down(code) {
-                self.sink.button(code, true)?;
+                self.send_button(code, true)?;
             }
             self.pressed.insert((source, code));
         } else if self.pressed.remove(&(source, code)) && !self.is_down(code) {
-            self.sink.button(code, false)?;
+            self.send_button(code, false)?;
         }
         Ok(())
+    }
+
+    fn send_button(&mut self, code: u16, down: bool) -> SinkResult {
+        self.presses += u32::from(down);
+        match self.agent() {
+            Some(agent) => agent.button(code, down),
+            None => self.sink.button(code, down),
+        }
     }
 
     pub(super) fn click(&mut self, source: SourceId, button: Button) -> SinkResult {
@@ -96,6 +209,10 @@ impl Pointer {
             result = result.and(self.button(source, code, false));
         }
         result
+    }
+
+    pub(super) fn is_dragging(&self) -> bool {
+        !self.pressed.is_empty()
     }
 
     fn is_down(&self, code: u16) -> bool {

@@ -6,11 +6,18 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use kms_engine::Engine;
+
+use super::aiming::CURSOR_POLL;
+use super::command::CommandRun;
 use super::keyboard::Keyboard;
+use super::pace::Pace;
 use super::pointer::Pointer;
-use super::{InputSink, KeyEvent, Keymap, Leds, SinkResult, SourceId, keycode, keymap};
-use crate::desktop::TabletPosition;
-use crate::lock;
+use super::sink::NoDevices;
+use super::{InputSink, KeyEvent, Leds, SinkResult, SourceId, keycode, keymap};
+use crate::desktop::{Aim, Hotspots, Tracker, Verdict};
+use crate::vm::{Vm, VmState};
+use crate::{ConsoleOptions, lock};
 
 /// The most events of all viewers that wait in the queue.
 const MAX_QUEUED_EVENTS: usize = 16 << 10;
@@ -30,12 +37,26 @@ pub(super) enum Action {
     Key(KeyEvent),
     /// A key by its evdev code, and whether it goes down.
     Code(u16, bool),
-    Move(TabletPosition),
+    Move(Aim),
     Button(u16, bool),
     Wheel(i32, i32),
     ReleaseAll,
     /// A command's place in the queue. Its own thread sends its events when it is at the front.
     Command,
+}
+
+impl Action {
+    pub(super) fn is_press(self) -> bool {
+        use Action::*;
+        matches!(
+            self,
+            Key(KeyEvent { down: true, .. }) | Code(_, true) | Button(_, true) | Wheel(..)
+        )
+    }
+
+    pub(super) fn is_release(self) -> bool {
+        !self.is_press() && !matches!(self, Self::Move(_) | Self::Command)
+    }
 }
 
 /// The queue is full, and the guest takes nothing.
@@ -44,7 +65,9 @@ pub(super) enum Action {
 pub(super) struct Full;
 
 pub(super) struct Queue {
+    pub engine: Engine,
     pub sink: Arc<dyn InputSink>,
+    vm: Arc<Vm>,
     state: Mutex<State>,
     /// Notified when an entry leaves the queue.
     advanced: Condvar,
@@ -53,6 +76,7 @@ pub(super) struct Queue {
 pub(super) struct State {
     pub keyboard: Keyboard,
     pub pointer: Pointer,
+    pub pace: Pace,
     pub leds: Leds,
     pub led_wakers: Vec<Box<dyn Fn() + Send>>,
     /// When the guest was last seen to take an event, or the queue last began to fill.
@@ -80,6 +104,36 @@ impl State {
         }
     }
 
+    /// How long the first entry must wait although the devices have room: a press for the pace, and
+    /// a button also for the check of the move before it.
+    fn delay(&self, now: Instant) -> Duration {
+        let pointer = &self.pointer;
+        match self.entries.front() {
+            Some((_, Action::Button(_, true) | Action::Wheel(..)))
+                if !pointer.is_dragging() && pointer.tracker.is_in_doubt(now) =>
+            {
+                CURSOR_POLL
+            }
+            Some((_, action)) if action.is_press() => self.pace.wait(now),
+            _ => Duration::ZERO,
+        }
+    }
+
+    /// How many presses have gone to the devices since the last call.
+    pub(super) fn take_presses(&mut self) -> u32 {
+        std::mem::take(&mut self.keyboard.presses) + std::mem::take(&mut self.pointer.presses)
+    }
+
+    /// Whether the queue's thread has anything to do.
+    fn has_work(&self) -> bool {
+        self.window().is_some() || (self.entries.is_empty() && self.pointer.tracker.is_pending())
+    }
+
+    fn new_source(&mut self) -> SourceId {
+        self.sources += 1;
+        SourceId(self.sources)
+    }
+
     fn push(&mut self, source: SourceId, action: Action) {
         if self.entries.is_empty() {
             self.last_progress = Instant::now();
@@ -92,7 +146,7 @@ impl State {
             Action::Key(event) => self.key(source, event),
             Action::Code(code, true) => self.keyboard.press_code(source, code),
             Action::Code(code, false) => self.keyboard.release_key(source, code),
-            Action::Move(position) => self.pointer.move_to(position),
+            Action::Move(aim) => self.pointer.move_to(aim),
             Action::Button(code, down) => self.pointer.button(source, code, down),
             Action::Wheel(horizontal, vertical) => self.pointer.wheel(horizontal, vertical),
             Action::ReleaseAll => {
@@ -118,10 +172,18 @@ impl State {
 }
 
 impl Queue {
-    pub(super) fn new(sink: Arc<dyn InputSink>, keymap: Keymap) -> Self {
+    pub(super) fn new(
+        engine: &Engine,
+        vm: &Arc<Vm>,
+        hotspots: &Arc<Hotspots>,
+        options: ConsoleOptions,
+    ) -> Self {
+        let sink = options.input.unwrap_or_else(|| Arc::new(NoDevices));
+        let tracker = Tracker::new(engine, hotspots.clone());
         let state = State {
-            keyboard: Keyboard::new(sink.clone(), keymap),
-            pointer: Pointer::new(sink.clone()),
+            keyboard: Keyboard::new(sink.clone(), options.keymap),
+            pointer: Pointer::new(sink.clone(), tracker, options.learns_pointer_mapping),
+            pace: Pace::new(options.key_delay),
             leds: Leds::default(),
             led_wakers: Vec::new(),
             last_progress: Instant::now(),
@@ -131,7 +193,9 @@ impl Queue {
             has_thread: false,
         };
         Self {
+            engine: engine.clone(),
             sink,
+            vm: vm.clone(),
             state: Mutex::new(state),
             advanced: Condvar::new(),
         }
@@ -142,9 +206,11 @@ impl Queue {
     }
 
     pub(super) fn new_source(&self) -> SourceId {
-        let mut state = self.state();
-        state.sources += 1;
-        SourceId(state.sources)
+        self.state().new_source()
+    }
+
+    pub(super) fn is_asleep(&self) -> bool {
+        self.vm.state() == VmState::Asleep
     }
 
     /// Whether the queue is full while the guest is still taking events from it.
@@ -203,6 +269,7 @@ impl Queue {
     fn deliver(&self, state: &mut State) -> SinkResult {
         let mut result = Ok(());
         while state.window().is_some_and(|it| self.sink.backlog() <= it)
+            && state.delay(Instant::now()).is_zero()
             && let Some((source, action)) = state.entries.pop_front()
         {
             result = state.perform(source, action);
@@ -210,6 +277,8 @@ impl Queue {
                 tracing::debug!("a viewer's input is not delivered: {error}");
             }
             state.last_progress = Instant::now();
+            let presses = state.take_presses();
+            state.pace.count(presses, state.last_progress);
             if matches!(state.entries.front(), Some((_, Action::Command))) {
                 self.advanced.notify_all();
             }
@@ -217,9 +286,9 @@ impl Queue {
         result
     }
 
-    /// The thread exists only while a viewer's event waits for the guest.
+    /// The thread exists only while a viewer's event waits, or a viewer's move is being checked.
     fn start_thread(self: &Arc<Self>, state: &mut State) {
-        if state.window().is_some() && !state.has_thread {
+        if state.has_work() && !state.has_thread {
             let (queue, builder) = (Arc::downgrade(self), thread::Builder::new());
             match builder.name("input".into()).spawn(move || drain(&queue)) {
                 Ok(_) => state.has_thread = true,
@@ -227,19 +296,66 @@ impl Queue {
             }
         }
     }
+
+    /// Judges a viewer's last move. For one that needs correcting, a command takes the first place.
+    fn check_move(&self, state: &mut State) -> Option<(SourceId, Aim, Verdict)> {
+        let (now, is_dragging) = (Instant::now(), state.pointer.is_dragging());
+        let is_command_next = matches!(state.entries.front(), Some((_, Action::Command)));
+        let tracker = &mut state.pointer.tracker;
+        if !tracker.is_pending() {
+            return None;
+        }
+        if is_dragging || is_command_next {
+            tracker.abandon();
+            return None;
+        }
+        if self.sink.backlog() > 0 {
+            match state.last_progress.elapsed() < DISCARD_AFTER {
+                true => tracker.postpone(now),
+                false => tracker.abandon(),
+            }
+            return None;
+        }
+        let verdict = tracker.judge(false, now);
+        let needs_correction = !matches!(verdict, Verdict::Pending | Verdict::Arrived);
+        let aim = state.pointer.aim.filter(|_| needs_correction)?;
+        let id = state.new_source();
+        state.entries.push_front((id, Action::Command));
+        Some((id, aim, verdict))
+    }
+
+    /// Does what can be done now. False if nothing is left to do.
+    fn turn(self: &Arc<Self>) -> bool {
+        let mut state = self.state();
+        state.observe(self.sink.backlog());
+        if let Some((id, aim, verdict)) = self.check_move(&mut state) {
+            drop(state);
+            let is_cancelled = || Arc::strong_count(self) == 1;
+            if let Err(error) = CommandRun::new(self, id, &is_cancelled).correct(aim, verdict) {
+                tracing::debug!("a viewer's pointer is not corrected: {error}");
+            }
+            return true;
+        }
+        // Each failure is logged.
+        let _ = self.deliver(&mut state);
+        state.has_thread = state.has_work();
+        let (window, delay) = (state.window(), state.delay(Instant::now()));
+        let has_work = state.has_thread;
+        drop(state);
+        match window {
+            Some(window) if delay.is_zero() => {
+                self.sink.wait_for_backlog(window / 2, POLL_INTERVAL)
+            }
+            Some(_) => thread::sleep(delay.min(POLL_INTERVAL)),
+            None if has_work => thread::sleep(CURSOR_POLL),
+            None => {}
+        }
+        has_work
+    }
 }
 
 fn drain(queue: &Weak<Queue>) {
-    while let Some(queue) = queue.upgrade() {
-        let mut state = queue.state();
-        state.observe(queue.sink.backlog());
-        // Each failure is logged. A panic loses the one event, which has already left the queue.
-        let _ = catch_unwind(AssertUnwindSafe(|| queue.deliver(&mut state)));
-        let Some(window) = state.window() else {
-            state.has_thread = false;
-            return;
-        };
-        drop(state);
-        queue.sink.wait_for_backlog(window / 2, POLL_INTERVAL);
-    }
+    // A panic loses one event or one check, which has already left the queue.
+    let turn = |queue: Arc<Queue>| catch_unwind(AssertUnwindSafe(|| queue.turn())).unwrap_or(true);
+    while queue.upgrade().is_some_and(turn) {}
 }

@@ -3,6 +3,8 @@
 use std::thread;
 use std::time::Duration;
 
+use kms_engine::ConnectorId;
+
 /// How long the default [`InputSink::wait_for_backlog`] sleeps.
 const BACKLOG_POLL: Duration = Duration::from_millis(1);
 
@@ -40,6 +42,29 @@ pub trait InputSink: Send + Sync {
     fn withdraw(&self) -> bool {
         false
     }
+
+    /// Whether positions reach the guest as such, and not as the moves of a mouse.
+    fn is_absolute(&self) -> bool {
+        true
+    }
+
+    /// The pointer of an agent that runs in the guest. Its events count in the backlog.
+    fn agent(&self) -> Option<&dyn AgentPointer> {
+        None
+    }
+
+    /// Asks the VMM to wake a guest that is [asleep](crate::vm::VmState::Asleep).
+    fn wake_guest(&self) {}
+}
+
+/// A pointer that an agent in the guest places by monitor and pixel. No method may block.
+pub trait AgentPointer {
+    /// Points at a pixel of a monitor.
+    fn position(&self, connector: ConnectorId, x: u32, y: u32) -> SinkResult;
+    /// Presses or releases the button with this evdev code.
+    fn button(&self, code: u16, down: bool) -> SinkResult;
+    /// Turns the wheel by whole notches; up is positive.
+    fn wheel(&self, notches: i32) -> SinkResult;
 }
 
 /// The sink of a console that was given none.

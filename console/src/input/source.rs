@@ -63,8 +63,9 @@ impl InputSource {
     /// Points at the pixel of `target` that is nearest to `x`, `y`. A dark monitor beside lit ones
     /// gives [`InputError::Dark`].
     pub fn move_to(&mut self, target: Target, x: u32, y: u32) -> Result<(), InputError> {
-        let placement = Placement::of(&self.input.engine, target).ok_or(InputError::Dark)?;
-        Ok(self.submit(Action::Move(placement.position(x, y)))?)
+        let placement = Placement::of(&self.input.queue.engine, target);
+        let aim = placement.and_then(|it| it.aim(x, y));
+        Ok(self.submit(Action::Move(aim.ok_or(InputError::Dark)?))?)
     }
 
     /// Presses or releases a button. A wheel turns by one notch at the press.
@@ -86,6 +87,14 @@ impl InputSource {
     }
 
     fn submit(&mut self, action: Action) -> SinkResult {
+        let queue = &self.input.queue;
+        // As on a real machine, the press that wakes the guest does nothing else.
+        if queue.is_asleep() && !action.is_release() {
+            if action.is_press() {
+                queue.sink.wake_guest();
+            }
+            return Ok(());
+        }
         match self.input.queue.submit(self.id, action) {
             Ok(result) => {
                 self.may_hold_keys |= !matches!(action, Action::Move(_) | Action::Wheel(..));

@@ -29,9 +29,12 @@ pub use watch::{Change, Update, Watch, WatchOptions};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Instant;
 
-use kms_engine::{CursorMode, Engine, Target};
+use kms_engine::{Cursor, CursorMode, Engine, Target};
 
+use crate::desktop::Hotspots;
+use crate::events::EventLog;
 use crate::lock;
+use crate::vm::Vm;
 use budget::Budget;
 use copy::{CopyKey, MonitorCopy};
 
@@ -44,15 +47,27 @@ pub struct Pictures(Arc<Store>);
 
 struct Store {
     engine: Engine,
+    events: EventLog,
+    vm: Arc<Vm>,
+    hotspots: Arc<Hotspots>,
     budget: Arc<Budget>,
     /// Each copy lives as long as a watch reads it.
     copies: Mutex<Vec<Weak<MonitorCopy>>>,
 }
 
 impl Pictures {
-    pub(crate) fn new(engine: &Engine, budget: u64) -> Self {
+    pub(crate) fn new(
+        engine: &Engine,
+        events: &EventLog,
+        vm: &Arc<Vm>,
+        hotspots: &Arc<Hotspots>,
+        budget: u64,
+    ) -> Self {
         Self(Arc::new(Store {
             engine: engine.clone(),
+            events: events.clone(),
+            vm: vm.clone(),
+            hotspots: hotspots.clone(),
             budget: Budget::new(budget),
             copies: Mutex::default(),
         }))
@@ -82,6 +97,12 @@ impl Pictures {
     /// Where the monitors of `target` lie now.
     pub fn layout(&self, target: Target) -> Layout {
         Layout::of(self.engine(), target)
+    }
+
+    /// Gives a cursor the hotspot that has been learnt for it, if the guest states none.
+    pub fn with_hotspot(&self, mut cursor: Cursor) -> Cursor {
+        cursor.hotspot = self.0.hotspots.for_viewer(&cursor);
+        cursor
     }
 
     /// The bytes that the copies and other reservations take.

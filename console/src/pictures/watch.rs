@@ -1,7 +1,7 @@
 //! One consumer's view of a monitor or of the desktop, put together from the monitors' copies.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use kms_engine::{Cursor, CursorMode, LayoutSubscription, ScreenState, Target};
@@ -11,6 +11,8 @@ use super::image::uncovered;
 use super::{
     Area, Damage, Image, ImagePart, Layout, Move, Offset, OverBudget, Pictures, Screen, notice,
 };
+use crate::events::EventSubscription;
+use crate::vm::VmState;
 
 /// How soon a watch tries again for memory that the budget refused.
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
@@ -26,7 +28,7 @@ pub struct WatchOptions {
     /// The only pixels that are kept; the rest is black.
     pub region: Option<Area>,
     /// For a person's window: a monitor without a picture says why in words instead of being
-    /// black, and an empty connector keeps the size of its last monitor.
+    /// black, a sleeping guest has no picture, and an empty connector keeps the size of its last monitor.
     pub notices: bool,
 }
 
@@ -75,12 +77,23 @@ pub struct Watch {
     wakeup: Arc<Wakeup>,
     layout_is_stale: Arc<AtomicBool>,
     _layout_changes: LayoutSubscription,
+    _console_changes: EventSubscription,
     layout: Arc<Layout>,
+    /// Whether `notices` say that the guest is asleep.
+    is_asleep: bool,
+    cursor: Option<CompletedCursor>,
     monitors: Vec<WatchedMonitor>,
     notices: Vec<ImagePart>,
     /// Why a lit monitor has no entry in `monitors`.
     missing: Option<OverBudget>,
     retry_at: Option<Instant>,
+}
+
+/// A copy's cursor, and the same with its hotspot as it was known after so many changes.
+struct CompletedCursor {
+    source: Arc<Cursor>,
+    hotspot_changes: u64,
+    completed: Arc<Cursor>,
 }
 
 struct WatchedMonitor {
@@ -122,8 +135,20 @@ impl Watch {
             is_stale.store(true, Ordering::SeqCst);
             shared.wake();
         };
+        let (vm, hotspots) = (pictures.0.vm.clone(), pictures.0.hotspots.clone());
+        let version = move || hotspots.changes() << 1 | u64::from(vm.state() == VmState::Asleep);
+        let (seen, shared) = (AtomicU64::new(version()), wakeup.clone());
+        let on_event = move |_: &[_]| {
+            let version = version();
+            if options.notices && seen.swap(version, Ordering::SeqCst) != version {
+                shared.wake();
+            }
+        };
         let engine = pictures.engine();
         Self {
+            _console_changes: pictures.0.events.subscribe(on_event),
+            is_asleep: false,
+            cursor: None,
             _layout_changes: engine.subscribe_to_layout(options.target, on_layout_change),
             pictures,
             options,
@@ -149,9 +174,12 @@ impl Watch {
         let is_due = self.wakeup.is_due.swap(false, Ordering::SeqCst) || is_retry;
         let lacks_a_monitor = is_retry && self.missing.is_some();
         let mut before = None;
-        if self.layout_is_stale.swap(false, Ordering::SeqCst) || lacks_a_monitor {
+        let is_asleep = self.options.notices && self.pictures.0.vm.state() == VmState::Asleep;
+        let must_lay_out =
+            std::mem::replace(&mut self.is_asleep, is_asleep) != is_asleep || lacks_a_monitor;
+        if self.layout_is_stale.swap(false, Ordering::SeqCst) || must_lay_out {
             let layout = self.current_layout();
-            if layout != *self.layout || lacks_a_monitor {
+            if layout != *self.layout || must_lay_out {
                 before = Some((layout.frame == self.layout.frame).then(|| self.read()));
                 self.lay_out(layout);
             }
@@ -174,7 +202,24 @@ impl Watch {
         if let Some(before) = before {
             update.change = change_of_layout(before, &update.image);
         }
+        update.cursor = update.cursor.map(|cursor| self.complete(cursor));
         update
+    }
+
+    fn complete(&mut self, source: Arc<Cursor>) -> Arc<Cursor> {
+        let hotspot_changes = self.pictures.0.hotspots.changes();
+        if hotspot_changes == 0 {
+            return source;
+        }
+        self.cursor.take_if(|known| {
+            !Arc::ptr_eq(&known.source, &source) || known.hotspot_changes != hotspot_changes
+        });
+        let known = self.cursor.get_or_insert_with(|| CompletedCursor {
+            completed: Arc::new(self.pictures.with_hotspot(Cursor::clone(&source))),
+            source,
+            hotspot_changes,
+        });
+        known.completed.clone()
     }
 
     fn current_layout(&self) -> Layout {
@@ -228,6 +273,10 @@ impl Watch {
 
     fn show(&mut self, screen: &Screen, key: CopyKey, visible: Vec<Area>) {
         let state = match screen.state {
+            ScreenState::Off | ScreenState::Lit(_) if self.is_asleep => {
+                let text = "The guest is asleep: press a key";
+                return (self.notices).extend(notice::draw(screen.area, &visible, text));
+            }
             ScreenState::Off => "is off",
             ScreenState::Unplugged => "is unplugged",
             ScreenState::Lit(_) => match self.pictures.copy_for(key) {

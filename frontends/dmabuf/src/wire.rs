@@ -48,6 +48,7 @@ messages! {
     7 Button { code: u32, down: u32 }
     8 Wheel { horizontal: i32, vertical: i32 }
     9 Resize { monitor: u32, width: u32, height: u32, dpi: u32 }
+    10 SetClipboard { length: u32 }
 
     101 Welcome { version: u32, monitors: u32 }
     102 Monitor {
@@ -64,6 +65,9 @@ messages! {
     107 CursorImage { monitor: u32, width: u32, height: u32, hot_x: i32, hot_y: i32 }
     108 CursorPosition { monitor: u32, visible: u32, x: i32, y: i32 }
     109 Problem { fatal: u32, length: u32 }
+    110 ClipboardReady { limit: u32 }
+    111 ClipboardText { length: u32 }
+    112 Sleep { asleep: u32 }
 }
 
 /// The values of [`Monitor::state`].
@@ -143,6 +147,11 @@ impl Received {
             .collect())
     }
 
+    /// The `length` bytes that follow the fixed part, as text.
+    pub(crate) fn text<M: Message>(&self, length: u32) -> io::Result<String> {
+        Ok(String::from_utf8_lossy(&self.items::<M, u8>(length.into())?).into_owned())
+    }
+
     fn too_short(&self) -> io::Error {
         violation(format!(
             "message {} is too short at {} bytes",
@@ -164,6 +173,8 @@ pub struct Options {
     pub guest_pages: bool,
     /// Use memfds even where the host has dma-bufs. This overrides `guest_pages`.
     pub memfd_only: bool,
+    /// Report the text that is copied in the guest.
+    pub clipboard: bool,
 }
 
 impl Options {
@@ -171,14 +182,17 @@ impl Options {
         u32::from(self.cursor_apart)
             | u32::from(self.guest_pages) << 1
             | u32::from(self.memfd_only) << 2
+            | u32::from(self.clipboard) << 3
     }
 
     pub(crate) fn from_bits(bits: u32) -> Self {
-        let [cursor_apart, guest_pages, memfd_only] = [0, 1, 2].map(|bit| bits >> bit & 1 == 1);
+        let [cursor_apart, guest_pages, memfd_only, clipboard] =
+            [0, 1, 2, 3].map(|bit| bits >> bit & 1 == 1);
         Self {
             cursor_apart,
             guest_pages,
             memfd_only,
+            clipboard,
         }
     }
 

@@ -1,7 +1,7 @@
 //! Brings pictures up to date for the clients that are ready, and gets their updates encoded.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use vhost_kms_console::pictures::Image;
 
@@ -11,6 +11,9 @@ use crate::net::Link;
 use crate::services::Services;
 use crate::session::{Body, Plan, Session};
 use crate::shared_watch::{SharedWatch, Source};
+
+/// How soon a client that is still reading one clipboard text is offered the next again.
+const CLIPBOARD_RETRY: Duration = Duration::from_millis(100);
 
 fn watchers(
     connections: &mut [Connection],
@@ -36,7 +39,8 @@ pub(crate) fn update_watches(connections: &[Connection], services: &mut Services
     }
 }
 
-/// Starts an update for each client that is ready for one. Tells when to come back at the latest.
+/// Sends new clipboard text, and starts an update for each client that is ready for one.
+/// Tells when to come back at the latest.
 pub(crate) fn start_updates(
     connections: &mut [Connection],
     services: &mut Services,
@@ -44,6 +48,9 @@ pub(crate) fn start_updates(
     now: Instant,
 ) -> Option<Instant> {
     let (leds, mut deadlines) = (services.console.input().leds(), Vec::new());
+    for (session, link) in connections.iter_mut().filter_map(Connection::session_mut) {
+        deadlines.extend((!session.send_clipboard(link)).then(|| now + CLIPBOARD_RETRY));
+    }
     for (&source, watch) in &mut services.watches {
         // A large update waits for the one before, so that clients which fall behind start from the
         // same picture again and share one encoding. A small update never waits.

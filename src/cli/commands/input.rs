@@ -4,12 +4,21 @@ use crate::control::ControlFlag;
 use crate::control::failure::Result;
 use crate::control::interfaces::input::{self, Button};
 
+#[derive(Debug, clap::Args)]
+struct Pace {
+    /// Milliseconds between two key presses, of which Shift is one [default: the daemon's --key-delay]
+    #[arg(long, value_name = "MS")]
+    delay: Option<u32>,
+}
+
 /// Type text on the guest's keyboard
 #[derive(Debug, clap::Args)]
 pub(crate) struct Type {
     /// A newline presses Enter, and a tab Tab
     #[arg(allow_hyphen_values = true)]
     text: String,
+    #[command(flatten)]
+    pace: Pace,
     #[command(flatten)]
     control: ControlFlag,
 }
@@ -18,7 +27,10 @@ impl Type {
     pub(crate) fn run(self) -> Result<()> {
         self.control
             .connect()?
-            .call(&input::Type { text: self.text })
+            .call(&input::Type {
+                text: self.text,
+                delay_ms: self.pace.delay,
+            })
             .map(drop)
     }
 }
@@ -30,6 +42,8 @@ pub(crate) struct Key {
     #[arg(required = true, value_name = "CHORD")]
     chords: Vec<String>,
     #[command(flatten)]
+    pace: Pace,
+    #[command(flatten)]
     control: ControlFlag,
 }
 
@@ -39,6 +53,7 @@ impl Key {
             .connect()?
             .call(&input::Press {
                 chords: self.chords,
+                delay_ms: self.pace.delay,
             })
             .map(drop)
     }

@@ -1,5 +1,6 @@
 //! The command line: one module for each command.
 
+mod clipboard;
 mod demo;
 mod edid;
 mod events;
@@ -51,6 +52,7 @@ enum Command {
     Key(input::Key),
     Click(input::Click),
     Move(input::Move),
+    Clipboard(clipboard::Clipboard),
     Wait(wait::Wait),
     Events(events::Events),
     Record(record::Record),
@@ -86,6 +88,7 @@ impl CommandLine {
             Command::Key(command) => command.run(),
             Command::Click(command) => command.run(),
             Command::Move(command) => command.run(),
+            Command::Clipboard(command) => command.run(),
             Command::Wait(command) => command.run(),
             Command::Events(command) => command.run(),
             Command::Record(command) => command.run(),

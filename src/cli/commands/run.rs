@@ -35,6 +35,10 @@ pub(crate) struct Run {
     /// Take the line's own display adapters out, so that the guest has only ours
     #[arg(long)]
     replace_display: bool,
+    /// On q35, put the adapter on the root bus. A guest with the stock driver then loses its
+    /// picture when it suspends
+    #[arg(long)]
+    no_root_port: bool,
     #[command(flatten)]
     pub(super) daemon: DaemonFlags,
     #[command(flatten)]
@@ -68,12 +72,18 @@ impl Run {
         let (password, relay) = password.unzip();
         settings.vnc.apply(&mut setup, relay)?;
         let signals = signals::termination()?;
+        let has_clipboard = !self.vmm.no_clipboard;
         let mut sockets = VmmSettings::from(self.vmm);
         let wiring = Wiring {
             gpu: instance.path_or(sockets.gpu_socket.as_deref(), "gpu")?,
             keyboard: instance.path_or(sockets.keyboard_socket.as_deref(), "keyboard")?,
             tablet: instance.path_or(sockets.tablet_socket.as_deref(), "tablet")?,
             qmp: instance.path_or(sockets.qmp_socket.as_deref(), "qmp")?,
+            qmp_events: instance.path_or(sockets.qmp_events_socket.as_deref(), "events")?,
+            agent: has_clipboard
+                .then(|| instance.path_or(sockets.agent_socket.as_deref(), "agent"))
+                .transpose()?,
+            uses_root_port: !self.no_root_port,
             password,
             outputs: setup.engine.fixed_connectors().len(),
             replaces_display: self.replace_display,
@@ -97,7 +107,11 @@ impl Run {
         sockets.gpu_socket = Some(wiring.gpu);
         sockets.keyboard_socket = Some(wiring.keyboard);
         sockets.tablet_socket = Some(wiring.tablet);
+        if launch.uses_agent {
+            sockets.agent_socket = wiring.agent;
+        }
         if launch.uses_qmp {
+            sockets.qmp_events_socket = Some(wiring.qmp_events);
             sockets.qmp_socket = Some(wiring.qmp);
             sockets.lacks_dbus_display = !launch.has_dbus_display;
         }

@@ -13,7 +13,7 @@ use crate::control::status::SinkKind;
 
 const NO_SINK: &str = "start the daemon with --dmabuf PATH";
 
-/// Show each monitor in a Wayland window, with keyboard and pointer
+/// Show each monitor in a Wayland window, with keyboard, pointer and clipboard
 ///
 /// Windows come and go with the monitors, and resizing one resizes its monitor. Ctrl+Alt+F switches
 /// full screen on and off.
@@ -30,6 +30,9 @@ pub(crate) struct View {
     /// Scale the picture to the window, and leave the monitor's size alone
     #[arg(long)]
     no_resize: bool,
+    /// Keep your clipboard and the guest's apart
+    #[arg(long)]
+    no_clipboard: bool,
     #[command(flatten)]
     control: ControlFlag,
 }
@@ -66,6 +69,7 @@ impl View {
         settings.connector = self.connector;
         settings.fullscreen = self.fullscreen;
         settings.fixed_size = self.no_resize;
+        settings.shares_clipboard = !self.no_clipboard;
         viewer::run(client, settings).map_err(Failure::new)
     }
 }

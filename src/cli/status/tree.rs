@@ -65,6 +65,7 @@ impl Display for Status {
         [self.guest_node()]
             .into_iter()
             .chain(pipelines)
+            .chain(self.input_node())
             .chain([self.usage_node()])
             .chain(self.sinks.iter().map(sink_node))
             .chain([sandbox_node(&self.sandbox)])
@@ -77,10 +78,33 @@ impl Display for Status {
 }
 
 impl Status {
+    fn input_node(&self) -> Option<Node> {
+        let pointer = match self
+            .pointer
+            .as_ref()
+            .filter(|_| self.guest.connected)?
+            .mapping
+            .as_str()
+        {
+            "cursor" => "the pointer follows the guest's layout, as its cursor plane shows it",
+            "agent" => "the guest's agent places the pointer",
+            _ => "the pointer assumes that the guest's layout is the host's",
+        };
+        let clipboard = match self.clipboard.as_ref()?.state.as_str() {
+            "ready" => "is shared",
+            "no-agent" => "needs spice-vdagent in the guest",
+            _ => "is off",
+        };
+        Some(Node::leaf(format!(
+            "input: {pointer}; the clipboard {clipboard}"
+        )))
+    }
+
     fn guest_node(&self) -> Node {
         let Guest {
             connected,
             running,
+            state,
             driver,
             firmware,
             hotplug,
@@ -91,6 +115,7 @@ impl Status {
         let state = match driver {
             _ if *max_outputs == 0 => "none, in this demo".into(),
             _ if !connected => format!("no VMM yet; QEMU's device needs max_outputs={max_outputs}"),
+            _ if state.as_deref() == Some("asleep") => "asleep; a key or a click wakes it".into(),
             None => list([
                 Some("connected, no driver yet".into()),
                 when(firmware.is_some(), "showing the firmware's screen"),

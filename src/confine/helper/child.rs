@@ -17,8 +17,8 @@ const QMP_KEEP_TIME: Duration = Duration::from_millis(600);
 /// Returns when the daemon has gone.
 pub(super) fn serve(
     mut main: Responder,
-    qemu: Responder,
-    mut link: impl QemuLink,
+    commands: (Responder, impl QemuLink),
+    events: (Responder, impl QemuLink),
     read_output: ReadQemuOutput,
 ) {
     // Ctrl-C and service managers signal both processes, and the daemon needs the helper to exit.
@@ -37,13 +37,12 @@ pub(super) fn serve(
     if is_sandboxed {
         sandbox::seal_helper();
     }
-    main.answer(match &paths.qmp_socket {
-        Some(path) => {
-            link.set_sockets(Path::new(path), paths.gpu_socket.as_ref().map(Path::new));
-            serve_qemu_requests(qemu, link)
-        }
-        None => Ok(()),
-    });
+    let started = serve_qemu_requests(commands, paths.qmp_socket.as_ref(), &paths);
+    main.answer(started.and(serve_qemu_requests(
+        events,
+        paths.qmp_events_socket.as_ref(),
+        &paths,
+    )));
     while let Some(request) = main.receive() {
         match request {
             Request::QemuOutput { process } => {
@@ -58,7 +57,16 @@ pub(super) fn serve(
     }
 }
 
-fn serve_qemu_requests(mut channel: Responder, mut link: impl QemuLink) -> io::Result<()> {
+/// Starts a thread for a link, if it has a socket.
+fn serve_qemu_requests(
+    (mut channel, mut link): (Responder, impl QemuLink),
+    socket: Option<&OsString>,
+    paths: &AllowedPaths,
+) -> io::Result<()> {
+    let Some(socket) = socket else {
+        return Ok(());
+    };
+    link.set_sockets(Path::new(socket), paths.gpu_socket.as_ref().map(Path::new));
     let serve = move || {
         while let Some(request) = channel.receive() {
             channel.answer(link.serve(request));

@@ -16,6 +16,7 @@ use rustix::process::{Pid, WaitOptions};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::deadline::FOREVER;
 use super::socket_file::SocketFile;
 use channel::Requester;
 
@@ -29,6 +30,7 @@ const EXIT_POLL: Duration = Duration::from_millis(1);
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct AllowedPaths {
     pub(crate) qmp_socket: Option<OsString>,
+    pub(crate) qmp_events_socket: Option<OsString>,
     /// Only compared with the paths that QEMU names, to find our device.
     pub(crate) gpu_socket: Option<OsString>,
     pub(crate) sockets: Vec<SocketFile>,
@@ -73,6 +75,8 @@ pub(crate) struct PrivilegedHelper {
     main: Requester,
     /// QEMU may itself be waiting for the daemon, so requests to it must not delay the others.
     qemu: Requester,
+    /// A request here waits for as long as QEMU has no event.
+    qemu_events: Requester,
 }
 
 impl PrivilegedHelper {
@@ -81,9 +85,11 @@ impl PrivilegedHelper {
     /// The process must have no other thread.
     pub(crate) unsafe fn fork(
         link: impl QemuLink,
+        watcher: impl QemuLink,
         read_output: ReadQemuOutput,
     ) -> io::Result<Self> {
         let ((main, their_main), (qemu, their_qemu)) = (channel::pair()?, channel::pair()?);
+        let (qemu_events, their_events) = channel::pair()?;
         // SAFETY: with one thread, no lock is held that the child would wait for.
         let forked = unsafe { libc::fork() };
         if forked < 0 {
@@ -94,11 +100,19 @@ impl PrivilegedHelper {
                 process,
                 main,
                 qemu,
+                qemu_events,
             });
         }
-        drop((main, qemu));
+        drop((main, qemu, qemu_events));
         // Not even a panic may take the child back into the daemon's code.
-        let serve = || child::serve(their_main, their_qemu, link, read_output);
+        let serve = || {
+            child::serve(
+                their_main,
+                (their_qemu, link),
+                (their_events, watcher),
+                read_output,
+            )
+        };
         let outcome = panic::catch_unwind(panic::AssertUnwindSafe(serve));
         // SAFETY: the call takes no pointers.
         unsafe { libc::_exit(outcome.is_err().into()) }
@@ -129,6 +143,11 @@ impl PrivilegedHelper {
         deadline: Instant,
     ) -> io::Result<A> {
         self.qemu.ask(request, deadline)
+    }
+
+    /// Waits for the next answer of the link that follows QEMU's events.
+    pub(crate) fn await_qemu_event<A: DeserializeOwned>(&self) -> io::Result<A> {
+        self.qemu_events.ask(&(), Instant::now() + FOREVER)
     }
 
     pub(crate) fn remove_files(&self) {

@@ -1,7 +1,11 @@
 //! `io.vhostkms.Input`: the guest's keyboard and pointer.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
-use vhost_kms_console::input::{self, Chord, CommandError, InputCommand, InputError};
+use vhost_kms_console::input::{
+    self, Chord, CommandError, InputCommand, InputError, MAX_KEY_DELAY,
+};
 
 use super::{Entry, Interface};
 use crate::control::Daemon;
@@ -23,8 +27,21 @@ pub(super) const INTERFACE: Interface = Interface {
 pub(crate) struct Taken {}
 
 /// Runs a command, which ends when the caller hangs up.
-fn run(daemon: &Daemon, call: &Call<'_, Taken>, command: InputCommand<'_>) -> Result<Taken> {
-    let outcome = daemon.console.input().run(command, &|| call.is_abandoned());
+fn run(
+    daemon: &Daemon,
+    call: &Call<'_, Taken>,
+    command: InputCommand<'_>,
+    delay_ms: Option<u32>,
+) -> Result<Taken> {
+    let delay = delay_ms.map(|it| Duration::from_millis(it.into()));
+    if delay.is_some_and(|delay| delay > MAX_KEY_DELAY) {
+        let limit = MAX_KEY_DELAY.as_millis();
+        return Err(Failure::wrong_usage(format!(
+            "the delay between keys is at most {limit} ms"
+        )));
+    }
+    let input = daemon.console.input();
+    let outcome = input.run_with_delay(command, delay, &|| call.is_abandoned());
     outcome
         .map(|()| Taken {})
         .map_err(|error| explain(daemon, command, &error))
@@ -54,6 +71,8 @@ fn explain(daemon: &Daemon, command: InputCommand<'_>, error: &CommandError) -> 
 #[serde(deny_unknown_fields)]
 pub(crate) struct Type {
     pub(crate) text: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) delay_ms: Option<u32>,
 }
 
 impl Method for Type {
@@ -61,7 +80,7 @@ impl Method for Type {
     type Reply = Taken;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Taken>) -> Result<Taken> {
-        run(daemon, call, InputCommand::Type(&self.text))
+        run(daemon, call, InputCommand::Type(&self.text), self.delay_ms)
     }
 }
 
@@ -69,6 +88,8 @@ impl Method for Type {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Press {
     pub(crate) chords: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) delay_ms: Option<u32>,
 }
 
 impl Method for Press {
@@ -78,7 +99,7 @@ impl Method for Press {
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Taken>) -> Result<Taken> {
         let chords: Result<Vec<Chord>, _> = self.chords.iter().map(|text| text.parse()).collect();
         let chords = chords.map_err(Failure::wrong_usage)?;
-        run(daemon, call, InputCommand::Press(&chords))
+        run(daemon, call, InputCommand::Press(&chords), self.delay_ms)
     }
 }
 
@@ -130,6 +151,7 @@ impl Method for Point {
             daemon,
             call,
             InputCommand::Point(target, self.x, self.y, &buttons),
+            None,
         )
     }
 }

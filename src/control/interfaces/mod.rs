@@ -1,5 +1,6 @@
 //! The control API. Each interface is a module, with its description in a `.varlink` file beside it.
 
+pub(crate) mod clipboard;
 pub(crate) mod display;
 pub(crate) mod faults;
 pub(crate) mod input;
@@ -25,6 +26,7 @@ const INTERFACES: &[Interface] = &[
     },
     display::INTERFACE,
     input::INTERFACE,
+    clipboard::INTERFACE,
     monitors::INTERFACE,
     faults::INTERFACE,
     watch::INTERFACE,

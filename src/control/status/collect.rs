@@ -4,6 +4,7 @@ use kms_engine::{
     AviInfoframe, ConnectorInfo, ConnectorType, CrtcInfo, EncoderInfo, PlaneInfo, PlaneType,
     PropertyInfo, SourceRect,
 };
+use vhost_kms_console::vm::VmState;
 use vhost_kms_device::Gpu;
 
 use super::*;
@@ -13,6 +14,7 @@ impl Status {
     pub(crate) fn of(daemon: &Daemon) -> Self {
         let snapshot = daemon.engine().snapshot();
         let guest = daemon.gpu.as_ref().map(Gpu::status).unwrap_or_default();
+        let (state, input) = (daemon.console.vm().state(), daemon.console.input());
         let connectors = |writeback| {
             let listed = |it: &&ConnectorInfo| {
                 it.present && writeback == (it.kind == ConnectorType::Writeback)
@@ -27,7 +29,8 @@ impl Status {
         Self {
             guest: Guest {
                 connected: guest.connected,
-                running: guest.running,
+                running: guest.running && state != VmState::Asleep,
+                state: daemon.gpu.as_ref().map(|_| state.name().into()),
                 driver: guest.driver.map(|driver| driver.name().into()),
                 firmware: guest.firmware.map(|firmware| firmware.name().into()),
                 hotplug: guest.hotplug.map(|route| route.name().into()),
@@ -79,6 +82,13 @@ impl Status {
             sandbox: daemon.sandbox.clone(),
             helper: Some(Helper {
                 running: daemon.process.is_helper_running(),
+            }),
+            pointer: Some(Pointer {
+                mapping: input.pointer_mapping().name().into(),
+                calibrations: input.pointer_calibrations(),
+            }),
+            clipboard: Some(Clipboard {
+                state: daemon.console.clipboard().state().name().into(),
             }),
         }
     }

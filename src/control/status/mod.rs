@@ -25,6 +25,21 @@ pub(crate) struct Status {
     pub(crate) sandbox: Sandbox,
     /// `None` from a daemon that is too old to say.
     pub(crate) helper: Option<Helper>,
+    /// The same.
+    pub(crate) pointer: Option<Pointer>,
+    /// The same.
+    pub(crate) clipboard: Option<Clipboard>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Pointer {
+    pub(crate) mapping: String,
+    pub(crate) calibrations: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Clipboard {
+    pub(crate) state: String,
 }
 
 /// What confines the daemon.
@@ -46,6 +61,8 @@ pub(crate) struct Helper {
 pub(crate) struct Guest {
     pub(crate) connected: bool,
     pub(crate) running: bool,
+    /// `None` under `demo`, and from a daemon that is too old to say.
+    pub(crate) state: Option<String>,
     pub(crate) driver: Option<String>,
     pub(crate) firmware: Option<String>,
     pub(crate) hotplug: Option<String>,

@@ -4,15 +4,17 @@
 //! polled with `screendump`. Under a driver, the thread sleeps until the device's next event.
 
 use std::os::unix::fs::FileExt;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use vhost_kms_console::events::{EventLog, EventSubscription};
 use vhost_kms_device::{Firmware, FirmwareScreen, Gpu, GuestEvent};
 
 use super::ppm::Ppm;
 use crate::daemon::qemu_link::{Qemu, Request, Vga};
+use crate::daemon::vm_state::VmFollower;
 
 /// The pause between two screendumps while the picture changes, and while it rests.
 const BUSY_PAUSE: Duration = Duration::from_millis(30);
@@ -31,6 +33,7 @@ const MAX_SCREENDUMP_BYTES: u64 = 64 << 20;
 pub(in crate::daemon) struct ScreenCopier {
     qemu: Qemu,
     screen: FirmwareScreen,
+    follower: VmFollower,
     events: mpsc::Receiver<()>,
     /// How many VMMs have connected.
     connections: Arc<AtomicU64>,
@@ -47,13 +50,27 @@ struct Vm {
 }
 
 impl ScreenCopier {
-    /// Starts the thread, which ends with `gpu`.
-    pub(in crate::daemon) fn start(qemu: Qemu, gpu: &Gpu) -> io::Result<()> {
+    /// Starts the thread, which ends with `gpu` and the result.
+    pub(in crate::daemon) fn start(
+        qemu: Qemu,
+        gpu: &Gpu,
+        follower: VmFollower,
+        log: &EventLog,
+    ) -> io::Result<EventSubscription> {
         let (sender, events) = mpsc::sync_channel(1);
+        let (waker, vm, was_asleep) = (sender.clone(), follower.clone(), AtomicBool::default());
+        let wake_ups = log.subscribe(move |_| {
+            let is_asleep = vm.is_asleep();
+            if was_asleep.swap(is_asleep, Ordering::SeqCst) && !is_asleep {
+                // If the channel is full, the thread is about to wake anyway.
+                let _ = waker.try_send(());
+            }
+        });
         let connections = Arc::<AtomicU64>::default();
         let copier = Self {
             qemu,
             screen: gpu.firmware_screen(),
+            follower,
             events,
             connections: connections.clone(),
             vm: None,
@@ -71,7 +88,7 @@ impl ScreenCopier {
             }
         });
         let thread = thread::Builder::new().name("firmware-screen".into());
-        thread.spawn(move || copier.run()).map(drop)
+        thread.spawn(move || copier.run()).map(|_| wake_ups)
     }
 
     fn run(mut self) {
@@ -91,6 +108,11 @@ impl ScreenCopier {
     fn copy_until_driver(&mut self) {
         let mut failures = 0;
         while self.screen.is_wanted() && self.qemu.helper.is_running() {
+            // A driver that suspends may reset the device, and nothing draws on its VGA side then.
+            if self.follower.is_asleep() {
+                self.screen.hide();
+                return self.follower.set_shows_firmware(false);
+            }
             let start = Instant::now();
             let pause = match self.copy() {
                 Ok(None) => return,
@@ -136,6 +158,7 @@ impl ScreenCopier {
         picture.to_xrgb(&mut self.pixels);
         let size = (picture.width, picture.height);
         let has_changed = self.screen.show(firmware, size, &self.pixels)?;
+        self.follower.set_shows_firmware(self.screen.is_wanted());
         Ok(Some(if has_changed {
             BUSY_PAUSE
         } else {

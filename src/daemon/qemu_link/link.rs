@@ -91,6 +91,12 @@ impl Link {
             }
             Request::Input(event) => input::send(&mut session.qmp, &mut self.mouse, event)?,
             Request::HasUnreadInput => input::is_unread(&mut session.qmp)?.into(),
+            // QEMU refuses this if the guest has woken meanwhile.
+            Request::Wake => session
+                .qmp
+                .try_execute("system_wakeup", json!({}))?
+                .is_ok()
+                .into(),
         })
     }
 

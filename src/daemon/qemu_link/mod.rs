@@ -10,6 +10,7 @@ mod display;
 mod input;
 mod link;
 mod qmp;
+mod watcher;
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -22,9 +23,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 pub(super) use link::Link;
+pub(super) use watcher::Watcher;
 
 use crate::confine::helper::PrivilegedHelper;
 
+/// The id of the chardev of the agent's port, by which QEMU is asked whether the guest has it open.
+pub(crate) const AGENT_CHARDEV: &str = "vhost-kms-agent";
 /// How long QEMU may take over one attempt, from the connection to its last answer.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long the helper may take over a request: QEMU may time out on an old connection and then on
@@ -45,6 +49,26 @@ pub(crate) enum Request {
     Input(InputEvent),
     /// Answers whether the PS/2 controller holds a byte that the guest has not read.
     HasUnreadInput,
+    /// Wakes a guest that is suspended to RAM.
+    Wake,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum RunState {
+    Running,
+    Suspended,
+    /// Paused, or stopped for any other reason.
+    Stopped,
+}
+
+/// What the [`Watcher`] answers.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct VmReport {
+    pub(super) run_state: RunState,
+    /// Whether the machine was reset since the last report.
+    pub(super) was_reset: bool,
+    /// `None` if QEMU has no [`AGENT_CHARDEV`].
+    pub(super) is_agent_port_open: Option<bool>,
 }
 
 /// The VGA side of a `vhost-user-vga`.

@@ -10,9 +10,18 @@ use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 use serde_json::{Value, json};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
-use crate::confine::deadline::DeadlineStream;
+use crate::confine::deadline::{DeadlineStream, FOREVER};
 
 const MAX_LINE_BYTES: u64 = 64 << 10;
+/// The events that change what a [`VmReport`](super::VmReport) says.
+const EVENTS: [&str; 6] = [
+    "RESET",
+    "RESUME",
+    "STOP",
+    "SUSPEND",
+    "VSERPORT_CHANGE",
+    "WAKEUP",
+];
 
 /// A command's result, or QEMU's reason for refusing it.
 type Reply = Result<Value, String>;
@@ -23,6 +32,8 @@ pub(super) struct Qmp {
     /// The id of the last command. QEMU may send a new client the reply that an earlier one gave up
     /// on, so ids do not start at a fixed number.
     id: u64,
+    /// Which of [`EVENTS`] have come since they were last taken.
+    events: Vec<&'static str>,
 }
 
 impl Qmp {
@@ -33,6 +44,7 @@ impl Qmp {
                 .elapsed()
                 .unwrap_or_default()
                 .as_micros() as u64,
+            events: Vec::new(),
         };
         while qmp.read_message()?.get("QMP").is_none() {}
         qmp.execute("qmp_capabilities", json!({}))?;
@@ -41,6 +53,15 @@ impl Qmp {
 
     pub(super) fn set_deadline(&mut self, deadline: Instant) {
         self.stream.get_mut().deadline = deadline;
+    }
+
+    /// Waits, with no deadline, until one of [`EVENTS`] has come.
+    pub(super) fn await_events(&mut self) -> io::Result<Vec<&'static str>> {
+        self.set_deadline(Instant::now() + FOREVER);
+        while self.events.is_empty() {
+            self.read_message()?;
+        }
+        Ok(std::mem::take(&mut self.events))
     }
 
     /// This never blocks.
@@ -129,11 +150,16 @@ impl Qmp {
     }
 
     fn read_message(&mut self) -> io::Result<Value> {
-        serde_json::from_str(&read_line(&mut self.stream)?).map_err(|_| {
+        let message: Value = serde_json::from_str(&read_line(&mut self.stream)?).map_err(|_| {
             io::Error::other(
                 "this is no QMP socket: make one with `-qmp unix:PATH,server=on,wait=off`",
             )
-        })
+        })?;
+        let name = message.get("event").and_then(Value::as_str);
+        let event = EVENTS.into_iter().find(|&known| Some(known) == name);
+        self.events
+            .extend(event.filter(|it| !self.events.contains(it)));
+        Ok(message)
     }
 }
 

@@ -7,6 +7,7 @@ mod machine;
 mod memory;
 mod options;
 mod readconfig;
+mod suspend;
 mod terminal;
 mod vga;
 mod vnc;
@@ -19,6 +20,7 @@ pub(crate) use installation::Installation;
 pub(crate) use window::output;
 
 use crate::control::failure::{Failure, Result};
+use crate::daemon::AGENT_CHARDEV;
 use crate::launch::{self, DisplaySettings, Wiring};
 use options::Options;
 
@@ -30,6 +32,9 @@ const QUERY_OPTIONS: [&str; 5] = ["audio-help", "dump-vmstate", "h", "help", "ve
 const COMMON_PACKAGE: &str = "qemu-system-common";
 /// The one that has the D-Bus display. Debian 12's own QEMU 7.2 has that in [`COMMON_PACKAGE`].
 pub(super) const DBUS_PACKAGE: &str = "qemu-system-modules-opengl";
+/// The name of the serial port that `spice-vdagent` looks for.
+const AGENT_PORT: &str = "com.redhat.spice.0";
+const EVENTS_CHARDEV: &str = "vhost-kms-events";
 
 /// The user's arguments as QEMU gets them, and those to put after them.
 #[derive(Debug, Default)]
@@ -39,6 +44,7 @@ pub(crate) struct Additions {
     /// Whether QEMU has the D-Bus display through which a stock guest learns of hotplug.
     pub(crate) has_dbus_display: bool,
     pub(crate) uses_qmp: bool,
+    pub(crate) uses_agent: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -65,6 +71,9 @@ impl Additions {
             additions.add("-machine", property);
         }
         additions.add_devices(qemu, &options, wiring)?;
+        if let Some(socket) = &wiring.agent {
+            additions.add_agent_port(&options, socket)?;
+        }
         additions.add_servers(&options, &vnc, wiring)?;
         additions.add_display(qemu, &options)?;
         if additions.has_dbus_display || wiring.shows_firmware {
@@ -110,7 +119,11 @@ impl Additions {
             self.add("-vga", "none");
         }
         let adapter = vga::device(qemu, options, wiring);
-        let gpu = format!("{adapter},max_outputs={}", wiring.outputs);
+        let mut gpu = format!("{adapter},max_outputs={}", wiring.outputs);
+        if let Some((port, properties)) = suspend::root_port(qemu, options, wiring) {
+            self.add("-device", port);
+            gpu += &properties;
+        }
         for (name, socket, device) in [
             ("gpu", &wiring.gpu, &*gpu),
             ("keyboard", &wiring.keyboard, "vhost-user-input-pci"),
@@ -122,6 +135,29 @@ impl Additions {
             );
             self.add("-device", format!("{device},chardev=vhost-kms-{name}"));
         }
+        Ok(())
+    }
+
+    fn add_agent_port(&mut self, options: &Options, socket: &Path) -> Result<()> {
+        let is_agent_port = |it| options::property(it, "name").as_deref() == Some(AGENT_PORT);
+        if options.all("device").any(is_agent_port) {
+            self.warnings.push(format!(
+                "the line has its own `{AGENT_PORT}` port, so our viewers and `clipboard` cannot \
+                 reach the guest's clipboard: remove that device, or put `--no-clipboard` before \
+                 the `--`"
+            ));
+            return Ok(());
+        }
+        let (id, path) = (AGENT_CHARDEV, escape(socket)?);
+        self.add("-chardev", format!("socket,id={id},path={path}"));
+        self.add(
+            "-device",
+            "virtio-serial-pci,id=vhost-kms-serial,max_ports=2",
+        );
+        // QEMU reports the opening and closing only of a port that has an id.
+        let port = format!("virtserialport,id={id},bus=vhost-kms-serial.0,name={AGENT_PORT}");
+        self.add("-device", format!("{port},chardev={id}"));
+        self.uses_agent = true;
         Ok(())
     }
 
@@ -185,12 +221,17 @@ impl Additions {
         if let Some([option, value]) = terminal::default_monitor(options) {
             self.add(option, value);
         }
-        let qmp = escape(&wiring.qmp)?;
-        self.add(
-            "-chardev",
-            format!("socket,id=vhost-kms-qmp,path={qmp},server=on,wait=off"),
-        );
-        self.add("-mon", "chardev=vhost-kms-qmp,mode=control");
+        for (id, socket) in [
+            (EVENTS_CHARDEV, &wiring.qmp_events),
+            ("vhost-kms-qmp", &wiring.qmp),
+        ] {
+            let path = escape(socket)?;
+            self.add(
+                "-chardev",
+                format!("socket,id={id},path={path},server=on,wait=off"),
+            );
+            self.add("-mon", format!("chardev={id},mode=control"));
+        }
         self.uses_qmp = true;
         Ok(())
     }

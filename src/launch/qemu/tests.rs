@@ -5,6 +5,7 @@ fn qemu(version: &str) -> Installation {
         version: version.into(),
         has_gpu: true,
         has_vga: true,
+        keeps_state_in_suspend: true,
         has_dbus_display: true,
         desktop: window::Desktop {
             has_wayland: true,
@@ -19,6 +20,9 @@ fn wiring() -> Wiring {
         keyboard: "keyboard".into(),
         tablet: "tablet".into(),
         qmp: "qmp".into(),
+        qmp_events: "events".into(),
+        agent: None,
+        uses_root_port: true,
         password: None,
         outputs: 3,
         replaces_display: false,
@@ -344,4 +348,25 @@ fn qemu_gets_frames_for_screendump_only_with_a_monitor_that_is_not_ours() {
     ] {
         assert_eq!(output(&words(line), uses_qmp), expected, "{line}");
     }
+}
+
+#[test]
+fn adapter_goes_behind_a_root_port_only_where_the_guest_can_suspend_with_it() {
+    for (user, expected) in [
+        ("-M q35", true),
+        ("-machine type=pc-q35-9.2,smm=off", true),
+        ("", false),
+        ("-M virt", false),
+        ("-M q35 -global ICH9-LPC.disable_s3=1", false),
+    ] {
+        let added = added(user);
+        assert_eq!(added.contains("pcie-root-port"), expected, "{user}");
+        assert_eq!(added.contains("no-soft-reset=on"), expected, "{user}");
+    }
+    let older = Installation {
+        keeps_state_in_suspend: false,
+        ..qemu("8.2.2")
+    };
+    let additions = plan_for(&older, "-M q35").unwrap();
+    assert!(!additions.arguments.join(" ").contains("root-port"));
 }

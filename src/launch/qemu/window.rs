@@ -72,11 +72,14 @@ pub(super) fn spice_needs_another_console(options: &Options) -> bool {
     options.has("spice") && !(has_gl || is_headless_gl || shows_another)
 }
 
-/// With `uses_qmp`, one of the monitors is ours.
+/// With `uses_qmp`, one of the monitors is ours, beside that for events.
 pub(crate) fn output(command: &[OsString], uses_qmp: bool) -> QemuOutput {
     let options = Options::scan(command);
     let plain = ["mon", "monitor", "qmp", "qmp-pretty"].map(|name| options.all(name));
-    let plain = plain.into_iter().flatten().filter(|&it| it != "none");
+    let plain = plain
+        .into_iter()
+        .flatten()
+        .filter(|&it| it != "none" && !it.contains(super::EVENTS_CHARDEV));
     let shared = options.all("serial").filter(|it| it.starts_with("mon:"));
     let monitors = plain.chain(shared).count();
     if has_window(command, uses_qmp) {

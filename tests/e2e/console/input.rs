@@ -6,6 +6,7 @@ use serde_json::json;
 use vhost_kms_harness::{BareViewer, Boot, Console, Process, Tablet, wait_until};
 
 use crate::assert_fails;
+use crate::vnc_input::type_as_keysyms;
 
 #[test]
 fn paused_guest_blocks_no_viewer_and_gets_its_last_click_afterwards() {
@@ -59,7 +60,7 @@ fn ctrl_c_stops_type() {
 
 #[test]
 fn two_type_commands_at_once_do_not_mix() {
-    let (daemon, mut guest) = Boot::new().through_run(&[]);
+    let (daemon, mut guest) = Boot::new().through_run(&["--key-delay", "0"]);
     let _console = Console::open(&mut guest);
     let [lower, upper] = ["a", "B"].map(|letter| letter.repeat(5000));
     thread::scope(|scope| {
@@ -70,4 +71,26 @@ fn two_type_commands_at_once_do_not_mix() {
     guest.run_until_success("test $(wc -c </run/typed) = 10000");
     let typed = guest.run("cat /run/typed");
     assert!(typed.contains(&lower) && typed.contains(&upper));
+}
+
+#[test]
+fn slow_reader_loses_no_key_at_the_default_pace_and_does_without_one() {
+    let (daemon, mut guest) = Boot::new().through_run(&["--vnc", "127.0.0.1:0"]);
+    guest.run("slow-reader 100 >/run/read 2>&1 &");
+    guest.run_until_success("grep ready /run/read");
+    let text = "a".repeat(100);
+    daemon.run(&["type", &text]);
+    type_as_keysyms(daemon.vnc_address(0), &text);
+    guest.run_until_success("grep dropped /run/read || [ $(tr -cd . </run/read | wc -c) = 200 ]");
+    assert!(!guest.run("cat /run/read").contains("dropped"));
+
+    wait_until("Linux to drop keys", || {
+        daemon.run(&["type", "--delay", "0", &text]);
+        guest.run("cat /run/read").contains("dropped")
+    });
+    assert_fails(
+        &daemon.try_run(&["key", "--delay", "10001", "a"]),
+        2,
+        &["10000 ms"],
+    );
 }

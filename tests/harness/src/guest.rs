@@ -4,11 +4,13 @@
 //! initramfs. The host's `/usr` and `/etc` are mounted read-only, so any program installed on the
 //! host runs in the guest too.
 
+mod agent;
 mod boot;
 mod input;
 mod nested;
 mod qmp;
 mod shell;
+mod sleep;
 
 use std::fs;
 use std::path::PathBuf;

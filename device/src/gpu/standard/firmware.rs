@@ -51,6 +51,11 @@ impl FirmwareScreen {
         }
     }
 
+    /// Takes the picture off its monitor.
+    pub fn hide(&self) {
+        self.guest.hide_firmware(&mut lock(&self.guest.firmware));
+    }
+
     /// Shows XRGB8888 rows with no padding, if they are [wanted](Self::is_wanted) and a monitor is
     /// connected. Returns whether that changed the picture.
     pub fn show(&self, firmware: Firmware, size: (u32, u32), pixels: &[u8]) -> io::Result<bool> {

@@ -34,6 +34,13 @@ pub enum Event {
     },
     /// Input or a resize was refused, for this reason.
     Refused(String),
+    /// The server has a clipboard, which takes texts of up to so many bytes. Only a consumer that
+    /// has asked with [`Options::clipboard`](crate::Options::clipboard) is told.
+    ClipboardReady(usize),
+    /// The guest's clipboard has a new text.
+    Clipboard(String),
+    /// The guest has gone to sleep, or has woken.
+    Asleep(bool),
 }
 
 /// Whether a monitor shows a picture.
@@ -161,14 +168,20 @@ impl Client {
             }
             wire::Problem::KIND => {
                 let wire::Problem { fatal, length } = message.read()?;
-                let text =
-                    String::from_utf8_lossy(&message.items::<wire::Problem, u8>(length.into())?)
-                        .into_owned();
+                let text = message.text::<wire::Problem>(length)?;
                 if fatal != 0 {
                     return Err(io::Error::other(text));
                 }
                 Event::Refused(text)
             }
+            wire::ClipboardReady::KIND => {
+                Event::ClipboardReady(message.read::<wire::ClipboardReady>()?.limit as usize)
+            }
+            wire::ClipboardText::KIND => {
+                let wire::ClipboardText { length } = message.read()?;
+                Event::Clipboard(message.text::<wire::ClipboardText>(length)?)
+            }
+            wire::Sleep::KIND => Event::Asleep(message.read::<wire::Sleep>()?.asleep != 0),
             _ => return Ok(None),
         }))
     }

@@ -33,7 +33,11 @@ struct Connection {
 
 impl Connection {
     fn send(&self, message: impl Message) -> io::Result<()> {
-        let (bytes, _turn) = (message.encode(), lock(&self.sending));
+        self.send_with(message, &[])
+    }
+
+    fn send_with(&self, message: impl Message, tail: &[u8]) -> io::Result<()> {
+        let (bytes, _turn) = (message.encode_with(tail), lock(&self.sending));
         let mut rest = &bytes[..];
         while !rest.is_empty() {
             let send = || rustix::net::send(&self.socket, rest, SendFlags::NOSIGNAL);
@@ -177,6 +181,13 @@ impl Client {
             horizontal,
             vertical,
         })
+    }
+
+    /// Puts a text on the guest's clipboard. Call it only after an [`Event::ClipboardReady`], and
+    /// within its limit: a server hangs up on a message that is too long for it.
+    pub fn set_clipboard(&self, text: &str) -> io::Result<()> {
+        let length = text.len() as u32;
+        (self.connection).send_with(wire::SetClipboard { length }, text.as_bytes())
     }
 
     /// Swaps the monitor for one of this size and density. The guest decides whether to follow.

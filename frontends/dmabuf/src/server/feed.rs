@@ -168,7 +168,8 @@ impl<'a> Feed<'a> {
                 .options
                 .cursor_apart
                 .then(|| frame.cursor())
-                .flatten();
+                .flatten()
+                .map(|cursor| self.services.console.pictures().with_hotspot(cursor));
             self.announce(connection);
             self.cursor.report(self.connector, cursor, connection);
             self.cursor_is_stale = false;

@@ -15,6 +15,7 @@ mod feed;
 #[cfg(fuzzing)]
 #[expect(clippy::unwrap_used, reason = "a panic is a finding")]
 pub mod fuzzing;
+mod guest;
 mod input;
 mod ring;
 mod session;

@@ -6,10 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use kms_engine::{ConnectorId, ConnectorType, Event, Target};
+use vhost_kms_console::clipboard::ClipboardOwner;
+use vhost_kms_console::events::EventKind;
 use vhost_kms_console::input::{InputError, InputSource};
 
 use super::connection::{BufferId, Connection};
 use super::feed::Feed;
+use super::guest::GuestReports;
 use super::input::InputResult;
 use super::{ConsumerStatus, Services};
 use crate::limits::MAX_REQUEST_BYTES;
@@ -46,6 +49,7 @@ pub(super) struct Session<'a> {
     /// Empty until the consumer has said hello.
     feeds: Vec<Feed<'a>>,
     input: InputSource,
+    guest: GuestReports,
     last_refusal: Option<String>,
 }
 
@@ -57,6 +61,7 @@ impl<'a> Session<'a> {
             connection: Connection::new(Link::new(socket)),
             feeds: Vec::new(),
             input: services.console.input().source(),
+            guest: GuestReports::default(),
             last_refusal: None,
         }
     }
@@ -74,6 +79,13 @@ impl<'a> Session<'a> {
                 Event::FlipDone(_) if lending.load(Ordering::SeqCst) => waker.wake(),
                 _ => {}
             });
+        let waker = self.waker.clone();
+        let _guest_changes = self.services.console.events().subscribe(move |kinds| {
+            // A change of the clipboard makes no entry in the log.
+            if kinds.iter().all(|kind| matches!(kind, EventKind::Guest(_))) {
+                waker.wake();
+            }
+        });
 
         while !self.waker.is_stopping() {
             let was_backed_up = self.turn(status)?;
@@ -100,6 +112,10 @@ impl<'a> Session<'a> {
         self.keep_up()?;
         let was_backed_up = !self.connection.link.flush()?;
         if !was_backed_up {
+            if !self.feeds.is_empty() {
+                self.guest
+                    .report(&self.services.console, &mut self.connection);
+            }
             self.feeds
                 .iter_mut()
                 .try_for_each(|feed| feed.serve(&mut self.connection))?;
@@ -237,6 +253,13 @@ impl<'a> Session<'a> {
                 monitors
                     .resize(connector, (width, height), dpi)
                     .map_err(Into::into)
+            }
+            wire::SetClipboard::KIND => {
+                let wire::SetClipboard { length } = message.read()?;
+                let text = message.text::<wire::SetClipboard>(length)?;
+                let offered =
+                    (self.services.console.clipboard()).offer(ClipboardOwner::Viewer, &text);
+                offered.map(drop).map_err(Into::into)
             }
             unknown => Err(format!("this server does not know message {unknown}").into()),
         })

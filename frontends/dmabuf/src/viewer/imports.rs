@@ -164,7 +164,7 @@ impl Dispatch<ZwpLinuxBufferParamsV1, (ConnectorId, BufferId)> for Viewer {
                 tracing::info!(
                     "the compositor cannot import the dma-buf, so it gets shared memory"
                 );
-                viewer.use_shared_memory();
+                viewer.set_options(true);
                 if let Some(window) = viewer.windows.get_mut(&monitor) {
                     window.next_frame = None;
                     viewer.tell(|client| client.request_frame(monitor));

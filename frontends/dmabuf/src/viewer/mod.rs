@@ -1,9 +1,10 @@
-//! A Wayland window for each monitor of a sink, with keyboard and pointer.
+//! A Wayland window for each monitor of a sink, with keyboard, pointer and clipboard.
 //!
 //! The viewer touches no pixel: it passes the sink's descriptors on to the compositor, and asks for
 //! a frame when the compositor wants one. It leaves the guest's own pages alone, because a
 //! compositor keeps a buffer until the next is on screen, and the guest would have to wait for that.
 
+mod clipboard;
 mod globals;
 mod imports;
 mod seat;
@@ -23,6 +24,7 @@ use wayland_client::{Connection, EventQueue};
 
 use crate::client::{Client, Event, Monitor, MonitorState};
 use crate::{Options, link, worker};
+use clipboard::Clipboard;
 use globals::Globals;
 use imports::Imports;
 use window::Window;
@@ -37,6 +39,8 @@ pub struct Settings {
     pub fullscreen: bool,
     /// Scale the picture to the window, and leave the guest's monitor as it is.
     pub fixed_size: bool,
+    /// Pass text between the compositor's clipboard and the guest's.
+    pub shares_clipboard: bool,
 }
 
 /// Why the viewer cannot go on.
@@ -88,6 +92,8 @@ pub fn run(mut client: Client, settings: Settings) -> Result<(), Error> {
         only,
         globals: Globals::bind(&list, queue.handle())?,
         imports: Imports::default(),
+        clipboard: Clipboard::new(list.bind(&queue.handle(), 1..=1, ()).ok()),
+        is_asleep: false,
         windows: BTreeMap::new(),
         closed: BTreeSet::new(),
         failure: None,
@@ -95,9 +101,7 @@ pub fn run(mut client: Client, settings: Settings) -> Result<(), Error> {
     };
     // This brings the compositor's formats and scales.
     queue.roundtrip(&mut viewer).map_err(compositor_error)?;
-    if !viewer.imports.takes_dmabufs {
-        viewer.use_shared_memory();
-    }
+    viewer.set_options(!viewer.imports.takes_dmabufs);
     monitors
         .into_iter()
         .for_each(|monitor| viewer.follow(monitor));
@@ -143,6 +147,8 @@ struct Viewer {
     only: Option<ConnectorId>,
     globals: Globals,
     imports: Imports,
+    clipboard: Clipboard,
+    is_asleep: bool,
     windows: BTreeMap<ConnectorId, Window>,
     /// Monitors whose window the user closed. It comes back when they are plugged in anew.
     closed: BTreeSet<ConnectorId>,
@@ -157,6 +163,9 @@ impl Viewer {
             queue.dispatch_pending(self).map_err(compositor_error)?;
             while let Some(event) = self.client.next_event_within(Duration::ZERO)? {
                 self.hear(event);
+            }
+            if let Some(text) = self.clipboard.turn(&self.globals.queue)? {
+                self.client.set_clipboard(&text)?;
             }
             let now = Instant::now();
             for window in self.windows.values_mut() {
@@ -201,10 +210,10 @@ impl Viewer {
             (reader.connection_fd(), interest),
             (self.client.as_fd(), PollFlags::IN),
         ];
-        worker::poll(
-            &mut sockets.map(|(fd, flags)| PollFd::from_borrowed_fd(fd, flags)),
-            timeout,
-        )?;
+        let pipe = self.clipboard.pipe().map(|pipe| (pipe, PollFlags::IN));
+        let sources = sockets.into_iter().chain(pipe);
+        let sources = sources.map(|(fd, flags)| PollFd::from_borrowed_fd(fd, flags));
+        worker::poll(&mut sources.collect::<Vec<_>>(), timeout)?;
         match reader.read() {
             Err(error) if !would_block(&error) => Err(error),
             _ => Ok(()),
@@ -229,6 +238,12 @@ impl Viewer {
             }
             Event::Retired(buffer) => self.imports.retire(buffer),
             Event::Refused(reason) => tracing::warn!("{reason}"),
+            Event::ClipboardReady(limit) => self.clipboard.limit = Some(limit),
+            Event::Clipboard(text) => self.clipboard.take_from_guest(text),
+            Event::Asleep(is_asleep) => {
+                self.is_asleep = is_asleep;
+                self.set_titles();
+            }
             _ => {}
         }
     }
@@ -245,6 +260,12 @@ impl Viewer {
                 .insert(id, Window::open(monitor, &self.globals, &self.settings));
             self.tell(|client| client.request_frame(id));
         }
+        self.set_titles();
+    }
+
+    fn set_titles(&self) {
+        let windows = self.windows.values();
+        windows.for_each(|window| window.set_title(self.is_asleep));
     }
 
     fn close(&mut self, id: ConnectorId) {
@@ -253,10 +274,12 @@ impl Viewer {
         self.is_finished = self.windows.is_empty();
     }
 
-    fn use_shared_memory(&mut self) {
+    fn set_options(&mut self, memfd_only: bool) {
+        let clipboard = self.settings.shares_clipboard;
         self.tell(|client| {
             client.set_options(Options {
-                memfd_only: true,
+                memfd_only,
+                clipboard,
                 ..Options::default()
             })
         });

@@ -136,6 +136,7 @@ impl Dispatch<WlSeat, Name> for Viewer {
         if has.contains(Capability::Keyboard) {
             seat.keyboard
                 .get_or_insert_with(|| proxy.get_keyboard(queue, *name));
+            viewer.clipboard.attach(proxy, queue);
         } else if let Some(keyboard) = seat.keyboard.take() {
             keyboard.release();
         }
@@ -161,9 +162,20 @@ impl Dispatch<WlKeyboard, Name> for Viewer {
             return;
         };
         match event {
-            wl_keyboard::Event::Enter { surface, .. } => seat.focus = surface.data().copied(),
-            wl_keyboard::Event::Leave { .. } => viewer.let_go_of_keys(*name),
-            wl_keyboard::Event::Key { key, state, .. } => {
+            wl_keyboard::Event::Enter {
+                surface, serial, ..
+            } => {
+                seat.focus = surface.data().copied();
+                viewer.clipboard.set_focus(Some(serial));
+            }
+            wl_keyboard::Event::Leave { .. } => {
+                viewer.clipboard.set_focus(None);
+                viewer.let_go_of_keys(*name);
+            }
+            wl_keyboard::Event::Key {
+                key, state, serial, ..
+            } => {
+                viewer.clipboard.set_focus(Some(serial));
                 let down = state == WEnum::Value(KeyState::Pressed);
                 let holds = |either: [u32; 2]| either.iter().any(|key| seat.keys.contains(key));
                 if down && key == KEY_F && holds(CONTROL_KEYS) && holds(ALT_KEYS) {
@@ -214,7 +226,13 @@ impl Dispatch<WlPointer, Name> for Viewer {
                 viewer.point(hover, (surface_x, surface_y));
             }
             Event::Leave { .. } => viewer.let_go_of_buttons(*name),
-            Event::Button { button, state, .. } => {
+            Event::Button {
+                button,
+                state,
+                serial,
+                ..
+            } => {
+                viewer.clipboard.renew_serial(serial);
                 let down = state == WEnum::Value(ButtonState::Pressed);
                 if note(&mut seat.buttons, button, down) {
                     viewer.tell(|client| client.button(button, down));

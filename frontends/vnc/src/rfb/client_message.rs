@@ -67,7 +67,12 @@ pub(crate) enum ClientMessage {
         x: u16,
         y: u16,
     },
-    /// Clipboard text, or a request for a feature that the server lacks. `payload` more bytes
+    /// The start of a clipboard message, after which `payload` more bytes follow.
+    CutText {
+        payload: usize,
+        is_extended: bool,
+    },
+    /// A request for a feature that the server lacks. `payload` more bytes
     /// follow, which the caller skips as they arrive, so their number needs no limit.
     Ignored {
         payload: usize,
@@ -123,6 +128,14 @@ impl Reader<'_> {
                 x: self.u16()?,
                 y: self.u16()?,
             },
+            CUT_TEXT => {
+                // The extended clipboard negates the length.
+                let length = self.padding(3)?.u32()? as i32;
+                ClientMessage::CutText {
+                    payload: length.unsigned_abs() as usize,
+                    is_extended: length < 0,
+                }
+            }
             CONTINUOUS_UPDATES => {
                 let enable = self.u8()? != 0;
                 ClientMessage::ContinuousUpdates(enable.then_some(self.area()?))
@@ -155,8 +168,6 @@ impl Reader<'_> {
     /// only those of a known type can be skipped.
     fn ignored_payload(&mut self, kind: u8) -> Result<usize, ParseError> {
         Ok(match kind {
-            // The extended clipboard negates the length.
-            CUT_TEXT => (self.padding(3)?.u32()? as i32).unsigned_abs() as usize,
             FIX_COLOUR_MAP_ENTRIES => 6 * usize::from(self.padding(3)?.u16()?),
             ULTRA_SET_SCALE | ULTRA_SET_SERVER_INPUT | PALM_SET_SCALE | XVP => 3,
             ULTRA_SET_SINGLE_WINDOW => 5,

@@ -21,6 +21,7 @@ const FENCE: i32 = -312;
 const CONTINUOUS_UPDATES: i32 = -313;
 pub(crate) const ALPHA_CURSOR: i32 = -314;
 pub(crate) const VMWARE_CURSOR: i32 = 0x574d_5664;
+const EXTENDED_CLIPBOARD: i32 = 0xc0a1_e5ce_u32 as i32;
 
 /// The zlib level for each of RFB's compression levels. Clients default to 1, 2 or 3.
 const ZLIB_LEVELS: [u8; 10] = [1, 3, 3, 3, 4, 5, 6, 7, 8, 9];
@@ -48,6 +49,7 @@ pub(crate) struct Capabilities {
     pub leds: bool,
     pub fence: bool,
     pub continuous_updates: bool,
+    pub extended_clipboard: bool,
 }
 
 impl Capabilities {
@@ -74,6 +76,7 @@ impl Capabilities {
             leds: list.contains(&QEMU_LED_STATE),
             fence: list.contains(&FENCE),
             continuous_updates: list.contains(&CONTINUOUS_UPDATES),
+            extended_clipboard: list.contains(&EXTENDED_CLIPBOARD),
         }
     }
 

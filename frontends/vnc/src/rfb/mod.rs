@@ -1,6 +1,7 @@
 //! The RFB wire format, with no sockets and no policy.
 
 mod client_message;
+pub(crate) mod cut_text;
 pub(crate) mod encoding;
 mod pixel_format;
 mod server_message;

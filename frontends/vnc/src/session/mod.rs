@@ -1,5 +1,6 @@
 //! A client that has logged in: what it asks for, and the updates that it gets.
 
+mod clipboard;
 mod congestion;
 mod input;
 mod pending_damage;
@@ -23,6 +24,7 @@ use crate::rfb::{
 use crate::screens;
 use crate::services::Services;
 use crate::shared_watch::{CursorShape, Source};
+use clipboard::ClientClipboard;
 use congestion::Congestion;
 use input::ClientInput;
 use pending_damage::PendingDamage;
@@ -46,6 +48,7 @@ struct Announced {
 
 pub(crate) struct Session {
     input: ClientInput,
+    clipboard: Option<ClientClipboard>,
     target: Target,
     format: PixelFormat,
     capabilities: Capabilities,
@@ -66,8 +69,8 @@ pub(crate) struct Session {
     open_streams: Vec<PixelEncoding>,
     /// The echo of a SyncNext fence, which goes out with the message after it.
     deferred_echo: Option<Fence>,
-    /// What is still to come of an ignored message.
-    bytes_to_skip: usize,
+    /// What is still to come of a clipboard message or an ignored one.
+    payload_left: usize,
     /// The next message is input, and the guest is too far behind to be given more.
     waits_for_guest: bool,
 }
@@ -83,6 +86,7 @@ impl Session {
         ));
         Self {
             input: ClientInput::new(console.input().source()),
+            clipboard: ClientClipboard::new(services),
             target,
             format: PixelFormat::NATIVE,
             capabilities: Capabilities::from_list(&[]),
@@ -101,7 +105,7 @@ impl Session {
             compressor: None,
             open_streams: Vec::new(),
             deferred_echo: None,
-            bytes_to_skip: 0,
+            payload_left: 0,
             waits_for_guest: false,
         }
     }
@@ -136,9 +140,7 @@ impl Session {
         let mut consumed = 0;
         self.waits_for_guest = false;
         loop {
-            let skipped = self.bytes_to_skip.min(link.inbox.len() - consumed);
-            self.bytes_to_skip -= skipped;
-            consumed += skipped;
+            consumed += self.read_payload(consumed, link);
             let unread = link.inbox.get(consumed..).unwrap_or_default();
             let Some((message, length)) = ClientMessage::parse(unread)? else {
                 break;
@@ -161,6 +163,22 @@ impl Session {
         Ok(())
     }
 
+    /// Takes what the inbox has, from `start` on, of the last message's payload. Returns how much.
+    fn read_payload(&mut self, start: usize, link: &mut Link) -> usize {
+        let count = self.payload_left.min(link.inbox.len() - start);
+        self.payload_left -= count;
+        if let Some(clipboard) = &mut self.clipboard {
+            let bytes = link.inbox.get(start..start + count).unwrap_or_default();
+            clipboard.receive(&Vec::from(bytes), self.payload_left == 0, link);
+        }
+        count
+    }
+
+    /// Sends the clipboard's text if it is due. False if that has to be tried again later.
+    pub(crate) fn send_clipboard(&mut self, link: &mut Link) -> bool {
+        self.clipboard.as_mut().is_none_or(|it| it.send_news(link))
+    }
+
     fn handle(
         &mut self,
         message: ClientMessage,
@@ -177,7 +195,16 @@ impl Session {
             ClientMessage::ContinuousUpdates(area) => self.set_continuous(area, link),
             ClientMessage::Fence(fence) => self.fence(fence, link, now),
             ClientMessage::SetDesktopSize(layout) => self.resize(&layout, link, services),
-            ClientMessage::Ignored { payload } => self.bytes_to_skip = payload,
+            ClientMessage::Ignored { payload } => self.payload_left = payload,
+            ClientMessage::CutText {
+                payload,
+                is_extended,
+            } => {
+                self.payload_left = payload;
+                if let Some(clipboard) = &mut self.clipboard {
+                    clipboard.begin(payload, is_extended);
+                }
+            }
             ClientMessage::Key(_) | ClientMessage::Pointer { .. } if services.access.view_only => {}
             ClientMessage::Key(event) => self.input.key(event, self.capabilities.leds),
             ClientMessage::Pointer { buttons, x, y } => {
@@ -210,6 +237,9 @@ impl Session {
         }
         if old.cursor != new.cursor {
             self.announced.cursor = None;
+        }
+        if let Some(clipboard) = &mut self.clipboard {
+            clipboard.set_extended(new.extended_clipboard, link);
         }
         if new.fence && !old.fence {
             self.send_fence(0, link, now);

@@ -30,6 +30,7 @@ pub struct Boot {
     driver: Driver,
     kernel: Option<String>,
     system: Option<PathBuf>,
+    deadline: Duration,
     has_boot_loader: bool,
     kernel_arguments: String,
     memory_mib: u32,
@@ -51,6 +52,7 @@ impl Boot {
             driver: Driver::Stock,
             kernel: None,
             system: None,
+            deadline: DEADLINE,
             has_boot_loader: false,
             kernel_arguments: String::new(),
             memory_mib: 512,
@@ -80,6 +82,7 @@ impl Boot {
         let boot = Self {
             system: Some(directory.into()),
             shares: Vec::new(),
+            deadline: SYSTEM_DEADLINE,
             ..self
         };
         boot.kernel_arguments("root=/dev/vda rw").qemu_arguments(&[
@@ -91,6 +94,25 @@ impl Boot {
                 escaped(scripts)
             ),
         ])
+    }
+
+    /// Boots the disk of `scripts/desktop-image` into `gnome`, `kde` or `xorg`, and leaves it unchanged.
+    pub fn desktop(self, name: &str) -> Self {
+        let disk = output_of(&mut Command::new(
+            repository().join("scripts/desktop-image"),
+        ));
+        let drive = format!(
+            "if=virtio,format=raw,snapshot=on,file={}",
+            disk.replace(',', ",,")
+        );
+        let boot = Self {
+            shares: Vec::new(),
+            deadline: SYSTEM_DEADLINE,
+            ..self
+        };
+        boot.memory_mib(3072)
+            .kernel_arguments(&format!("desktop={name} harness"))
+            .qemu_arguments(&["-drive", &drive])
     }
 
     /// Boots the disk of `scripts/boot-disk`, whose menu waits for a key.
@@ -195,21 +217,12 @@ impl Boot {
 
     /// Builds the image if need be, and returns its directory.
     pub(super) fn image(&self) -> PathBuf {
-        let built = Command::new(repository().join("scripts/guest-image"))
-            .arg(if self.driver == Driver::Stock {
-                "stock"
-            } else {
-                "kms"
-            })
-            .args(&self.kernel)
-            .output()
-            .expect("run scripts/guest-image");
-        let errors = String::from_utf8_lossy(&built.stderr);
-        assert!(
-            built.status.success(),
-            "cannot build the guest image:\n{errors}"
-        );
-        String::from_utf8_lossy(&built.stdout).trim_end().into()
+        let driver = match self.driver {
+            Driver::Stock => "stock",
+            _ => "kms",
+        };
+        let mut script = Command::new(repository().join("scripts/guest-image"));
+        output_of(script.arg(driver).args(&self.kernel)).into()
     }
 
     pub(super) fn kernel_command_line(&self) -> String {
@@ -245,7 +258,7 @@ impl Launch {
         let mut launch = Self {
             arguments: Vec::new(),
             mounts: "set -e".into(),
-            deadline: boot.system.as_ref().map_or(DEADLINE, |_| SYSTEM_DEADLINE),
+            deadline: boot.deadline,
             listeners: ["qmp", "shell"].map(|name| listen(&files.path(name))),
             files,
         };
@@ -358,6 +371,14 @@ impl Launch {
         guest.await_boot(self.deadline);
         guest
     }
+}
+
+/// What a script that builds an image prints: the image's path.
+fn output_of(script: &mut Command) -> String {
+    let built = script.output().expect("run a script");
+    let errors = String::from_utf8_lossy(&built.stderr);
+    assert!(built.status.success(), "{script:?} failed:\n{errors}");
+    String::from_utf8_lossy(&built.stdout).trim_end().into()
 }
 
 pub(super) fn listen(path: &Path) -> UnixListener {

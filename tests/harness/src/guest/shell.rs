@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::DEADLINE;
 
@@ -52,6 +52,22 @@ impl Shell {
             stdout: self.text(stdout)?,
             stderr: self.text(stderr)?,
         })
+    }
+
+    /// Repeats a request until it is answered, and then reads past the answers to the repeats.
+    pub(super) fn resynchronise(&mut self, limit: Duration) -> io::Result<()> {
+        const PATIENCE: Duration = Duration::from_secs(1);
+        let start = Instant::now();
+        loop {
+            self.send("echo again")?;
+            match self.line(PATIENCE) {
+                Err(error) if error.kind() == ErrorKind::TimedOut && start.elapsed() < limit => {}
+                answered => break answered.map(drop)?,
+            }
+        }
+        self.send("echo last")?;
+        while self.line(limit)? != "last" {}
+        Ok(())
     }
 
     fn line(&mut self, limit: Duration) -> io::Result<String> {

@@ -78,7 +78,7 @@ impl Window {
         let xdg_surface = globals.shell.get_xdg_surface(&backdrop, queue, id);
         let toplevel = xdg_surface.get_toplevel(queue, id);
         toplevel.set_app_id(APP_ID.into());
-        toplevel.set_title(title(&monitor));
+        toplevel.set_title(title(&monitor, false));
         if settings.fullscreen {
             toplevel.set_fullscreen(None);
         }
@@ -123,8 +123,11 @@ impl Window {
         window
     }
 
+    pub(super) fn set_title(&self, is_asleep: bool) {
+        self.toplevel.set_title(title(&self.monitor, is_asleep));
+    }
+
     pub(super) fn follow(&mut self, monitor: Monitor) {
-        self.toplevel.set_title(title(&monitor));
         let is_resized = size_of(monitor.rect) != size_of(self.monitor.rect);
         self.monitor = monitor;
         if is_resized && !self.configuration.is_bound && self.resize_due.is_none() {
@@ -263,11 +266,11 @@ fn size_of(rect: Rect) -> (u32, u32) {
     (rect.width, rect.height)
 }
 
-fn title(monitor: &Monitor) -> String {
-    let state = if monitor.state == MonitorState::Off {
-        " (no signal)"
-    } else {
-        ""
+fn title(monitor: &Monitor, is_asleep: bool) -> String {
+    let state = match monitor.state {
+        _ if is_asleep => " (asleep: press a key)",
+        MonitorState::Off => " (no signal)",
+        _ => "",
     };
     format!("{APP_ID} {}{state}", monitor.name)
 }
