@@ -2,7 +2,7 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor test-tools soak lint bench igt fuzz deb test-packages clean
+.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor test-desktops test-tools soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
@@ -42,6 +42,12 @@ test-cloud-hypervisor:
 	$(if $(CLOUD_HYPERVISOR),,$(error set CLOUD_HYPERVISOR to the path of a cloud-hypervisor program, v52 or later))
 	@$(SETUP) test
 	cargo test --workspace --locked --test cloud-hypervisor -- --nocapture --test-threads 1
+
+# GNOME, KDE and Xorg on both drivers. FILTER=kde::clipboard picks tests.
+test-desktops:
+	@$(SETUP) test-desktops
+	scripts/desktop-image
+	cargo test --workspace --locked --test desktops -- --test-threads 2 --show-output $(FILTER)
 
 # Packer and os-autoinst, with vhost-kms-qemu as their QEMU.
 test-tools:
