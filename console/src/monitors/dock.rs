@@ -5,9 +5,24 @@
 
 use kms_engine::{ConnectorId, ConnectorInfo, Monitor};
 
-use super::{MonitorError, Monitors, Owner, Transaction};
+use super::{GuestDriver, MonitorError, Monitors, Owner, Transaction};
 
 impl Monitors {
+    /// The hub for a dock whose user names none: the first, if `driver` can see its ports.
+    pub fn default_hub(&self, driver: Option<GuestDriver>) -> Option<String> {
+        let mut connectors = self.engine.snapshot().connectors.into_iter();
+        let first = connectors.find_map(|connector| connector.hub);
+        first.filter(|_| driver == Some(GuestDriver::Kms))
+    }
+
+    /// Whether [`undock`](Self::undock) would take anything away.
+    pub fn is_docked(&self) -> bool {
+        let transaction = self.begin();
+        self.engine.snapshot().connectors.iter().any(|info| {
+            info.hub.is_some() && info.present || transaction.owner(info) == Some(Owner::Dock)
+        })
+    }
+
     /// Plugs a monitor for each of `descriptions` into the ports of `hub`, or without one into empty
     /// connectors, and returns the connectors that changed. A failure changes nothing.
     ///

@@ -1,21 +1,29 @@
-//! Plugging, unplugging and resizing monitors, and who asked for each.
+//! Plugging, unplugging and resizing monitors, their faults, and who asked for each.
 //!
 //! The operator may change any monitor. A viewer, a dock and the VMM's window each unplug only the
 //! monitors that they plugged themselves. A resize or a move leaves a monitor with its owner.
 
 mod arrange;
 mod dock;
+mod driver;
+mod faults;
 mod generate;
+mod place;
 
 pub use arrange::{ArrangeError, ScreenRequest};
+pub use driver::GuestDriver;
+pub use faults::{Bounce, Fault};
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard};
 
 use kms_engine::timing::ModeSpec;
-use kms_engine::{ConnectorId, ConnectorInfo, ConnectorType, Engine, Monitor, Snapshot, Target};
+use kms_engine::{
+    ConnectorId, ConnectorInfo, ConnectorType, Engine, MAX_DESKTOP_SIDE, Monitor, Snapshot, Target,
+};
 
 use crate::lock;
+use driver::DriverTracker;
 use generate::{MIN_MONITOR_SIDE, generate, with_size};
 
 /// Why a monitor was not changed.
@@ -50,6 +58,24 @@ pub enum MonitorError {
         /// The empty connectors.
         free: usize,
     },
+    /// The connector of this name is empty.
+    #[error("{0} has no monitor")]
+    Empty(String),
+    /// The connector of this name has a monitor, which was not to be replaced.
+    #[error("{0} already has a monitor")]
+    Occupied(String),
+    /// The connector of this name has no CRTC.
+    #[error("{0} is off, so nothing flips on it")]
+    Off(String),
+    /// A monitor cannot have its corner here.
+    #[error("position {},{} is off the desktop: each must be from 0 to {MAX_DESKTOP_SIDE}", .0.0, .0.1)]
+    OffDesktop((u32, u32)),
+    /// Somebody unplugged the monitor during a [`Bounce`].
+    #[error("the monitor was unplugged meanwhile")]
+    UnpluggedMeanwhile,
+    /// Somebody changed the connector while a [`Bounce`] had its monitor out.
+    #[error("the connector was changed meanwhile")]
+    ChangedMeanwhile,
 }
 
 /// Who asked for a monitor.
@@ -75,6 +101,7 @@ struct Ownership {
 pub struct Monitors {
     engine: Engine,
     owners: Mutex<BTreeMap<ConnectorId, Ownership>>,
+    driver: DriverTracker,
 }
 
 /// The monitors, locked for one change.
@@ -136,6 +163,7 @@ impl Monitors {
         Self {
             engine: engine.clone(),
             owners: Mutex::default(),
+            driver: DriverTracker::default(),
         }
     }
 

@@ -1,8 +1,8 @@
-//! Each requester unplugs only its own monitors.
+//! Who may unplug a monitor, where monitors lie, and a loose cable.
 
 use kms_engine::edid::{Edid, EdidSpec};
 use kms_engine::{ConnectorId, Engine, Monitor, Profile, Target};
-use vhost_kms_console::monitors::{ArrangeError, MonitorError, Monitors, ScreenRequest};
+use vhost_kms_console::monitors::{ArrangeError, Bounce, MonitorError, Monitors, ScreenRequest};
 use vhost_kms_console::pictures::Area;
 use vhost_kms_console::{Console, ConsoleOptions};
 
@@ -118,4 +118,47 @@ fn interrupted_monitor_does_not_undo_a_change_made_meanwhile() {
         assert!(!console.monitors().restore(second).unwrap());
         assert_eq!(plugged(&console, second), changed);
     }
+}
+
+fn position(console: &Console, connector: ConnectorId) -> (u32, u32) {
+    console.engine().connector(connector).unwrap().position
+}
+
+#[test]
+fn arranged_monitors_stay_edge_to_edge_when_one_changes_size() {
+    let (console, second) = console();
+    let (monitors, first) = (
+        console.monitors(),
+        console.engine().find_connector("1").unwrap(),
+    );
+    monitors.plug(second, monitor("800x600")).unwrap();
+    let refused = monitors.move_all(&[(second, (0, 0)), (first, (40_000, 0))]);
+    assert!(matches!(refused, Err(MonitorError::OffDesktop(_))));
+    assert_eq!(position(&console, second), (640, 0));
+
+    monitors
+        .move_all(&[(first, (100, 600)), (second, (0, 0))])
+        .unwrap();
+    monitors.resize_in_place(second, (1000, 700)).unwrap();
+    assert_eq!(position(&console, first), (100, 700));
+    let edid = monitors.generate_edid(second, "640x400".parse().unwrap());
+    monitors.plug_in_place(second, edid, true).unwrap();
+    assert_eq!(
+        [first, second].map(|id| position(&console, id)),
+        [(100, 400), (0, 0)]
+    );
+}
+
+#[test]
+fn a_bounce_that_is_dropped_half_way_puts_its_monitor_back() {
+    let (console, second) = console();
+    assert!(matches!(
+        Bounce::new(&console, second, 1),
+        Err(MonitorError::Empty(_))
+    ));
+    console.monitors().plug(second, monitor("800x600")).unwrap();
+    let mut bounce = Bounce::new(&console, second, 2).unwrap();
+    assert!(bounce.step().unwrap() && plugged(&console, second).is_none());
+    drop(bounce);
+    assert_eq!(plugged(&console, second), Some(monitor("800x600")));
 }

@@ -1,10 +1,10 @@
 //! `io.vhostkms.Faults`: what goes wrong with real cables, monitors and docks.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use kms_engine::{ConnectorInfo, MAX_CONNECTORS};
+use kms_engine::{ConnectorId, MAX_CONNECTORS};
 use serde::{Deserialize, Serialize};
-use vhost_kms_device::Driver;
+use vhost_kms_console::monitors::{self, Fault, GuestDriver, MonitorError};
 
 use super::{Entry, Interface};
 use crate::control::Daemon;
@@ -28,24 +28,29 @@ pub(super) const INTERFACE: Interface = Interface {
     ],
 };
 
-/// The named connector, which must have a monitor for the fault to happen to.
-fn with_monitor(daemon: &Daemon, name: &str) -> Result<ConnectorInfo> {
-    let info = daemon
-        .engine()
-        .connector(connector::find(daemon.engine(), name)?);
-    info.filter(|info| info.monitor.is_some()).ok_or_else(|| {
-        Failure::new(format!(
-            "connector {name} has no monitor: connect one with `vhost-kms plug {name}`"
-        ))
-    })
+fn driver(daemon: &Daemon) -> Option<GuestDriver> {
+    (daemon.driver()).map(|driver| GuestDriver::named(driver.name()))
 }
 
-/// A warning if the guest has the stock driver, which `lacks` what a fault needs.
-fn warn_of_stock_driver(daemon: &Daemon, lacks: &str) -> Vec<String> {
-    let is_stock = daemon.driver() == Some(Driver::VirtioGpu);
-    let warning =
-        format!("the stock driver has no {lacks}: this fault needs virtio_kms in the guest");
-    is_stock.then_some(warning).into_iter().collect()
+/// `name` is the connector as the user wrote it.
+fn explain(error: MonitorError, name: &str) -> Failure {
+    match error {
+        MonitorError::Empty(_) => Failure::new(format!(
+            "connector {name} has no monitor: connect one with `vhost-kms plug {name}`"
+        )),
+        MonitorError::Off(_)
+        | MonitorError::UnpluggedMeanwhile
+        | MonitorError::ChangedMeanwhile => Failure::new(error),
+        _ => error.into(),
+    }
+}
+
+/// Causes a fault on the named connector, and returns that with the warnings.
+fn inject(daemon: &Daemon, name: &str, fault: Fault) -> Result<(ConnectorId, Vec<String>)> {
+    let id = connector::find(daemon.engine(), name)?;
+    let injected = daemon.console.monitors().inject(id, fault);
+    injected.map_err(|error| explain(error, name))?;
+    Ok((id, Vec::from_iter(fault.warning(driver(daemon)))))
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -60,9 +65,7 @@ impl Method for BreakLink {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let id = with_monitor(daemon, &self.connector)?.id;
-        daemon.engine().break_link(id).map_err(Failure::new)?;
-        let warnings = warn_of_stock_driver(daemon, "link status");
+        let (id, warnings) = inject(daemon, &self.connector, Fault::BadLink)?;
         Change {
             warnings,
             ..Change::of(id)
@@ -85,23 +88,12 @@ impl Method for Bounce {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let (monitors, id) = (
-            daemon.console.monitors(),
-            with_monitor(daemon, &self.connector)?.id,
-        );
+        let id = connector::find(daemon.engine(), &self.connector)?;
+        let explain = |error| explain(error, &self.connector);
+        let mut bounce = monitors::Bounce::new(&daemon.console, id, self.count).map_err(explain)?;
         let silent = Waker::new()?;
-        let pause = || call.sleep(&silent, self.interval.after(Instant::now()));
-        for _ in 0..self.count {
-            if !monitors.interrupt(id)? {
-                return Err(Failure::new("the monitor was unplugged meanwhile"));
-            }
-            // The monitor goes back in even if the caller has gone.
-            let paused = pause();
-            if !monitors.restore(id)? {
-                return Err(Failure::new("the connector was changed meanwhile"));
-            }
-            paused?;
-            pause()?;
+        while bounce.step().map_err(explain)? {
+            call.sleep(&silent, self.interval.after(Instant::now()))?;
         }
         Change::of(id).deliver(daemon, call, self.wait)
     }
@@ -120,11 +112,7 @@ impl Method for SetEdidReadable {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, call: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let id = connector::find(daemon.engine(), &self.connector)?;
-        daemon
-            .engine()
-            .set_edid_readable(id, self.readable)
-            .map_err(Failure::wrong_usage)?;
+        let (id, _) = inject(daemon, &self.connector, Fault::EdidReadable(self.readable))?;
         Change::of(id).deliver(daemon, call, self.wait)
     }
 }
@@ -141,17 +129,9 @@ impl Method for DelayFlip {
     type Reply = Outcome;
 
     fn serve(self, daemon: &Daemon, _: &mut Call<'_, Outcome>) -> Result<Outcome> {
-        let ConnectorInfo { name, crtc, .. } = with_monitor(daemon, &self.connector)?;
-        let crtc =
-            crtc.ok_or_else(|| Failure::new(format!("{name} is off, so nothing flips on it")))?;
-        let delay = Duration::from(self.delay);
-        daemon
-            .engine()
-            .delay_next_flip(crtc, delay)
-            .map_err(Failure::wrong_usage)?;
-        let warnings = warn_of_stock_driver(daemon, "flips that wait for a vblank");
+        let (id, warnings) = inject(daemon, &self.connector, Fault::LateFlip(self.delay.into()))?;
         Ok(Outcome {
-            connectors: vec![name],
+            connectors: Vec::from_iter(daemon.engine().connector(id).map(|info| info.name)),
             warnings,
         })
     }
@@ -175,10 +155,8 @@ impl Method for Dock {
                 "a dock has at most {MAX_CONNECTORS} monitors"
             )));
         }
-        // Only our own driver sees a hub's ports.
-        let mut connectors = daemon.engine().snapshot().connectors.into_iter();
-        let first_hub = connectors.find_map(|connector| connector.hub);
-        let hub = (self.hub).or(first_hub.filter(|_| daemon.driver() == Some(Driver::VirtioKms)));
+        let monitors = daemon.console.monitors();
+        let hub = self.hub.or_else(|| monitors.default_hub(driver(daemon)));
 
         let mut warnings = Vec::new();
         let build = |description: &MonitorDescription, index| -> Result<_> {
@@ -186,10 +164,7 @@ impl Method for Dock {
             warnings.extend(more);
             Ok(monitor)
         };
-        let connectors = daemon
-            .console
-            .monitors()
-            .dock(hub.as_deref(), &self.monitors, build)?;
+        let connectors = monitors.dock(hub.as_deref(), &self.monitors, build)?;
         Change {
             connectors,
             warnings,
