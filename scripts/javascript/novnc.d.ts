@@ -4,7 +4,6 @@ declare module "*/novnc/core/rfb.js" {
   interface Events {
     connect: CustomEvent;
     disconnect: CustomEvent;
-    desktopname: CustomEvent<{ name: string }>;
     securityfailure: CustomEvent<{ reason?: string }>;
   }
 
@@ -12,12 +11,12 @@ declare module "*/novnc/core/rfb.js" {
     constructor(target: Element, url: string, options: { credentials: { password?: string } });
     static genDES(password: string, challenge: number[]): ArrayLike<number>;
     background: string;
-    resizeSession: boolean;
+    focusOnClick: boolean;
     scaleViewport: boolean;
     showDotCursor: boolean;
     viewOnly: boolean;
     addEventListener<Type extends keyof Events>(type: Type, listener: (event: Events[Type]) => void): void;
-    focus(): void;
-    sendCtrlAltDel(): void;
+    disconnect(): void;
+    sendKey(keysym: number, code: string | null, down: boolean): void;
   }
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use kms_engine::Engine;
 use vhost_kms_console::input::Keymap;
-use vhost_kms_vnc::{Config, Endpoint, Password, Tls};
+use vhost_kms_vnc::{Address, Config, Endpoint, Password, Tls};
 
 use crate::control::connector;
 use crate::control::failure::{Context, Failure, Result};
@@ -15,12 +15,16 @@ use crate::control::failure::{Context, Failure, Result};
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 #[derive(Debug, Default, clap::Args)]
-#[command(next_help_heading = "VNC")]
+#[command(next_help_heading = "VNC and the browser")]
 pub(crate) struct VncFlags {
     /// Serve VNC, and a page for browsers, at HOST:PORT, :DISPLAY (loopback) or unix:PATH. Without a
     /// connector it shows the whole desktop. Repeatable
     #[arg(long = "vnc", value_name = "[CONNECTOR=]ADDR")]
     pub(crate) addresses: Vec<String>,
+    /// Serve the browser console on a port of its own: PORT (loopback), HOST:PORT or unix:PATH.
+    /// The --vnc-* flags apply to it too. Repeatable
+    #[arg(long = "web", value_name = "[CONNECTOR=]ADDR")]
+    pub(crate) web_addresses: Vec<String>,
     /// The guest's keyboard layout, as XKB names it: de, fr, de(nodeadkeys) [default: us]
     #[arg(long, value_name = "LAYOUT")]
     pub(crate) keymap: Option<String>,
@@ -59,8 +63,15 @@ impl VncFlags {
 
     pub(crate) fn read(&self, engine: &Engine) -> Result<Config> {
         let mut config = Config::default();
-        let endpoints = self.addresses.iter().map(|text| endpoint(text, engine));
-        config.endpoints = endpoints.collect::<Result<_>>()?;
+        let vnc_address = |text: &str| text.parse().map_err(Failure::wrong_usage);
+        for text in &self.addresses {
+            config.endpoints.push(endpoint(text, engine, vnc_address)?);
+        }
+        for text in &self.web_addresses {
+            config
+                .web_endpoints
+                .push(endpoint(text, engine, web_address)?);
+        }
         config.password = self.password_file.as_deref().map(password).transpose()?;
         if let Some((certificate, key)) = self.certificate.as_ref().zip(self.key.as_ref()) {
             let tls = Tls::from_pem(&read(certificate)?, &read(key)?);
@@ -79,12 +90,26 @@ impl VncFlags {
     }
 }
 
-fn endpoint(text: &str, engine: &Engine) -> Result<Endpoint> {
-    // Every address has a colon and no connector does, so `=` may stand in a socket's path.
+/// A browser has no display numbers, so `:8080` is that port.
+fn web_address(text: &str) -> Result<Address> {
+    let port = text.strip_prefix(':').unwrap_or(text);
+    let parsed = match port.contains(':') {
+        true => text.parse(),
+        false => format!("127.0.0.1:{port}").parse(),
+    };
+    parsed.map_err(|_| {
+        Failure::wrong_usage(format_args!(
+            "`{text}` is not an address for --web: write PORT, HOST:PORT, [IPV6]:PORT or unix:PATH"
+        ))
+    })
+}
+
+fn endpoint(text: &str, engine: &Engine, parse: fn(&str) -> Result<Address>) -> Result<Endpoint> {
+    // A socket's address has a colon and no connector does, so `=` may stand in its path.
     let named = text.split_once('=').filter(|(name, _)| !name.contains(':'));
     let (name, address) = named.map_or((None, text), |(name, address)| (Some(name), address));
     Ok(Endpoint {
-        address: address.parse().map_err(Failure::wrong_usage)?,
+        address: parse(address)?,
         target: connector::target(engine, name)?,
     })
 }

@@ -33,7 +33,7 @@ impl SocketFiles {
 
     /// The server would remove its Unix sockets itself, but cannot from inside the sandbox.
     pub(super) fn adopt(&mut self, vnc: &vhost_kms_vnc::Server) -> Result<()> {
-        for endpoint in vnc.endpoints() {
+        for endpoint in vnc.endpoints().iter().chain(vnc.web_endpoints()) {
             if let Address::Unix(path) = &endpoint.address {
                 self.0.push(SocketFile::at(path).context(path.display())?);
             }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
-use serde_json::Value;
+use serde_json::{Value, json};
 use vhost_kms_harness::{
     ConnectionCounter, Picture, Process, User, artifact, binary, capture_vnc, repository, wait_for,
     wait_until,
@@ -29,6 +29,7 @@ struct Demo {
     script: Process,
     user: User,
     address: SocketAddr,
+    page: String,
     screenshot: PathBuf,
     has_ended: bool,
     _files: MutexGuard<'static, ()>,
@@ -61,6 +62,7 @@ impl Demo {
         Self {
             screenshot: announced("screenshot").into(),
             address: announced("VNC").parse().unwrap(),
+            page: announced("browser"),
             script,
             user,
             has_ended: false,
@@ -148,8 +150,9 @@ fn chromium_shows_the_demo_on_one_connection_and_typed_lines_arrive_whole() {
     let demo = Demo::start("kms");
     let mut shown = demo.assert_on_screen("virtio-kms", 5);
     let mut browser = Browser::start();
-    browser.open(&format!("http://{}/", demo.address));
-    let mut connections = ConnectionCounter::await_viewers(1, || demo.status());
+    browser.open(&demo.page);
+    let web_sink = || json!({"sinks": [demo.status()["sinks"][1]]});
+    let mut connections = ConnectionCounter::await_viewers(1, web_sink);
     let end = Instant::now() + watching_time();
     for number in 1.. {
         shown = wait_for("the scene to move", || {

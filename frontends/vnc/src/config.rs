@@ -39,6 +39,8 @@ pub type ClientListener = Box<dyn Fn(ClientEvent) + Send>;
 pub struct Config {
     /// Where to listen.
     pub endpoints: Vec<Endpoint>,
+    /// Where to listen for browsers alone, which then need not be told from VNC viewers.
+    pub web_endpoints: Vec<Endpoint>,
     /// Where keys and pointer events go. Without it they are discarded.
     pub input: Option<Arc<dyn InputSink>>,
     /// The guest's keyboard layout.
@@ -74,6 +76,14 @@ pub enum Error {
     /// An address could not be bound.
     #[error("cannot listen for VNC on {address}: {cause}")]
     Listen {
+        /// The address.
+        address: Address,
+        /// What the system said.
+        cause: io::Error,
+    },
+    /// An address of [`Config::web_endpoints`] could not be bound.
+    #[error("cannot listen for browsers on {address}: {cause}")]
+    ListenForBrowsers {
         /// The address.
         address: Address,
         /// What the system said.

@@ -4,13 +4,14 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use kms_engine::Target;
+use vhost_kms_console::monitors::visible_connectors;
 use vhost_kms_web::{LongCommand, NotReading, Panel, Permissions, Route};
 
 use crate::Endpoint;
 use crate::access::{Attempt, Verdict};
 use crate::handshake::{Handshake, Progress};
 use crate::limits::{GREETING_TIME, LOGIN_TIME, MAX_CLIENTS};
-use crate::net::{Link, Peer};
+use crate::net::{Audience, Link, Listener, Peer};
 use crate::rfb::ProtocolError;
 use crate::services::Services;
 use crate::session::Session;
@@ -38,7 +39,7 @@ pub(crate) enum Fault {
     #[error("it spoke TLS first, and the server has no certificate")]
     NoCertificate,
     #[error(
-        "it is a browser that was silent for so long that it got VNC's greeting: reload the page"
+        "it is a browser that was silent for so long that it got VNC's greeting: reload the page, or give browsers a port of their own with --web"
     )]
     LateBrowser,
     #[error(transparent)]
@@ -47,13 +48,16 @@ pub(crate) enum Fault {
     Full,
     #[error("another client has exclusive access")]
     Excluded,
+    #[error("it asked for a connector that its address does not show")]
+    NoConnector,
     #[error(transparent)]
     LongCommand(#[from] LongCommand),
 }
 
 enum Stage {
+    /// Before the first byte. On a port for browsers, nobody is ever greeted as a viewer.
     Listening {
-        until: Instant,
+        until: Option<Instant>,
     },
     Http,
     Handshake(Handshake),
@@ -78,6 +82,9 @@ pub(crate) struct Connection {
     pub id: u64,
     pub peer: Peer,
     pub endpoint: Endpoint,
+    /// What it shows: its endpoint's target, or one monitor of that.
+    target: Target,
+    audience: Audience,
     pub link: Link,
     /// Whether epoll is also watching for room to write.
     pub polls_output: bool,
@@ -92,7 +99,7 @@ pub(crate) struct Connection {
 impl Connection {
     pub(crate) fn new(
         id: u64,
-        endpoint: Endpoint,
+        listener: &Listener,
         (link, peer): (Link, Peer),
         services: &Services,
         now: Instant,
@@ -105,11 +112,13 @@ impl Connection {
         Self {
             id,
             peer,
-            endpoint,
+            endpoint: listener.endpoint.clone(),
+            target: listener.endpoint.target,
+            audience: listener.audience,
             link,
             polls_output: false,
             stage: Stage::Listening {
-                until: now + listening_time,
+                until: (listener.audience != Audience::Browsers).then(|| now + listening_time),
             },
             opened: now,
             resume_at: None,
@@ -162,7 +171,7 @@ impl Connection {
     /// When this connection needs another turn, even if nothing happens on its socket.
     pub(crate) fn deadline(&self, now: Instant) -> Option<Instant> {
         let own = match &self.stage {
-            Stage::Listening { until } => Some(*until),
+            Stage::Listening { until } => *until,
             Stage::Panel(panel) => panel.deadline(&self.link),
             _ => None,
         };
@@ -233,21 +242,21 @@ impl Connection {
         counts: &mut ConnectionCounts,
         now: Instant,
     ) -> Result<bool, Fault> {
-        let (link, peer, target) = (&mut self.link, self.peer, self.endpoint.target);
+        let (link, peer, target) = (&mut self.link, self.peer, self.target);
         self.stage = match &mut self.stage {
             Stage::Listening { until } => match link.inbox.first() {
-                None if now < *until => return Ok(false),
-                None | Some(b'R') => Stage::Handshake(Handshake::start(link)),
+                None if until.is_none_or(|then| now < then) => return Ok(false),
+                None | Some(b'R') if until.is_some() => Stage::Handshake(Handshake::start(link)),
                 Some(&TLS_HANDSHAKE_RECORD) => {
                     let tls = services.access.tls.as_ref().ok_or(Fault::NoCertificate)?;
                     link.start_tls(tls.accept()?)?;
                     Stage::Http
                 }
-                Some(_) => Stage::Http,
+                _ => Stage::Http,
             },
             Stage::Http => match services.site.answer(link)? {
                 None => return Ok(false),
-                Some(route) => after_request(route, link, peer, services, now),
+                Some(route) => self.after_request(route, services, now)?,
             },
             Stage::Handshake(handshake) if !handshake.has_version() && is_browser(link) => {
                 services.browsers.note_failed_visit(peer, now);
@@ -312,26 +321,35 @@ impl Connection {
         };
         Ok(true)
     }
-}
 
-fn after_request(
-    route: Route,
-    link: &mut Link,
-    peer: Peer,
-    services: &mut Services,
-    now: Instant,
-) -> Stage {
-    match route {
-        Route::File => {
-            services.browsers.note_visit(peer, now);
-            Stage::Leaving
-        }
-        Route::Refused(refusal) => {
-            tracing::debug!("HTTP client {peer} gets {refusal}");
-            Stage::Leaving
-        }
-        Route::Viewer => Stage::Handshake(Handshake::start(link)),
-        Route::Panel => Stage::PanelLogin(Attempt::default()),
+    fn after_request(
+        &mut self,
+        route: Route,
+        services: &mut Services,
+        now: Instant,
+    ) -> Result<Stage, Fault> {
+        Ok(match route {
+            Route::File => {
+                if self.audience == Audience::ViewersAndBrowsers {
+                    services.browsers.note_visit(self.peer, now);
+                }
+                Stage::Leaving
+            }
+            Route::Refused(refusal) => {
+                tracing::debug!("HTTP client {} gets {refusal}", self.peer);
+                Stage::Leaving
+            }
+            Route::Viewer { connector } => {
+                if let Some(name) = connector {
+                    let snapshot = services.console.engine().snapshot();
+                    let found =
+                        visible_connectors(&snapshot, self.target).find(|it| it.name == name);
+                    self.target = Target::Connector(found.ok_or(Fault::NoConnector)?.id);
+                }
+                Stage::Handshake(Handshake::start(&mut self.link))
+            }
+            Route::Panel => Stage::PanelLogin(Attempt::default()),
+        })
     }
 }
 

@@ -169,7 +169,7 @@ impl EventLoop {
 
     fn accept_one(&mut self, endpoint: usize, now: Instant) -> io::Result<()> {
         let listener = self.listeners.get(endpoint).ok_or(ErrorKind::WouldBlock)?;
-        let (accepted, endpoint) = (listener.accept()?, listener.endpoint.clone());
+        let accepted = listener.accept()?;
         self.last_id += 1;
         watch(
             &self.epoll,
@@ -178,8 +178,8 @@ impl EventLoop {
             self.last_id,
             false,
         )?;
+        let connection = Connection::new(self.last_id, listener, accepted, &self.services, now);
         self.make_room_for_a_login();
-        let connection = Connection::new(self.last_id, endpoint, accepted, &self.services, now);
         self.connections.push(connection);
         Ok(())
     }

@@ -1,5 +1,5 @@
 //! An RFB (VNC) server for the monitors of a [`kms_engine::Engine`], with a page for browsers on
-//! the same port.
+//! the same port or on one of its own.
 //!
 //! ```
 //! use std::io::Read;

@@ -13,13 +13,14 @@ use crate::access::{Access, Secret};
 use crate::clients::{ClientList, ClientTracker};
 use crate::encode::jpeg;
 use crate::event_loop::EventLoop;
-use crate::net::{Listener, Waker};
+use crate::net::{Audience, Listener, Waker};
 use crate::services::Services;
 use crate::{Address, ClientInfo, Config, Endpoint, Error, Input};
 
 /// A running VNC server. Dropping it stops it.
 pub struct Server {
     endpoints: Vec<Endpoint>,
+    web_endpoints: Vec<Endpoint>,
     console: Console,
     clients: ClientList,
     stop: Arc<AtomicBool>,
@@ -52,24 +53,27 @@ impl Server {
         let checker = config.password_checker.map(Secret::Checker);
         let password = checker.or(config.password.map(Secret::Held));
         let may_be_public = password.is_some() || config.allow_unauthenticated;
-        let hosts = config.endpoints.iter().filter_map(|it| match &it.address {
+        let all = config.endpoints.iter().chain(&config.web_endpoints);
+        let hosts = all.filter_map(|it| match &it.address {
             Address::Tcp { host, .. } => Some(host.as_str()),
             Address::Unix(_) => None,
         });
         let origins = Origins::new(hosts, &config.allowed_origins)
             .map_err(|BadOrigin(text)| Error::Origin(text))?;
-        let bind = |endpoint| Listener::bind(endpoint, may_be_public);
-        let listeners = config
-            .endpoints
-            .into_iter()
-            .map(bind)
-            .collect::<Result<Vec<_>, _>>()?;
+        let mut listeners = Vec::new();
+        let mut bind = |endpoints: Vec<Endpoint>, audience| {
+            let bind_one = |endpoint| {
+                let listener = Listener::bind(endpoint, audience, may_be_public)?;
+                let bound = listener.endpoint.clone();
+                listeners.push(listener);
+                Ok(bound)
+            };
+            (endpoints.into_iter().map(bind_one)).collect::<Result<Vec<_>, Error>>()
+        };
         let waker = Waker::new().map_err(Error::System)?;
         let mut server = Self {
-            endpoints: listeners
-                .iter()
-                .map(|listener| listener.endpoint.clone())
-                .collect(),
+            endpoints: bind(config.endpoints, Audience::ViewersAndBrowsers)?,
+            web_endpoints: bind(config.web_endpoints, Audience::Browsers)?,
             console: console.clone(),
             clients: ClientList::default(),
             stop: Arc::default(),
@@ -137,6 +141,11 @@ impl Server {
     /// Where it listens, with the ports that the system chose for port 0.
     pub fn endpoints(&self) -> &[Endpoint] {
         &self.endpoints
+    }
+
+    /// Where it listens for browsers alone, likewise.
+    pub fn web_endpoints(&self) -> &[Endpoint] {
+        &self.web_endpoints
     }
 
     /// The viewers that are logged in.

@@ -8,7 +8,7 @@ use crate::limits::{MAX_HTTP_HEADERS, MAX_HTTP_REQUEST_BYTES};
 use crate::site::File;
 use crate::{Link, Site};
 
-/// A WebSocket to any other path is a viewer's, so that any noVNC's default path works.
+/// A WebSocket to a path with any other end is a viewer's, so that any noVNC's default path works.
 const PANEL_PATH: &str = "/monitors";
 
 /// What a connection is for, after its request.
@@ -19,7 +19,10 @@ pub enum Route {
     /// The request was not admitted. Close the link once it has drained.
     Refused(Refusal),
     /// The link now carries a viewer's byte stream.
-    Viewer,
+    Viewer {
+        /// The name of the one connector that it asks to see, as in `?connector=Virtual-2`.
+        connector: Option<String>,
+    },
     /// The link now carries the messages of a [`Panel`](crate::Panel).
     Panel,
 }
@@ -45,6 +48,7 @@ pub(crate) fn refusal(status: &'static str, reason: impl Into<String>) -> Refusa
 struct Request {
     method: String,
     path: String,
+    query: String,
     headers: Vec<(String, String)>,
 }
 
@@ -75,12 +79,11 @@ impl Request {
             )
         };
         let target = parsed.path.unwrap_or_default();
+        let (path, query) = target.split_once('?').unwrap_or((target, ""));
         let request = Request {
             method: parsed.method.unwrap_or_default().to_owned(),
-            path: target
-                .split_once('?')
-                .map_or(target, |(path, _)| path)
-                .to_owned(),
+            path: path.to_owned(),
+            query: query.to_owned(),
             headers: parsed.headers.iter().map(owned).collect(),
         };
         inbox.drain(..length);
@@ -122,7 +125,7 @@ impl Site {
         match &route {
             Route::File => {}
             Route::Refused(refusal) => refuse(refusal, link, self),
-            Route::Viewer | Route::Panel => link.start_websocket()?,
+            Route::Viewer { .. } | Route::Panel => link.start_websocket()?,
         }
         Ok(Some(route))
     }
@@ -172,10 +175,13 @@ fn upgrade(request: &Request, link: &mut Link) -> Result<Route, Refusal> {
          Sec-WebSocket-Accept: {}\r\n{protocol}\r\n",
         derive_accept_key(key.as_bytes())
     ));
-    Ok(if request.path == PANEL_PATH {
-        Route::Panel
-    } else {
-        Route::Viewer
+    if request.path.ends_with(PANEL_PATH) {
+        return Ok(Route::Panel);
+    }
+    let mut parameters = request.query.split('&');
+    let connector = parameters.find_map(|parameter| parameter.strip_prefix("connector="));
+    Ok(Route::Viewer {
+        connector: connector.map(str::to_owned),
     })
 }
 

@@ -2,7 +2,7 @@
 //!
 //! This crate has no thread and no listening socket, and knows no RFB. Its caller accepts a
 //! connection as a [`Link`] and lets the [`Site`] answer the request. The [`Route`] then says what
-//! the link has become: a viewer's byte stream, or the page's [`Panel`] of connectors.
+//! the link has become: a viewer's byte stream, or the page's [`Panel`].
 //!
 //! ```
 //! use std::io::{Read, Write};

@@ -34,6 +34,13 @@ impl fmt::Display for Peer {
     }
 }
 
+/// Who connects to a listener.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Audience {
+    ViewersAndBrowsers,
+    Browsers,
+}
+
 enum Socket {
     Tcp(TcpListener),
     Unix(UnixListener),
@@ -43,15 +50,23 @@ pub(crate) struct Listener {
     socket: Socket,
     /// With the port that was really bound.
     pub endpoint: Endpoint,
+    pub audience: Audience,
 }
 
 impl Listener {
     /// Unless `may_be_public`, an address beyond loopback is refused before it is bound.
-    pub(crate) fn bind(mut endpoint: Endpoint, may_be_public: bool) -> Result<Self, Error> {
+    pub(crate) fn bind(
+        mut endpoint: Endpoint,
+        audience: Audience,
+        may_be_public: bool,
+    ) -> Result<Self, Error> {
         let address = endpoint.address.clone();
-        let failed = |cause| Error::Listen {
-            address: address.clone(),
-            cause,
+        let failed = |cause| {
+            let address = address.clone();
+            match audience {
+                Audience::ViewersAndBrowsers => Error::Listen { address, cause },
+                Audience::Browsers => Error::ListenForBrowsers { address, cause },
+            }
         };
         let socket = match &mut endpoint.address {
             Address::Unix(path) => Socket::Unix(bind_unix(path).map_err(failed)?),
@@ -68,7 +83,11 @@ impl Listener {
                 Socket::Tcp(socket)
             }
         };
-        Ok(Self { socket, endpoint })
+        Ok(Self {
+            socket,
+            endpoint,
+            audience,
+        })
     }
 
     pub(crate) fn accept(&self) -> io::Result<(Link, Peer)> {

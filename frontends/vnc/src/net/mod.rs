@@ -4,7 +4,7 @@ mod listener;
 
 pub(crate) use vhost_kms_web::{Chunk, Link};
 
-pub(crate) use listener::{Listener, Peer};
+pub(crate) use listener::{Audience, Listener, Peer};
 
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};

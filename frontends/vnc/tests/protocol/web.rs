@@ -1,12 +1,14 @@
-//! HTTP, WebSockets and the monitor panel on the VNC port.
+//! HTTP, WebSockets and the page's panel, on the VNC port and on a port of their own.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
+use kms_engine::Target;
 use serde_json::{Value, json};
 use tungstenite::{Message, WebSocket};
+use vhost_kms_vnc::{Config, Endpoint};
 
 use crate::access::{PASSWORD, with_password};
 use crate::client::wire::{Stream, Wire, response};
@@ -74,13 +76,58 @@ fn hear(panel: &mut Wire) -> Value {
     serde_json::from_slice(&line).unwrap()
 }
 
-fn hear_until(panel: &mut Wire, pointer: &str, expected: impl Into<Value>) {
+fn hear_until(panel: &mut Wire, pointer: &str, expected: impl Into<Value>) -> Value {
     let expected = expected.into();
-    while hear(panel).pointer(pointer) != Some(&expected) {}
+    let mut messages = std::iter::repeat_with(|| hear(panel));
+    (messages.find(|message| message.pointer(pointer) == Some(&expected))).unwrap()
 }
 
-fn say(panel: &mut Wire, command: Value) {
-    panel.send(format!("{command}\n").as_bytes());
+fn say(panel: &mut Wire, mut command: Value, payload: &[u8]) {
+    (command["id"], command["payload"]) = (7.into(), payload.len().into());
+    panel.send(&[format!("{command}\n").as_bytes(), payload].concat());
+}
+
+/// Sends a command, and returns its problem, which is empty if it was carried out.
+fn ask(panel: &mut Wire, command: Value, payload: &[u8]) -> String {
+    say(panel, command, payload);
+    let reply = hear_until(panel, "/reply", 7);
+    reply["problem"].as_str().unwrap_or_default().into()
+}
+
+fn plug(connector: &str) -> Value {
+    json!({"plug": {"connector": connector}})
+}
+
+/// Each command that changes something, for a second monitor that is plugged in.
+fn changes() -> Vec<Value> {
+    let connector = "Virtual-2";
+    let faults = [
+        "bad-link",
+        "bounce",
+        "unreadable-edid",
+        "readable-edid",
+        "late-flip",
+    ];
+    let faults = faults.map(|kind| json!({"fault": {"connector": connector, "kind": kind}}));
+    let others = [
+        json!({"plug": {"connector": connector, "replace": true}}),
+        json!({"unplug": {"connector": connector}}),
+        json!({"arrange": {connector: [0, 2000]}}),
+        json!({"resize": {"connector": connector, "width": 800, "height": 600}}),
+        json!({"dock": {}}),
+        json!({"undock": {}}),
+    ];
+    others.into_iter().chain(faults).collect()
+}
+
+/// A server with a port for browsers that shows `target`, and a way to connect to that.
+fn with_web_port(adjust: impl FnOnce(&mut Config) -> Target) -> (Rig, impl Fn() -> TcpStream) {
+    let rig = Rig::with(|config| {
+        let (target, address) = (adjust(config), "127.0.0.1:0".parse().unwrap());
+        config.web_endpoints.push(Endpoint { address, target });
+    });
+    let address = rig.server.web_endpoints()[0].address.to_string();
+    (rig, move || TcpStream::connect(&address).unwrap())
 }
 
 #[test]
@@ -103,7 +150,7 @@ fn the_page_and_packaged_novnc_are_served_and_no_other_file() {
         "/novnc/vnc.html",
         "/novnc/core/../vnc.html",
         "/novnc/core",
-        "//",
+        "/page",
     ] {
         assert!(get(&rig, path, "").starts_with("HTTP/1.1 404"), "{path}");
     }
@@ -177,33 +224,133 @@ fn other_sites_and_bad_requests_are_refused() {
 }
 
 #[test]
-fn the_panel_follows_planes_and_plugs_monitors() {
+fn every_file_of_the_page_is_served_under_any_prefix() {
     let rig = Rig::new();
+    let page = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../web/src/page");
+    let mut paths = vec![page.clone()];
+    while let Some(path) = paths.pop() {
+        if path.is_dir() {
+            paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+            continue;
+        }
+        let name = path.strip_prefix(&page).unwrap().display();
+        let url = format!("/page/{name}").replace("page/index.html", "");
+        let text = std::fs::read_to_string(&path).unwrap();
+        for prefix in ["", "/vms/one"] {
+            assert!(
+                get(&rig, &format!("{prefix}{url}"), "").ends_with(&text),
+                "{url}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_web_port_waits_for_a_late_request_and_greets_no_viewer() {
+    let (rig, connect) = with_web_port(|_| Target::Desktop);
+    let late = connect();
+    // Once a later connection to the VNC port has been greeted, this one would have been too.
+    drop(rig.connect(&[RAW]));
+    for (socket, request, status) in [
+        (late, "GET / HTTP/1.1\r\nHost: localhost\r\n\r\n", "200"),
+        (
+            connect(),
+            "GET / HTTP/1.1\r\nHost: other.example\r\n\r\n",
+            "403",
+        ),
+        (connect(), "RFB 003.008\n", "400"),
+    ] {
+        let mut wire = Wire::new(socket);
+        wire.send(request.as_bytes());
+        assert!(
+            wire.rest()
+                .starts_with(format!("HTTP/1.1 {status}").as_bytes())
+        );
+    }
+}
+
+#[test]
+fn a_page_on_one_connectors_address_reaches_no_other() {
+    let (rig, connect) = with_web_port(|config| config.endpoints[1].target);
+    let picture = patchwork(320, 200, 0);
+    rig.show(0, &picture);
+    rig.show(1, &solid(640, 480, 0));
+    let own = websocket(connect(), "/desktop?connector=Virtual-1");
+    Client::over(own, &[RAW]).await_picture(&picture, 0);
+    assert_eq!(
+        websocket(connect(), "/desktop?connector=Virtual-2").rest(),
+        b""
+    );
+
+    let mut panel = websocket(connect(), "/monitors");
+    assert_eq!(hear(&mut panel)["connectors"].as_array().unwrap().len(), 1);
+    for command in changes() {
+        assert!(ask(&mut panel, command, b"720p").contains("connector"));
+    }
+    assert_eq!(rig.preferred_size(1), Some((640, 480)));
+}
+
+#[test]
+fn the_panel_plugs_monitors_and_replaces_one_only_when_told_to() {
+    let rig = Rig::with(|config| config.fixed_size = true);
     let mut panel = websocket(rig.socket(), "/monitors");
     hear_until(&mut panel, "/connectors/1/connected", false);
-    rig.show(0, &solid(640, 480, 0));
-    hear_until(&mut panel, "/connectors/0/planes/0/width", 640);
-    rig.show_cursor(0, Some(&[!0; 64 * 64]), (-7, 9), (0, 0));
-    hear_until(&mut panel, "/connectors/0/planes/1/x", -7);
-
-    say(
-        &mut panel,
-        json!({"plug": {"connector": "Virtual-2", "mode": "1366x768"}}),
-    );
-    hear_until(&mut panel, "/connectors/1/connected", true);
+    assert_eq!(ask(&mut panel, plug("Virtual-2"), b"1366x768"), "");
+    hear_until(&mut panel, "/connectors/1/preferred/width", 1366);
+    let resize = json!({"resize": {"connector": "Virtual-2", "width": 800, "height": 600}});
+    for (command, payload, problem) in [
+        (plug("Virtual-2"), &b"720p"[..], "already has a monitor"),
+        (plug("Virtual-3"), b"huge", "huge"),
+        (plug("Virtual-3"), b"", "mode"),
+        (plug("Virtual-3"), &[0xff; 128], "not an EDID"),
+        (
+            plug("Virtual-3"),
+            &[b' '; (256 << 10) + 1],
+            "at most 256 KiB",
+        ),
+        (plug("Virtual-9"), b"720p", "no connector Virtual-9"),
+        (
+            json!({"arrange": {"Virtual-2": [0, 32768]}}),
+            b"",
+            "off the desktop",
+        ),
+        (json!({"fly": {}}), b"a payload\n", "malformed"),
+        (resize, b"", "does not resize"),
+    ] {
+        let answer = ask(&mut panel, command, payload);
+        assert!(answer.contains(problem), "{answer}");
+    }
     assert_eq!(rig.preferred_size(1), Some((1366, 768)));
-    say(&mut panel, json!({"unplug": {"connector": "Virtual-2"}}));
-    hear_until(&mut panel, "/connectors/1/connected", false);
-    say(
-        &mut panel,
-        json!({"plug": {"connector": "Virtual-2", "mode": "huge"}}),
-    );
-    assert!(
-        hear(&mut panel)["problem"]
-            .as_str()
-            .unwrap()
-            .contains("huge")
-    );
+    assert_eq!(rig.preferred_size(2), None);
+}
+
+#[test]
+fn only_an_open_inspector_is_told_of_planes_and_damage() {
+    let rig = Rig::new();
+    rig.show(0, &solid(640, 480, 0));
+    let mut panel = websocket(rig.socket(), "/monitors");
+    ask(&mut panel, json!({"inspect": {"open": true}}), b"");
+    hear_until(&mut panel, "/inspection/screens/0/planes/0/area/width", 640);
+    rig.show_cursor(0, Some(&[!0; 64 * 64]), (-7, 9), (0, 0));
+    let report = hear_until(&mut panel, "/inspection/damage/0/y", 9);
+    assert_eq!(report["inspection"]["damage"][0]["width"], 57);
+
+    ask(&mut panel, json!({"inspect": {"open": false}}), b"");
+    rig.show_cursor(0, Some(&[!0; 64 * 64]), (50, 50), (0, 0));
+    rig.unplug(0);
+    assert_eq!(hear(&mut panel)["connectors"][0]["connected"], false);
+}
+
+#[test]
+fn a_page_that_leaves_during_a_bounce_leaves_the_monitor_plugged_in() {
+    let rig = Rig::new();
+    rig.show(0, &solid(640, 480, 0));
+    let mut panel = websocket(rig.socket(), "/monitors");
+    let bounce = json!({"fault": {"connector": "Virtual-1", "kind": "bounce"}});
+    assert_eq!(ask(&mut panel, bounce, b""), "");
+    drop(panel);
+    let mut panel = websocket(rig.socket(), "/monitors");
+    hear_until(&mut panel, "/connectors/0/connected", true);
 }
 
 #[test]
@@ -219,26 +366,41 @@ fn the_panel_needs_the_password() {
 }
 
 #[test]
-fn a_view_only_panel_changes_nothing() {
-    let rig = Rig::with(|config| config.view_only = true);
-    let mut panel = websocket(rig.socket(), "/monitors");
-    hear_until(&mut panel, "/view_only", true);
-    say(
-        &mut panel,
-        json!({"plug": {"connector": "Virtual-2", "mode": "1080p"}}),
-    );
-    hear_until(&mut panel, "/problem", "this server is view-only");
-    assert_eq!(rig.preferred_size(1), None);
+fn a_view_only_page_changes_nothing_whatever_it_sends() {
+    let (rig, connect) = with_web_port(|config| {
+        config.view_only = true;
+        Target::Desktop
+    });
+    rig.show(1, &solid(640, 480, 0));
+    let state = || hear(&mut websocket(connect(), "/monitors"));
+    let (before, mut panel) = (state(), websocket(connect(), "/monitors"));
+    for command in changes().into_iter().chain([json!({"clipboard": {}})]) {
+        assert_eq!(
+            ask(&mut panel, command, b"720p"),
+            "this server is view-only"
+        );
+    }
+    let mut client = Client::over(websocket(connect(), "/?connector=Virtual-2"), &[RAW]);
+    client.tap('a');
+    client.pointer(1, 5, 5);
+    client.sync();
+    assert_eq!((rig.guest.take(), state()), (String::new(), before));
 }
 
 #[test]
-fn a_command_over_the_limit_ends_the_panel_even_if_it_comes_whole() {
+fn a_request_over_a_limit_ends_the_panel_even_if_it_comes_whole() {
     let rig = Rig::new();
-    let mut panel = websocket(rig.socket(), "/monitors");
-    let plug = json!({"connector": "Virtual-2", "mode": "1080p", "padding": "x".repeat(1024)});
-    say(&mut panel, json!({ "plug": plug }));
-    panel.rest();
-    assert_eq!(rig.preferred_size(1), None);
+    let unplug = json!({"connector": "Virtual-1"});
+    rig.show(0, &solid(640, 480, 0));
+    for request in [
+        json!({"unplug": unplug, "padding": "x".repeat(1024)}),
+        json!({"unplug": unplug, "payload": (1 << 20) + 1}),
+    ] {
+        let mut panel = websocket(rig.socket(), "/monitors");
+        panel.send(format!("{request}\n").as_bytes());
+        panel.rest();
+        assert_eq!(rig.preferred_size(0), Some((640, 480)));
+    }
 }
 
 #[test]

@@ -1,0 +1,41 @@
+// Starts each part of the page, and then connects.
+
+import { setUpClipboard } from "./clipboard.js";
+import { setUpFocus } from "./input/focus.js";
+import { setUpKeyMenu } from "./input/key-menu.js";
+import { setUpSoftKeyboard } from "./input/soft-keyboard.js";
+import { setUpInspector } from "./inspector/panel.js";
+import { setUpMonitors } from "./monitors/panel.js";
+import { setUpChoice } from "./screen/choice.js";
+import { setUpFullScreen } from "./screen/full-screen.js";
+import { setUpPinch } from "./screen/pinch.js";
+import { setUpResize } from "./screen/resize.js";
+import { setUpScreenshot } from "./screen/screenshot.js";
+import { setUpViewer } from "./screen/viewer.js";
+import { setUpZoom } from "./screen/zoom.js";
+import { connect } from "./session.js";
+import { setUpStatus } from "./status.js";
+import { setUpLogin } from "./ui/login.js";
+import { setUpMenus } from "./ui/menus.js";
+import { setUpSidebar } from "./ui/sidebar.js";
+import { setUpTheme } from "./ui/theme.js";
+
+setUpTheme();
+setUpStatus();
+setUpLogin();
+setUpMenus();
+setUpSidebar();
+setUpViewer();
+setUpFocus();
+setUpZoom();
+setUpPinch();
+setUpChoice();
+setUpResize();
+setUpFullScreen();
+setUpScreenshot();
+setUpKeyMenu();
+setUpSoftKeyboard();
+setUpClipboard();
+setUpMonitors();
+setUpInspector();
+connect();
