@@ -1,0 +1,44 @@
+// Runs every scenario in one browser at one size. `main.rs` starts this, and boots the guest.
+
+import { test } from "node:test";
+import * as access from "./scenarios/access.mjs";
+import * as clipboard from "./scenarios/clipboard.mjs";
+import * as inspector from "./scenarios/inspector.mjs";
+import * as keyboard from "./scenarios/keyboard.mjs";
+import * as monitors from "./scenarios/monitors.mjs";
+import * as screen from "./scenarios/screen.mjs";
+import * as states from "./scenarios/states.mjs";
+import * as touch from "./scenarios/touch.mjs";
+import { launchBrowser } from "./support/browser.mjs";
+import { guest } from "./support/guest.mjs";
+import { stopProcesses } from "./support/processes.mjs";
+import { isPhone } from "./support/settings.mjs";
+import { Tab } from "./support/tab.mjs";
+
+const SUBJECTS = [screen, keyboard, ...(isPhone ? [touch] : []), clipboard, monitors, inspector, states, access];
+
+const browser = await launchBrowser();
+try {
+  const tab = new Tab(await browser.newPage());
+  const viewport = tab.page.viewport();
+  await guest.prepare();
+  for (const [name, scenario] of SUBJECTS.flatMap((subject) => Object.entries(subject.scenarios))) {
+    await test(name, async () => {
+      await guest.reset();
+      try {
+        await scenario(tab);
+        tab.assertNoScriptErrors();
+      } catch (error) {
+        await tab.screenshot(`failed-${name.replace(/\W+/g, "-")}`);
+        throw error;
+      } finally {
+        await tab.page.goto("about:blank");
+        await tab.page.setViewport(viewport);
+        await stopProcesses();
+      }
+    });
+  }
+} finally {
+  await browser.close();
+  guest.disconnect();
+}
