@@ -16,8 +16,8 @@ export const scenarios = {
     await tab.press("Inspector");
     const { connectors, planes, last_rejection } = await daemon.status();
     const inUse = planes.filter(({ crtc }) => crtc === connectors[0].crtc);
-    assert.equal(inUse.length, 5);
-    await becomes(async () => (await tab.texts(".outline")).length, 5);
+    assert.equal(inUse.length, 6);
+    await becomes(async () => (await tab.texts(".outline")).length, 6);
     for (const { id, framebuffer, destination } of inUse) {
       const { x, y, width, height } = destination;
       const outline = `.outline[data-key="Virtual-1 ${id}"]`;
