@@ -1,11 +1,12 @@
 //! The browser console in real Chromium and Firefox, against a real guest.
 //!
-//! The scenarios are JavaScript, in `scenarios/`. Each test boots one guest, and runs them all in one
-//! browser at one size. `PAGE_MATRIX=full` repeats that for both browsers at both sizes, and
+//! The scenarios are JavaScript, in `scenarios/`. Each test boots one guest, and runs them in one
+//! browser at one size. `PAGE_MATRIX=full` runs all of them in both browsers at both sizes, and
 //! `PAGE_SCENARIO=PATTERN` picks scenarios by name. Reports and screenshots go to `target/artifacts/page/`.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::net::UnixListener;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -24,6 +25,9 @@ const FULL_MATRIX: [(&str, &str); 4] = [
     ("firefox", "desktop"),
     ("firefox", "phone"),
 ];
+
+/// The files of `scenarios/` to run; `None` is all of them.
+type Subjects = Option<&'static [&'static str]>;
 
 /// A guest with its daemon, which the scenarios share.
 struct Machine {
@@ -47,7 +51,7 @@ impl Machine {
             config.display(),
             npm_package(novnc).display()
         );
-        let boot = Boot::new().driver(Driver::Kms);
+        let boot = Boot::new().driver(Driver::Kms).memory_mib(768);
         let (daemon, guest) = boot.through_run(&Vec::from_iter(flags.split(' ')));
         Self {
             daemon,
@@ -56,22 +60,41 @@ impl Machine {
         }
     }
 
-    /// Does for the scenarios what only the harness can.
-    fn answer(&mut self, request: &Value) -> Value {
-        if let Some(script) = request["run"].as_str() {
-            let reply = self.guest.try_run(script);
-            json!({"status": reply.status, "stdout": reply.stdout, "stderr": reply.stderr})
-        } else if let Some(command) = request["qmp"].as_str() {
-            self.guest.qmp(command, json!({}))
-        } else {
-            let length = request["idle_milliseconds"].as_u64().expect("a request");
-            (self.daemon.process).await_sleep(Duration::from_millis(length));
-            Value::Null
+    /// Does for the scenarios what only the harness can, until they hang up.
+    fn serve(&mut self, stream: &UnixStream) {
+        let send = |reply: Value| writeln!(&mut &*stream, "{reply}").unwrap();
+        let mut lines = BufReader::new(stream).lines();
+        while let Some(line) = lines.next() {
+            let request: BTreeMap<String, Value> = serde_json::from_str(&line.unwrap()).unwrap();
+            let (name, value) = request.first_key_value().unwrap();
+            let (guest, text) = (&mut self.guest, value.as_str().unwrap_or_default());
+            send(match name.as_str() {
+                "run" => {
+                    let reply = guest.try_run(text);
+                    json!({"status": reply.status, "stdout": reply.stdout, "stderr": reply.stderr})
+                }
+                "qmp" => guest.qmp(text, json!({})),
+                "start_agent" => guest.start_agent().into(),
+                "copy" => guest.copy(text).into(),
+                "paste" => guest.paste().into(),
+                "suspend" => {
+                    guest.suspend_with(|| {
+                        send(Value::Null);
+                        lines.next().expect("the scenario wakes the guest").unwrap();
+                    });
+                    Value::Null
+                }
+                "idle_milliseconds" => {
+                    let length = Duration::from_millis(value.as_u64().unwrap());
+                    self.daemon.process.await_sleep(length).into()
+                }
+                other => panic!("no request is called {other}"),
+            });
         }
     }
 
     /// Runs the scenarios, prints their report, and tells whether they all passed.
-    fn run_scenarios(&mut self, browser: &str, size: &str) -> bool {
+    fn run_scenarios(&mut self, browser: &str, size: &str, subjects: Subjects) -> bool {
         let name = format!("{browser}-{size}-{}", self.novnc);
         let (socket, artifacts) = (self.daemon.path(&name), artifact("page").join(&name));
         let (listener, certificate) = (
@@ -83,6 +106,7 @@ impl Machine {
         let settings = json!({
             "browser": browser,
             "size": size,
+            "subjects": subjects,
             "novnc": npm_package(self.novnc),
             "puppeteer": npm_package("puppeteer-core"),
             "axe": npm_package("axe-core"),
@@ -106,10 +130,7 @@ impl Machine {
             node.assert_running();
             listener.accept().map_err(|error| error.to_string())
         });
-        for line in BufReader::new(&requests).lines() {
-            let reply = self.answer(&serde_json::from_str(&line.unwrap()).unwrap());
-            writeln!(&requests, "{reply}").unwrap();
-        }
+        self.serve(&requests);
         let has_passed = node.wait().success();
         fs::write(artifacts.join("report.txt"), node.log()).unwrap();
         println!("---- {name} ----\n{}", node.log());
@@ -117,26 +138,27 @@ impl Machine {
     }
 }
 
-fn run(novnc: &'static str, by_default: (&str, &str)) {
+fn run(novnc: &'static str, by_default: (&str, &str), default_subjects: Subjects) {
     // Each has a guest and a browser, and together they would only slow each other down.
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
-    let matrix = match env::var("PAGE_MATRIX").as_deref() {
-        Ok("full") => FULL_MATRIX.to_vec(),
+    let (mut failed, subjects) = match env::var("PAGE_MATRIX").as_deref() {
+        Ok("full") => (FULL_MATRIX.to_vec(), None),
         Ok(other) => panic!("PAGE_MATRIX is `full` or unset, not `{other}`"),
-        Err(_) => vec![by_default],
+        Err(_) => (vec![by_default], default_subjects),
     };
-    let mut failed = matrix;
-    failed.retain(|(browser, size)| !Machine::boot(novnc).run_scenarios(browser, size));
+    failed.retain(|(browser, size)| !Machine::boot(novnc).run_scenarios(browser, size, subjects));
     assert!(failed.is_empty(), "scenarios failed in {failed:?}");
 }
 
 #[test]
 fn the_page_works_on_novnc_1_3() {
-    run("novnc-1.3", ("chromium", "desktop"));
+    run("novnc-1.3", ("chromium", "desktop"), None);
 }
 
 #[test]
 fn the_page_works_on_novnc_1_6() {
-    run("novnc-1.6", ("firefox", "phone"));
+    // The other subjects depend little on the browser, the size or noVNC.
+    let subjects = &["screen", "keyboard", "touch", "monitors"];
+    run("novnc-1.6", ("firefox", "phone"), Some(subjects));
 }

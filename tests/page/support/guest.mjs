@@ -61,6 +61,18 @@ export const guest = {
 
   qmp: (command) => ask({ qmp: command }),
 
+  /** Starts `spice-vdagent`, and returns the id of its process. */
+  startAgent: () => ask({ start_agent: true }),
+  copy: (text) => ask({ copy: text }),
+  paste: () => ask({ paste: true }),
+
+  /** Suspends the guest, and calls `meanwhile`, which must wake it. */
+  async suspendWith(meanwhile) {
+    await ask({ suspend: true });
+    await meanwhile();
+    await ask({ is_awake: true });
+  },
+
   /** Waits for a stretch in which no thread of the daemon runs. */
   awaitIdleDaemon: (milliseconds) => ask({ idle_milliseconds: milliseconds }),
 
