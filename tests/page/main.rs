@@ -75,7 +75,10 @@ impl Machine {
                 }
                 "qmp" => guest.qmp(text, json!({})),
                 "start_agent" => guest.start_agent().into(),
-                "copy" => guest.copy(text).into(),
+                "copy" => {
+                    guest.copy(text);
+                    Value::Null
+                }
                 "paste" => guest.paste().into(),
                 "suspend" => {
                     guest.suspend_with(|| {
@@ -86,7 +89,8 @@ impl Machine {
                 }
                 "idle_milliseconds" => {
                     let length = Duration::from_millis(value.as_u64().unwrap());
-                    self.daemon.process.await_sleep(length).into()
+                    self.daemon.process.await_sleep(length);
+                    Value::Null
                 }
                 other => panic!("no request is called {other}"),
             });
