@@ -24,6 +24,10 @@ let isEdited = false;
 /** @type {string | undefined} The text that both clipboards were last known to hold. */
 let shared;
 
+/** @type {string | undefined} The daemon repeats the guest's text after a reconnection, which is no new copy. */
+let received;
+let hasReconnected = false;
+
 async function send() {
   const done =
     state.daemon?.clipboard === "ready" ? "The guest has the text." : "The text waits for the guest's agent.";
@@ -52,6 +56,9 @@ async function copy() {
 
 /** @param {string} text */
 function receive(text) {
+  const isRepeat = hasReconnected && text === received;
+  [received, hasReconnected] = [text, false];
+  if (isRepeat) return;
   if (!isEdited || document.activeElement !== field) {
     field.value = text;
     isEdited = false;
@@ -93,6 +100,7 @@ export function setUpClipboard() {
   byId("screen").addEventListener("focusin", share);
   subscribe(() => {
     const clipboard = state.daemon?.clipboard;
+    hasReconnected ||= !clipboard;
     setText(byId("clipboard-state"), clipboard ? EXPLANATIONS[clipboard] : "There is no connection to the daemon.");
     setEnabled(byId("clipboard-send"), !!clipboard && clipboard !== "off");
     sharing.hidden = !navigator.clipboard || clipboard === "off";

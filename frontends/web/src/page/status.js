@@ -81,8 +81,8 @@ function missingPicture() {
 function currentStatus() {
   if (state.connection !== "open") return CONNECTION[state.connection];
   const status = VM[state.daemon?.vm ?? "absent"];
-  const isView = state.daemon?.view_only && state.daemon.vm === "asleep";
-  if (isView && status.notice) return { ...status, notice: { ...status.notice, text: "" } };
+  const cannotWake = state.daemon?.view_only && state.daemon.vm === "asleep";
+  if (cannotWake && status.notice) return { ...status, notice: { ...status.notice, text: "" } };
   return status.notice?.style === "cover" ? status : { ...status, notice: missingPicture() ?? status.notice };
 }
 

@@ -3,6 +3,7 @@
 import { viewer } from "../screen/viewer.js";
 import { state, subscribe } from "../store.js";
 import { byId } from "../ui/dom.js";
+import { pressChord } from "./keys.js";
 
 const screen = byId("screen");
 
@@ -48,13 +49,18 @@ function keepFocusOffButtons(event) {
   if (document.activeElement?.matches("button:not([role^=menuitem])")) focusScreen();
 }
 
+/** The space around the picture belongs to the screen too, since a notice hides where one ends. */
+function clickBesidePicture() {
+  focusScreen();
+  if (state.daemon?.vm === "asleep") pressChord(["Shift"]);
+}
+
 export function setUpFocus() {
   screen.addEventListener("keydown", noteKeyDown, true);
   screen.addEventListener("keyup", ({ code }) => pressedKeys.delete(code), true);
   screen.addEventListener("focusout", releaseKeys);
   addEventListener("mousedown", keepFocusOffButtons, true);
-  // The space around the picture, and a notice over it, belong to the screen too.
-  byId("viewport").addEventListener("click", focusScreen);
+  byId("viewport").addEventListener("click", clickBesidePicture);
 
   let hadPicture = false;
   subscribe(() => {

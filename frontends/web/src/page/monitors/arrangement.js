@@ -74,7 +74,8 @@ function drag(tile, monitor, press) {
   /** @type {Rect | undefined} */
   let target;
   tile.setPointerCapture(press.pointerId);
-  tile.onpointermove = ({ clientX, clientY }) => {
+  /** @param {PointerEvent} event */
+  const follow = ({ clientX, clientY }) => {
     const [right, down] = [clientX - press.clientX, clientY - press.clientY];
     if (!target && Math.hypot(right, down) < DRAG_THRESHOLD) return;
     const held = { ...monitor, x: monitor.x + right / scale, y: monitor.y + down / scale };
@@ -83,11 +84,14 @@ function drag(tile, monitor, press) {
     place(tile, toBox(held), "px");
     place(box.appendChild(landing), toBox(target), "px");
   };
-  tile.onpointerup = tile.onpointercancel = ({ type }) => {
+  tile.onpointermove = follow;
+  tile.onpointerup = tile.onpointercancel = (end) => {
+    // A busy browser skips a finger's last moves.
+    follow(end);
     tile.onpointermove = tile.onpointerup = tile.onpointercancel = null;
     tile.classList.remove("dragged");
     landing.remove();
-    if (target && type === "pointerup") move(monitor.name, target).then(draw);
+    if (target && end.type === "pointerup") move(monitor.name, target).then(draw);
     else draw();
   };
 }

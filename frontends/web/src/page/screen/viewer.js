@@ -28,6 +28,8 @@ function describe(canvas, viewOnly) {
   canvas.tabIndex = 0;
   canvas.setAttribute("role", viewOnly ? "img" : "application");
   canvas.setAttribute("aria-label", "The guest's screen");
+  // On a touch screen, noVNC draws the guest's cursor on a canvas of its own.
+  document.querySelector("body > canvas")?.setAttribute("aria-hidden", "true");
   if (!viewOnly) canvas.setAttribute("aria-describedby", "leave-hint");
 }
 

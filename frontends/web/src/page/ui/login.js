@@ -37,7 +37,7 @@ export function setUpLogin() {
   addEventListener("message", handleMessage);
   form.onsubmit = (event) => {
     event.preventDefault();
-    const bytes = new TextEncoder().encode(field.value.trim());
+    const bytes = new TextEncoder().encode(field.value);
     field.value = "";
     field.blur();
     logIn(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
