@@ -1,8 +1,11 @@
 //! The browser console in real Chromium and Firefox, against a real guest.
 //!
 //! The scenarios are JavaScript, in `scenarios/`. Each test boots one guest, and runs them in one
-//! browser at one size. `PAGE_MATRIX=full` runs all of them in both browsers at both sizes, and
+//! browser at one size. `PAGE_MATRIX=full` runs all of them in both browsers at both sizes,
+//! `PAGE_MATRIX=firefox-desktop` in that one, and
 //! `PAGE_SCENARIO=PATTERN` picks scenarios by name. Reports and screenshots go to `target/artifacts/page/`.
+
+mod flags;
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
@@ -148,7 +151,14 @@ fn run(novnc: &'static str, by_default: (&str, &str), default_subjects: Subjects
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let (mut failed, subjects) = match env::var("PAGE_MATRIX").as_deref() {
         Ok("full") => (FULL_MATRIX.to_vec(), None),
-        Ok(other) => panic!("PAGE_MATRIX is `full` or unset, not `{other}`"),
+        Ok(one) => {
+            let is_named = |(browser, size): &(&str, &str)| one == format!("{browser}-{size}");
+            let named = FULL_MATRIX.into_iter().find(is_named);
+            (
+                vec![named.expect("PAGE_MATRIX is `full`, or such as `firefox-desktop`")],
+                None,
+            )
+        }
         Err(_) => (vec![by_default], default_subjects),
     };
     failed.retain(|(browser, size)| !Machine::boot(novnc).run_scenarios(browser, size, subjects));

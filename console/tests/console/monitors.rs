@@ -2,7 +2,10 @@
 
 use kms_engine::edid::{Edid, EdidSpec};
 use kms_engine::{ConnectorId, Engine, Monitor, Profile, Target};
-use vhost_kms_console::monitors::{ArrangeError, Bounce, MonitorError, Monitors, ScreenRequest};
+use vhost_kms_console::events::{EventKind, GuestChange};
+use vhost_kms_console::monitors::{
+    ArrangeError, Bounce, Fault, MonitorError, Monitors, ScreenRequest,
+};
 use vhost_kms_console::pictures::Area;
 use vhost_kms_console::{Console, ConsoleOptions};
 
@@ -161,4 +164,20 @@ fn a_bounce_that_is_dropped_half_way_puts_its_monitor_back() {
     assert!(bounce.step().unwrap() && plugged(&console, second).is_none());
     drop(bounce);
     assert_eq!(plugged(&console, second), Some(monitor("800x600")));
+}
+
+#[test]
+fn a_dock_goes_on_a_hub_only_while_the_guests_driver_can_see_one() {
+    let (console, _) = console();
+    let monitors = console.monitors();
+    monitors.follow_driver(console.events());
+    for (change, hub, warns) in [
+        (GuestChange::Driver("virtio-kms"), Some("dock"), false),
+        (GuestChange::Reset, None, false),
+        (GuestChange::Driver("virtio-gpu"), None, true),
+    ] {
+        console.events().record([EventKind::Guest(change)]);
+        assert_eq!(monitors.default_hub(monitors.driver()).as_deref(), hub);
+        assert_eq!(Fault::BadLink.warning(monitors.driver()).is_some(), warns);
+    }
 }

@@ -23,12 +23,12 @@ async function passTextBothWays(tab) {
   await tab.fill("#clipboard-text", TEXT);
   await tab.press("Send to the guest");
   await becomes(() => guest.paste(), TEXT);
-  await tab.awaitText("#notes", /The guest has the text/);
+  await tab.awaitNote(/The guest has the text/);
   await guest.copy(`guest: ${TEXT}`);
   await becomes(() => fieldText(tab), `guest: ${TEXT}`);
   await tab.review("clipboard");
   await tab.press("Copy");
-  await tab.awaitText("#notes", /Copied/);
+  await tab.awaitNote(/Copied/);
   assert.equal(await pasteIntoField(tab), `guest: ${TEXT}`);
 }
 

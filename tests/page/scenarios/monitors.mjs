@@ -76,7 +76,7 @@ export const scenarios = {
     );
     await tab.awaitText("#plug-file", /dropped\.bin/);
     await tab.press("Replace");
-    await tab.awaitText("#notes", /Bad checksum/);
+    await tab.awaitNote(/Bad checksum/);
     await daemon.awaitMonitors(FIRST, "Virtual-2 800x600+1024+0");
 
     await (await tab.page.$("#edid-file")).uploadFile(pasted.path);
@@ -108,11 +108,8 @@ export const scenarios = {
     await tab.press("Undock");
     await daemon.awaitMonitors(FIRST);
 
-    await tab.press("Unreadable EDID");
-    await becomes(() => guest.run("cat /sys/class/drm/card*-Virtual-1/edid | wc -c"), "0\n");
-    await tab.awaitText(".connector .faults", "Unreadable EDID");
-    await tab.press("Unreadable EDID");
-    await becomes(async () => (await daemon.connector("Virtual-1")).edid_readable, true);
+    await tab.press("Late flip");
+    await tab.awaitNote(/100 ms late/);
 
     // With no program to set a mode again, the link stays bad.
     await guest.run("kill -STOP $(pidof follow-hotplug)");
@@ -121,12 +118,16 @@ export const scenarios = {
     await guest.run("kill -CONT $(pidof follow-hotplug)");
     await becomes(() => tab.texts(".connector[data-key=Virtual-1] .faults"), [""]);
 
-    await tab.press("Late flip");
-    await tab.awaitText("#notes", /100 ms late/);
+    await tab.press("Unreadable EDID");
+    await becomes(() => guest.run("cat /sys/class/drm/card*-Virtual-1/edid | wc -c"), "0\n");
+    await tab.awaitText(".connector .faults", "Unreadable EDID");
+    await tab.press("Unreadable EDID");
+    await becomes(async () => (await daemon.connector("Virtual-1")).edid_readable, true);
+
     await tab.press("Loose cable");
     await tab.press("Inspector");
-    const sinceBadLink = async () => (await tab.texts("#events li")).join("\n").split("link-bad")[0];
-    await becomes(async () => (await sinceBadLink()).match(/hotplug plugged Virtual-1/g)?.length, 10);
+    const sinceEdidFault = async () => (await tab.texts("#events li")).join("\n").split("hotplug edid")[0];
+    await becomes(async () => (await sinceEdidFault()).match(/hotplug plugged Virtual-1/g)?.length, 10);
     await daemon.awaitMonitors(FIRST);
   },
 };

@@ -114,7 +114,7 @@ export const scenarios = {
       await becomes(() => tab.scale(), 1);
     }
     await tab.choose("Virtual-1", "Whole desktop");
-    await tab.awaitText("#notes", /Resizing is suspended/);
+    await tab.awaitNote(/Resizing is suspended/);
   },
 
   async "the theme is the user's choice, and outlasts a reload"(tab) {

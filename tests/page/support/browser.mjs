@@ -1,7 +1,7 @@
 // Starts the distribution's Chromium or Firefox, so that it reaches nothing beyond loopback.
 
 import { execFileSync } from "node:child_process";
-import { mkdirSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { isChromium, isPhone, settings, temporaryPath } from "./settings.mjs";
 import { DEADLINE_MILLISECONDS } from "./wait.mjs";
@@ -9,9 +9,16 @@ import { DEADLINE_MILLISECONDS } from "./wait.mjs";
 const puppeteer = createRequire(`${settings.puppeteer}/`)("puppeteer-core");
 
 export const DOWNLOADS = temporaryPath("downloads");
-export const VIEWPORT = isPhone ? { width: 375, height: 720, deviceScaleFactor: 2 } : { width: 1280, height: 800 };
+export const VIEWPORT = isPhone ? { width: 375, height: 720 } : { width: 1280, height: 800 };
 
 const onPath = (program) => execFileSync("sh", ["-c", `command -v ${program}`], { encoding: "utf8" }).trim();
+
+/** Chromium ends when its pipe closes, but Firefox would outlive a test that is killed. */
+function endingWithUs(program) {
+  const wrapper = temporaryPath("browser");
+  writeFileSync(wrapper, `#!/bin/sh\nexec setpriv --pdeathsig KILL '${program}' "$@"\n`, { mode: 0o700 });
+  return wrapper;
+}
 
 function chromium() {
   // Without a screen, a browser believes that it has no mouse.
@@ -38,7 +45,7 @@ function firefox() {
   const [COARSE, FINE_WITH_HOVER] = [1, 6];
   return {
     browser: "firefox",
-    executablePath: onPath("firefox-esr"),
+    executablePath: endingWithUs(onPath("firefox-esr")),
     defaultViewport: VIEWPORT,
     extraPrefsFirefox: {
       "network.dns.disabled": true,

@@ -36,6 +36,12 @@ function findOverflow() {
   return shown.filter(overflows).map((part) => part.outerHTML.slice(0, 100));
 }
 
+/** Runs in the page. A note goes away by itself, so a busy machine's polling could miss it. */
+function recordNotes(region) {
+  window.notes = [];
+  new MutationObserver(() => window.notes.push(region.textContent)).observe(region, { childList: true });
+}
+
 export class Tab {
   #scriptErrors = [];
 
@@ -59,6 +65,7 @@ export class Tab {
   /** Opens the shared guest's page, and waits for its picture. */
   async openGuest(url = daemon.url) {
     await this.page.goto(url);
+    await this.page.$eval("#notes", recordNotes);
     await this.logIn(settings.password);
     await this.awaitPicture();
   }
@@ -82,6 +89,12 @@ export class Tab {
       () => this.page.$eval(selector, (part) => (part.checkVisibility() ? part.textContent : "")),
       expected,
     );
+  }
+
+  /** Waits for a note that came after the last one that was waited for. */
+  async awaitNote(pattern) {
+    await becomes(() => this.page.evaluate(() => window.notes.join("\n")), pattern);
+    await this.page.evaluate(() => window.notes.splice(0));
   }
 
   texts(selector) {
