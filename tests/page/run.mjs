@@ -21,12 +21,12 @@ const subjects = (settings.subjects ?? Object.keys(ALL)).map((name) => ALL[name]
 
 const browser = await launchBrowser();
 try {
-  const tab = new Tab(await browser.newPage());
-  const viewport = tab.page.viewport();
   await guest.prepare();
   for (const [name, scenario] of subjects.flatMap((subject) => Object.entries(subject.scenarios))) {
     await test(name, async () => {
       await guest.reset();
+      // In a tab that has had two fingers, Chromium's driver no longer drags with one.
+      const tab = new Tab(await browser.newPage());
       try {
         await scenario(tab);
         tab.assertNoScriptErrors();
@@ -34,8 +34,7 @@ try {
         await tab.screenshot(`failed-${name.replace(/\W+/g, "-")}`);
         throw error;
       } finally {
-        await tab.page.goto("about:blank");
-        await tab.page.setViewport(viewport);
+        await tab.close();
         await stopProcesses();
       }
     });

@@ -86,7 +86,7 @@ function drag(tile, monitor, press) {
   };
   tile.onpointermove = follow;
   tile.onpointerup = tile.onpointercancel = (end) => {
-    // A busy browser skips a finger's last moves.
+    // The pointer may lift elsewhere than its last move was.
     follow(end);
     tile.onpointermove = tile.onpointerup = tile.onpointercancel = null;
     tile.classList.remove("dragged");
