@@ -22,6 +22,8 @@ pub(crate) struct Desktop {
     pub guest: Guest,
     pub daemon: Daemon,
     name: String,
+    /// The id of the process of `targets.py`, and its variables.
+    application: Option<(String, &'static str)>,
 }
 
 /// A square of `targets.py` on a monitor.
@@ -44,6 +46,7 @@ impl Desktop {
             guest,
             daemon,
             name,
+            application: None,
         };
         let start = Instant::now();
         while desktop.daemon.status()["clipboard"]["state"] != "ready" {
@@ -51,6 +54,9 @@ impl Desktop {
             thread::sleep(Duration::from_secs(1));
         }
         desktop.await_modes(&[[1600, 1000], [1024, 768]]);
+        if kind == Kind::Xorg {
+            desktop.guest.run_until_success("pkill xterm");
+        }
         desktop
     }
 
@@ -75,21 +81,28 @@ impl Desktop {
         });
     }
 
-    /// Starts `targets.py` anew with these variables, and waits until it covers both monitors.
+    /// Has `targets.py`, started with these variables, open new windows on both monitors.
     #[track_caller]
-    pub(crate) fn open_targets(&mut self, variables: &str) -> [Vec<Square>; 2] {
-        self.guest
-            .run("[ ! -e /run/targets ] || kill $(cat /run/targets); rm -f /run/targets");
-        self.await_squares(|squares| squares.iter().all(Vec::is_empty));
-        let start =
-            format!("{variables} NO_AT_BRIDGE=1 sh -c 'targets.py >targets.log 2>&1 & echo $!'");
-        self.in_session(&format!("{start} >/run/targets"));
+    pub(crate) fn open_targets(&mut self, variables: &'static str) -> [Vec<Square>; 2] {
+        if let Some((process, _)) = &self.application {
+            self.guest.run(&format!("kill -USR2 {process}"));
+            self.await_squares(|squares| squares.iter().all(Vec::is_empty));
+        }
+        if let Some((process, _)) = self.application.take_if(|it| it.1 != variables) {
+            self.guest.run(&format!("kill {process}"));
+        }
+        if let Some((process, _)) = &self.application {
+            self.guest.run(&format!("kill -USR1 {process}"));
+        } else {
+            let start = "NO_AT_BRIDGE=1 sh -c 'targets.py >targets.log 2>&1 & echo $!'";
+            self.application = Some((self.in_session(&format!("{variables} {start}")), variables));
+        }
         self.await_targets()
     }
 
     /// Waits until both monitors show three whole squares that have stopped moving.
     #[track_caller]
-    pub(crate) fn await_targets(&mut self) -> [Vec<Square>; 2] {
+    fn await_targets(&mut self) -> [Vec<Square>; 2] {
         let mut last = None;
         self.await_squares(|squares| {
             let is_whole = |it: &Square| it.side >= SQUARE_SIDE;
@@ -132,7 +145,7 @@ impl Desktop {
     pub(crate) fn error_of(&mut self, square: &Square, click: impl FnOnce(&Daemon)) -> f64 {
         self.guest.run("rm -f /home/user/clicks");
         click(&self.daemon);
-        let line = self.guest.run_until_success("grep . /home/user/clicks");
+        let line = self.guest.run_until_success("grep -m1 . /home/user/clicks");
         assert!(line.starts_with(&square.colour), "{square:?} gave {line}");
         let offsets = line
             .split_whitespace()

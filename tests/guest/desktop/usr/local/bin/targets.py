@@ -1,10 +1,10 @@
 #!/usr/bin/python3
 """A GTK application that reports where it is clicked and what is typed into it.
 
-It fills each monitor with three small coloured squares, and the first also with a text field.
+It fills each monitor with three small coloured squares and a text field.
 For each click it appends a line to ~/clicks: the colour of the nearest square, and the click's
 distance from that square's middle on both axes, in the monitor's pixels. ~/text has the field's text.
-SIGUSR1 makes it open its windows anew, on the monitors as they then are.
+SIGUSR2 closes its windows, and SIGUSR1 opens them again on the monitors as they then are.
 """
 
 import signal
@@ -52,20 +52,29 @@ def open_window(index: int, geometry: Any) -> Any:
         square = Gtk.Box(width_request=SIDE, height_request=SIDE)
         paint(square, colour)
         fixed.put(square, *squares[colour])
-    field = Gtk.ScrolledWindow(width_request=500, height_request=150)
+    field = Gtk.ScrolledWindow(width_request=350, height_request=120)
     field.add(Gtk.TextView(buffer=buffer, wrap_mode=Gtk.WrapMode.CHAR))
     fixed.put(field, 100, int(geometry.height * 0.4))
     window.add(fixed)
     window.add_events(Gdk.EventMask.BUTTON_PRESS_MASK)
     window.connect("button-press-event", report, squares)
-    window.fullscreen_on_monitor(window.get_screen(), index)
+    if type(window.get_display()).__name__ == "X11Display":
+        # A window manager may number the monitors in another order.
+        window.move(geometry.x, geometry.y)
+        window.fullscreen()
+    else:
+        window.fullscreen_on_monitor(window.get_screen(), index)
     window.show_all()
     return window
 
 
-def reopen() -> bool:
+def close_windows() -> bool:
     while windows:
         windows.pop().destroy()
+    return True
+
+
+def open_windows() -> bool:
     display = Gdk.Display.get_default()
     for index in range(display.get_n_monitors()):
         windows.append(open_window(index, display.get_monitor(index).get_geometry()))
@@ -74,6 +83,7 @@ def reopen() -> bool:
 
 buffer.connect("changed", lambda _: Path("text").write_text(buffer.props.text))
 Gtk.Settings.get_default().props.gtk_cursor_blink = False
-GLib.unix_signal_add(GLib.PRIORITY_DEFAULT, signal.SIGUSR1, reopen)
-reopen()
+GLib.unix_signal_add(GLib.PRIORITY_DEFAULT, signal.SIGUSR1, open_windows)
+GLib.unix_signal_add(GLib.PRIORITY_DEFAULT, signal.SIGUSR2, close_windows)
+open_windows()
 Gtk.main()
