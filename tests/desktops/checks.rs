@@ -8,10 +8,6 @@ const DEFAULT_MODES: [[u64; 2]; 2] = [[1600, 1000], [1024, 768]];
 const MAX_ERROR: f64 = 2.0;
 const TEXT: &str = "ß→日本語";
 
-fn arrange(desktop: &mut Desktop, layout: &str) {
-    desktop.in_session(&format!("arrange {layout}"));
-}
-
 fn click_by_command(desktop: &mut Desktop, monitor: &str, square: &Square) -> f64 {
     let [x, y] = square.middle.map(|at| at.to_string());
     desktop.error_of(square, |daemon| {
@@ -21,7 +17,7 @@ fn click_by_command(desktop: &mut Desktop, monitor: &str, square: &Square) -> f6
 
 pub(crate) fn clicks_land_in_every_layout(desktop: &mut Desktop) {
     for layout in ["swapped", "stacked", "scaled", "rotated", "default"] {
-        arrange(desktop, layout);
+        desktop.arrange(layout);
         let scales_clients = (layout, desktop.kind) == ("scaled", Kind::Xorg);
         let [first, second] = desktop.open_targets(if scales_clients { "GDK_SCALE=2" } else { "" });
         assert_eq!(first[0].side, if layout == "scaled" { 18 } else { 9 });
@@ -90,7 +86,7 @@ pub(crate) fn monitors_come_go_and_change_size(desktop: &mut Desktop) {
         &[first, second, [1111, 777]],
     );
     change(&["unplug", "3"], "Virtual-3 --off", &DEFAULT_MODES);
-    arrange(desktop, "default");
+    desktop.arrange("default");
     let [_, squares] = desktop.open_targets("");
     assert!(click_by_command(desktop, "2", &squares[1]) <= MAX_ERROR);
 }

@@ -22,6 +22,7 @@ pub(crate) struct Desktop {
     pub guest: Guest,
     pub daemon: Daemon,
     name: String,
+    layout: &'static str,
     /// The id of the process of `targets.py`, and its variables.
     application: Option<(String, &'static str)>,
 }
@@ -46,6 +47,7 @@ impl Desktop {
             guest,
             daemon,
             name,
+            layout: "default",
             application: None,
         };
         let start = Instant::now();
@@ -64,6 +66,13 @@ impl Desktop {
     pub(crate) fn in_session(&mut self, command: &str) -> String {
         self.guest
             .run_until_success(&format!("in-session {command}"))
+    }
+
+    /// Has the desktop's own tool arrange the monitors: see the guest's `arrange`.
+    #[track_caller]
+    pub(crate) fn arrange(&mut self, layout: &'static str) {
+        self.in_session(&format!("arrange {layout}"));
+        self.layout = layout;
     }
 
     /// Waits until exactly so many monitors are lit, with these sizes.
@@ -124,6 +133,10 @@ impl Desktop {
             let overview = "org.gnome.Shell /org/gnome/Shell org.gnome.Shell OverviewActive";
             if self.kind == Kind::Gnome {
                 self.in_session(&format!("busctl --user set-property {overview} b false"));
+            }
+            // Xorg reports no damage on a rotated second monitor, so only a modeset shows it.
+            if self.kind == Kind::Xorg && self.layout == "rotated" {
+                self.in_session("sh -c 'xset dpms force off; xset dpms force on'");
             }
             let squares = ["1", "2"].map(|monitor| squares_of(&self.picture(monitor)));
             match accept(&squares) {

@@ -111,7 +111,7 @@ impl Boot {
             ..self
         };
         boot.memory_mib(3072)
-            .kernel_arguments(&format!("desktop={name} harness"))
+            .kernel_arguments(&format!("desktop={name} harness systemd.show_status=0"))
             .qemu_arguments(&["-drive", &drive])
     }
 
