@@ -25,8 +25,6 @@ impl CommandRun<'_> {
     /// Acts on the verdict on a move to `aim`.
     pub(super) fn correct(&mut self, aim: Aim, mut verdict: Verdict) -> Result<(), InputError> {
         if verdict == Verdict::Missed {
-            // KWin holds the pointer at the edge between two monitors until it has gone well past.
-            self.send(|state, _| state.pointer.move_to(aim.middle()))?;
             verdict = self.move_again(aim)?;
         }
         if matches!(
@@ -53,6 +51,8 @@ impl CommandRun<'_> {
     }
 
     fn move_again(&mut self, aim: Aim) -> Result<Verdict, InputError> {
+        // KWin holds the pointer at the edge between two monitors until it has gone well past.
+        self.send(|state, _| state.pointer.move_to(aim.middle()))?;
         self.send(|state, _| state.pointer.move_to(aim))?;
         self.await_verdict()
     }

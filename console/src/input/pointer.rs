@@ -141,10 +141,11 @@ impl Pointer {
         }
         let position = self.tracker.position_of(&aim);
         // A guest with a cursor plane may have moved the pointer itself, which a repeated position
-        // would not undo. And KWin cuts the first move onto another monitor short.
-        let needs_two = |it: Aim| it.connector != aim.connector || it.pixel == aim.pixel;
-        if self.tracker.is_confirmed() && self.pressed.is_empty() && earlier.is_none_or(needs_two) {
-            self.send(position.neighbour())?;
+        // would not undo. And KWin cuts the first moves onto another monitor short.
+        let needs_more = |it: Aim| it.connector != aim.connector || it.pixel == aim.pixel;
+        if self.tracker.is_confirmed() && self.pressed.is_empty() && earlier.is_none_or(needs_more)
+        {
+            return self.insist_on(position);
         }
         self.send(position)
     }
@@ -152,8 +153,13 @@ impl Pointer {
     /// Moves for a calibration.
     pub(super) fn probe(&mut self, position: TabletPosition) -> SinkResult {
         (self.aim, self.uses_agent) = (None, false);
-        self.send(position.neighbour())?;
-        self.send(position)
+        self.insist_on(position)
+    }
+
+    /// Sends a position as several reports, each of which Linux passes on.
+    fn insist_on(&self, position: TabletPosition) -> SinkResult {
+        let reports = [position.neighbour(), position].repeat(2);
+        reports.into_iter().try_for_each(|to| self.send(to))
     }
 
     fn send(&self, to: TabletPosition) -> SinkResult {

@@ -42,6 +42,18 @@ def report(window: Any, event: Any, squares: dict[str, tuple[int, int]]) -> bool
     return False
 
 
+def fill_monitor(window: Any, index: int) -> bool:
+    """Asks again until the window is there, since mutter may lose a request that comes before it."""
+    surface = window.get_window()
+    if surface is None:
+        return False
+    display = window.get_display()
+    is_there = display.get_monitor_at_window(surface) == display.get_monitor(index)
+    if not is_there or not surface.get_state() & Gdk.WindowState.FULLSCREEN:
+        window.fullscreen_on_monitor(window.get_screen(), index)
+    return True
+
+
 def open_window(index: int, geometry: Any) -> Any:
     window, fixed = Gtk.Window(), Gtk.Fixed()
     paint(window, "404850")
@@ -63,7 +75,9 @@ def open_window(index: int, geometry: Any) -> Any:
         window.move(geometry.x, geometry.y)
         window.fullscreen()
     else:
+        window.set_default_size(geometry.width, geometry.height)
         window.fullscreen_on_monitor(window.get_screen(), index)
+        GLib.timeout_add_seconds(2, fill_monitor, window, index)
     window.show_all()
     return window
 
