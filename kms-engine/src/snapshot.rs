@@ -334,6 +334,11 @@ impl Controller {
 }
 
 impl Engine {
+    /// [`Counters::flips`], without the cost of a snapshot.
+    pub fn flips(&self) -> u64 {
+        self.lock().scanout.flips
+    }
+
     /// All objects, at one moment.
     pub fn snapshot(&self) -> Snapshot {
         let controller = self.lock();

@@ -94,7 +94,10 @@ pub(crate) fn monitors_come_go_and_change_size(desktop: &mut Desktop) {
 pub(crate) fn no_typed_character_is_lost(desktop: &mut Desktop) {
     desktop.open_targets("");
     desktop.focus_field();
-    let character = |n: u32| char::from(b' ' + ((n * n / 3 + n * 37) % 95) as u8);
+    let character = |n: u32| match n % 40 {
+        39 => '\n',
+        _ => char::from(b' ' + ((n * n / 3 + n * 37) % 95) as u8),
+    };
     let text: String = (0..2000).map(character).collect();
     desktop.daemon.run(&["type", &text]);
     desktop.await_text(&text);

@@ -262,17 +262,14 @@ impl<'a> CommandRun<'a> {
         outcome
     }
 
-    fn await_pace(&self) -> Result<(), InputError> {
+    fn await_pace(&mut self) -> Result<(), InputError> {
         loop {
-            let state = self.queue.state();
-            let wait = self
-                .pace
-                .as_ref()
-                .unwrap_or(&state.pace)
-                .wait(Instant::now());
+            let mut state = self.queue.state();
+            let pace = self.pace.as_mut().unwrap_or(&mut state.pace);
+            let wait = pace.wait(Instant::now(), || self.queue.engine.flips());
             drop(state);
             self.pause(wait.min(POLL_INTERVAL))?;
-            if wait <= POLL_INTERVAL {
+            if wait.is_zero() {
                 return Ok(());
             }
         }

@@ -106,15 +106,15 @@ impl State {
 
     /// How long the first entry must wait although the devices have room: a press for the pace, and
     /// a button also for the check of the move before it.
-    fn delay(&self, now: Instant) -> Duration {
-        let pointer = &self.pointer;
+    fn delay(&mut self, engine: &Engine) -> Duration {
+        let (pointer, now) = (&self.pointer, Instant::now());
         match self.entries.front() {
             Some((_, Action::Button(_, true) | Action::Wheel(..)))
                 if !pointer.is_dragging() && pointer.tracker.is_in_doubt(now) =>
             {
                 CURSOR_POLL
             }
-            Some((_, action)) if action.is_press() => self.pace.wait(now),
+            Some((_, action)) if action.is_press() => self.pace.wait(now, || engine.flips()),
             _ => Duration::ZERO,
         }
     }
@@ -269,7 +269,7 @@ impl Queue {
     fn deliver(&self, state: &mut State) -> SinkResult {
         let mut result = Ok(());
         while state.window().is_some_and(|it| self.sink.backlog() <= it)
-            && state.delay(Instant::now()).is_zero()
+            && state.delay(&self.engine).is_zero()
             && let Some((source, action)) = state.entries.pop_front()
         {
             result = state.perform(source, action);
@@ -278,7 +278,7 @@ impl Queue {
             }
             state.last_progress = Instant::now();
             let presses = state.take_presses();
-            state.pace.count(presses, state.last_progress);
+            state.pace.count_for_viewer(presses, state.last_progress);
             if matches!(state.entries.front(), Some((_, Action::Command))) {
                 self.advanced.notify_all();
             }
@@ -339,7 +339,7 @@ impl Queue {
         // Each failure is logged.
         let _ = self.deliver(&mut state);
         state.has_thread = state.has_work();
-        let (window, delay) = (state.window(), state.delay(Instant::now()));
+        let (window, delay) = (state.window(), state.delay(&self.engine));
         let has_work = state.has_thread;
         drop(state);
         match window {

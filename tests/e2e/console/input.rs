@@ -76,12 +76,13 @@ fn two_type_commands_at_once_do_not_mix() {
 #[test]
 fn slow_reader_loses_no_key_at_the_default_pace_and_does_without_one() {
     let (daemon, mut guest) = Boot::new().through_run(&["--vnc", "127.0.0.1:0"]);
-    guest.run("slow-reader 100 >/run/read 2>&1 &");
+    // It stalls for as long as 35 presses take, and then shows what it has read.
+    guest.run("slow-reader 700 2>&1 | tee /run/read >/dev/tty1 &");
     guest.run_until_success("grep ready /run/read");
-    let text = "a".repeat(100);
+    let text = "a".repeat(50);
     daemon.run(&["type", &text]);
     type_as_keysyms(daemon.vnc_address(0), &text);
-    guest.run_until_success("grep dropped /run/read || [ $(tr -cd . </run/read | wc -c) = 200 ]");
+    guest.run_until_success("grep dropped /run/read || [ $(tr -cd . </run/read | wc -c) = 100 ]");
     assert!(!guest.run("cat /run/read").contains("dropped"));
 
     wait_until("Linux to drop keys", || {
