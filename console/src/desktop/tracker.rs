@@ -278,6 +278,8 @@ impl Tracker {
         let lags = |seen| self.recent.iter().any(|aim| self.may_point_at(seen, aim));
         match cursors.is_empty() {
             _ if !has_settled || (!is_late && cursors.iter().any(lags)) => Verdict::Pending,
+            // A cursor that crosses to another monitor may be on neither for a while.
+            true if !is_late && rest < FIRST_TIMEOUT => Verdict::Pending,
             true => Verdict::Unseen,
             false if pending.last_change.is_none() => Verdict::Ignored,
             false => Verdict::Missed,

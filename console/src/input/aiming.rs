@@ -53,6 +53,7 @@ impl CommandRun<'_> {
     fn move_again(&mut self, aim: Aim) -> Result<Verdict, InputError> {
         // KWin holds the pointer at the edge between two monitors until it has gone well past.
         self.send(|state, _| state.pointer.move_to(aim.middle()))?;
+        self.await_verdict()?;
         self.send(|state, _| state.pointer.move_to(aim))?;
         self.await_verdict()
     }
@@ -62,6 +63,7 @@ impl CommandRun<'_> {
         loop {
             let verdict = (self.queue.state().pointer.tracker).judge(true, Instant::now());
             if verdict != Verdict::Pending {
+                tracing::debug!("a move of the pointer: {verdict:?}");
                 return Ok(verdict);
             }
             self.pause(CURSOR_POLL)?;

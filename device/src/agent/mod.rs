@@ -12,6 +12,7 @@ mod session;
     reason = "a panic is how a fuzzer learns of a finding"
 )]
 pub(crate) mod tests;
+mod text;
 mod wire;
 
 use std::io;

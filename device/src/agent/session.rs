@@ -209,7 +209,7 @@ impl Session {
             // An agent that keeps to our limit sends a longer text as an empty one.
             None | Some((Some(UTF8_TEXT), Some([]))) => self.events.push(AgentEvent::NoText),
             Some((Some(UTF8_TEXT), Some(text))) => {
-                let mut text = String::from_utf8_lossy(text).replace('\0', "");
+                let mut text = super::text::decode(text);
                 if self.agent_has(GUEST_LINE_END_CRLF) {
                     text = text.replace("\r\n", "\n");
                 }

@@ -23,6 +23,7 @@ use crate::control::failure::{Failure, Result};
 use crate::daemon::AGENT_CHARDEV;
 use crate::launch::{self, DisplaySettings, Wiring};
 use options::Options;
+use suspend::RootPort;
 
 /// The first release whose `vhost-user-gpu` does not ask for KVM.
 const MIN_MAJOR_VERSION: u32 = 8;
@@ -70,9 +71,10 @@ impl Additions {
         if let Some(property) = machine::pci_property(&options)? {
             additions.add("-machine", property);
         }
-        additions.add_devices(qemu, &options, wiring)?;
+        let root_port = RootPort::choose(qemu, &options, wiring);
+        additions.add_devices(qemu, &options, wiring, root_port)?;
         if let Some(socket) = &wiring.agent {
-            additions.add_agent_port(&options, socket)?;
+            additions.add_agent_port(&options, socket, root_port)?;
         }
         additions.add_servers(&options, &vnc, wiring)?;
         additions.add_display(qemu, &options)?;
@@ -114,16 +116,17 @@ impl Additions {
         qemu: &Installation,
         options: &Options,
         wiring: &Wiring,
+        root_port: Option<RootPort>,
     ) -> Result<()> {
         if !options.has("vga") {
             self.add("-vga", "none");
         }
         let adapter = vga::device(qemu, options, wiring);
-        let mut gpu = format!("{adapter},max_outputs={}", wiring.outputs);
-        if let Some((port, properties)) = suspend::root_port(qemu, options, wiring) {
-            self.add("-device", port);
-            gpu += &properties;
+        if root_port.is_some() {
+            self.add("-device", RootPort::DEVICE);
         }
+        let place = RootPort::properties(root_port, 0);
+        let gpu = format!("{adapter},max_outputs={}{place}", wiring.outputs);
         for (name, socket, device) in [
             ("gpu", &wiring.gpu, &*gpu),
             ("keyboard", &wiring.keyboard, "vhost-user-input-pci"),
@@ -138,7 +141,12 @@ impl Additions {
         Ok(())
     }
 
-    fn add_agent_port(&mut self, options: &Options, socket: &Path) -> Result<()> {
+    fn add_agent_port(
+        &mut self,
+        options: &Options,
+        socket: &Path,
+        root_port: Option<RootPort>,
+    ) -> Result<()> {
         let is_agent_port = |it| options::property(it, "name").as_deref() == Some(AGENT_PORT);
         if options.all("device").any(is_agent_port) {
             self.warnings.push(format!(
@@ -150,9 +158,10 @@ impl Additions {
         }
         let (id, path) = (AGENT_CHARDEV, escape(socket)?);
         self.add("-chardev", format!("socket,id={id},path={path}"));
+        let place = RootPort::properties(root_port, 1);
         self.add(
             "-device",
-            "virtio-serial-pci,id=vhost-kms-serial,max_ports=2",
+            format!("virtio-serial-pci,id=vhost-kms-serial,max_ports=2{place}"),
         );
         // QEMU reports the opening and closing only of a port that has an id.
         let port = format!("virtserialport,id={id},bus=vhost-kms-serial.0,name={AGENT_PORT}");
