@@ -15,7 +15,7 @@ import gi
 
 gi.require_version("Gtk", "3.0")
 gi.require_version("Gdk", "3.0")
-from gi.repository import Gdk, GLib, Gtk  # noqa: E402
+from gi.repository import Gdk, GLib, Gtk
 
 SIDE = 9
 # Each square's place, as shares of the monitor's width and height.
@@ -34,7 +34,10 @@ def report(window: Any, event: Any, squares: dict[str, tuple[int, int]]) -> bool
     def offset(colour: str) -> list[float]:
         corner = squares[colour]
         scale: int = window.get_scale_factor()
-        return [(at - start - SIDE / 2) * scale for at, start in zip((event.x, event.y), corner)]
+        return [
+            (at - start - SIDE / 2) * scale
+            for at, start in zip((event.x, event.y), corner)
+        ]
 
     nearest = min(squares, key=lambda colour: sum(map(abs, offset(colour))))
     with Path("clicks").open("a") as log:
