@@ -2,15 +2,15 @@
 SETUP ?= scripts/setup
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor test-desktops test-tools soak lint bench igt fuzz deb test-packages clean
+.PHONY: build demo test test-demo test-aarch64 test-cloud-hypervisor test-desktops test-page test-tools soak lint bench igt fuzz deb test-packages clean
 
 build:
 	@$(SETUP) build
 	cargo build --release --locked
 
-# scripts/demo lists its variables, such as ACCEL=tcg and DRIVER=stock.
+# scripts/demo lists its variables, such as ACCEL=tcg, DRIVER=stock and DESKTOP=gnome.
 demo:
-	@$(SETUP) demo
+	@$(SETUP) $(if $(DESKTOP),demo-desktop,demo)
 	cargo build --release --locked
 	@scripts/demo
 
@@ -48,6 +48,11 @@ test-desktops:
 	@$(SETUP) test-desktops
 	scripts/desktop-image
 	cargo test --workspace --locked --test desktops -- --test-threads 2 --show-output $(FILTER)
+
+# The browser console in Chromium and Firefox, at both sizes, on noVNC 1.3 and 1.6.
+test-page:
+	@$(SETUP) test
+	PAGE_MATRIX=full cargo test --workspace --locked --test page -- --nocapture
 
 # Packer and os-autoinst, with vhost-kms-qemu as their QEMU.
 test-tools:

@@ -125,7 +125,8 @@ fn seeds() -> Vec<Vec<u8>> {
                    Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\
                    Sec-WebSocket-Protocol: binary\r\n";
     let in_websocket = |(action, bytes): (u8, Vec<u8>)| (action.max(SEND_IN_WEBSOCKET), bytes);
-    let panel = b"{\"plug\":{\"connector\":\"Virtual-2\",\"mode\":\"128x72@59.94\"}}\n\
+    let panel = b"{\"plug\":{\"connector\":\"Virtual-2\"},\"payload\":12}\n128x72@59.94\
+                  {\"inspect\":{\"open\":true}}\n\
                   {\"unplug\":{\"connector\":\"Virtual-1\"}}\n";
     let ping_and_close = b"\x89\x81\0\0\0\0p\x01\x80\0\0\0\0\x80\x80\0\0\0\0\x88\x80\0\0\0\0";
 

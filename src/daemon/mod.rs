@@ -154,6 +154,7 @@ impl Service {
         options.has_clipboard = agent.is_some();
         options.picture_budget = settings.picture_budget;
         let console = Console::new(&engine, options);
+        console.monitors().follow_driver(console.events());
         devices.report_leds_to(console.input());
         let clipboard = (agent.clone().zip(agent_socket))
             .map(|(agent, listener)| ClipboardLink::start(&console, agent, listener))

@@ -15,7 +15,6 @@ pub(crate) fn bind(console: &Console, config: Config) -> Result<Server> {
     } else {
         "http"
     };
-    console.monitors().follow_driver(console.events());
     let server = Server::bind_to_console(console, config).map_err(explain)?;
     let shown =
         |target| connector_name(console.engine(), target).unwrap_or_else(|| "the desktop".into());
@@ -61,8 +60,8 @@ fn connector_name(engine: &Engine, target: Target) -> Option<String> {
 
 pub(crate) fn sinks(engine: &Engine, server: &Server) -> Vec<Sink> {
     let clients = server.clients();
-    let sink = |endpoint: &Endpoint| Sink {
-        kind: SinkKind::Vnc,
+    let sink = |kind, endpoint: &Endpoint| Sink {
+        kind,
         address: endpoint.address.to_string(),
         connector: connector_name(engine, endpoint.target),
         clients: clients
@@ -75,6 +74,7 @@ pub(crate) fn sinks(engine: &Engine, server: &Server) -> Vec<Sink> {
             .collect(),
         ..Sink::default()
     };
-    let endpoints = server.endpoints().iter().chain(server.web_endpoints());
-    endpoints.map(sink).collect()
+    let vnc = server.endpoints().iter().map(|it| sink(SinkKind::Vnc, it));
+    let web = server.web_endpoints().iter();
+    vnc.chain(web.map(|it| sink(SinkKind::Web, it))).collect()
 }

@@ -314,7 +314,7 @@ fn infoframe_node(frame: &Infoframe) -> Node {
 }
 
 fn sink_node(sink: &Sink) -> Node {
-    let all = if sink.kind == SinkKind::Vnc {
+    let all = if matches!(sink.kind, SinkKind::Vnc | SinkKind::Web) {
         "the desktop"
     } else {
         "each monitor"

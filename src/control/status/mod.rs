@@ -207,6 +207,8 @@ impl PlaneKind {
 #[serde(rename_all = "lowercase")]
 pub(crate) enum SinkKind {
     Vnc,
+    /// A port of `--web`.
+    Web,
     Dmabuf,
     /// QEMU's own window.
     Qemu,
@@ -220,6 +222,7 @@ impl SinkKind {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Vnc => "vnc",
+            Self::Web => "web",
             Self::Dmabuf => "dmabuf",
             Self::Qemu => "qemu",
             Self::Unknown => "unknown",
