@@ -19,8 +19,8 @@ const GRID_SIDES: [u32; 4] = [2, 4, 8, 16];
 /// clear of its corners and edges, where desktops react to the pointer.
 const MEASURING_POINTS: [[u32; 2]; 10] = [
     [15, 15],
-    [85, 85],
     [85, 15],
+    [85, 85],
     [15, 85],
     [50, 20],
     [50, 80],

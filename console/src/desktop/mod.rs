@@ -15,6 +15,7 @@ mod cursor;
 mod fit;
 mod hotspots;
 mod mapping;
+mod shake;
 #[cfg(test)]
 mod tests;
 mod tracker;
@@ -24,4 +25,5 @@ pub(crate) use calibration::calibrate;
 pub(crate) use cursor::{Observation, observe};
 pub(crate) use hotspots::Hotspots;
 pub(crate) use mapping::Mapping;
+pub(crate) use shake::RecentPath;
 pub(crate) use tracker::{Tracker, Verdict};

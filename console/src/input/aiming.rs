@@ -52,10 +52,23 @@ impl CommandRun<'_> {
 
     fn move_again(&mut self, aim: Aim) -> Result<Verdict, InputError> {
         // KWin holds the pointer at the edge between two monitors until it has gone well past.
-        self.send(|state, _| state.pointer.move_to(aim.middle()))?;
-        self.await_verdict()?;
+        self.move_calmly(aim.middle())?;
+        self.move_calmly(aim)
+    }
+
+    fn move_calmly(&mut self, aim: Aim) -> Result<Verdict, InputError> {
+        let position = self.queue.state().pointer.tracker.position_of(&aim);
+        self.await_calm(position.steps())?;
         self.send(|state, _| state.pointer.move_to(aim))?;
         self.await_verdict()
+    }
+
+    /// Waits until a move to these tablet steps would not look like a shake.
+    fn await_calm(&mut self, steps: [u32; 2]) -> Result<(), InputError> {
+        while !self.path.try_extend(steps, Instant::now()) {
+            self.pause(CURSOR_POLL)?;
+        }
+        Ok(())
     }
 
     fn await_verdict(&self) -> Result<Verdict, InputError> {
@@ -91,6 +104,7 @@ impl CommandRun<'_> {
 
     /// Moves the pointer to tablet steps, and gives the cursors that this has moved.
     fn probe(&mut self, steps: [u32; 2]) -> Result<Vec<Observation>, InputError> {
+        self.await_calm(steps)?;
         let engine = self.queue.engine.clone();
         let mut planes = engine.driven_connectors();
         let before = desktop::observe(&engine, &planes);

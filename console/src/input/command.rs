@@ -11,7 +11,7 @@ use kms_engine::Target;
 use super::pace::Pace;
 use super::queue::{Action, POLL_INTERVAL, Queue, State};
 use super::{Button, Chord, Input, SinkResult, SourceId, keymap};
-use crate::desktop::Placement;
+use crate::desktop::{Placement, RecentPath};
 
 /// A command gives up on a guest that takes no event for this long.
 const STALL_TIME: Duration = Duration::from_secs(30);
@@ -142,6 +142,8 @@ pub(super) struct CommandRun<'a> {
     pub is_cancelled: &'a dyn Fn() -> bool,
     /// Takes the place of the queue's.
     pace: Option<Pace>,
+    /// The moves of a correction.
+    pub path: RecentPath,
     start: Instant,
     steps_sent: usize,
 }
@@ -157,6 +159,7 @@ impl<'a> CommandRun<'a> {
             id,
             is_cancelled,
             pace: None,
+            path: RecentPath::default(),
             start: Instant::now(),
             steps_sent: 0,
         }
