@@ -22,6 +22,7 @@ const RETRY_PAUSE: Duration = Duration::from_secs(1);
 struct Facts {
     is_connected: bool,
     has_driver: bool,
+    has_had_driver: bool,
     shows_firmware: bool,
     are_queues_stopped: bool,
     /// `None` without QEMU's events.
@@ -47,7 +48,7 @@ impl Facts {
             GuestEvent::Disconnected { .. } => *self = Self::default(),
             GuestEvent::Driver(_) | GuestEvent::Restored => {
                 (self.has_driver, self.shows_firmware) = (true, false);
-                self.are_queues_stopped = false;
+                (self.has_had_driver, self.are_queues_stopped) = (true, false);
             }
             GuestEvent::Paused => self.are_queues_stopped = true,
             GuestEvent::Resumed => self.are_queues_stopped = false,
@@ -159,6 +160,7 @@ impl QemuFollower {
 
     /// Input that is sent before the guest has restored its devices is lost.
     fn await_resume(&self) {
+        let had_driver = self.vm.facts().has_had_driver;
         let deadline = Instant::now() + MAX_RESUME_TIME;
         let has_resumed = || {
             let facts = self.vm.facts();
@@ -166,6 +168,12 @@ impl QemuFollower {
         };
         while !has_resumed() && Instant::now() < deadline {
             thread::sleep(RESUME_POLL);
+        }
+        if had_driver && !self.vm.facts().has_driver {
+            tracing::warn!(
+                "the guest has woken without its display: the stock driver needs `-machine q35`, \
+                 and `--root-port on` before the `--`"
+            );
         }
     }
 }

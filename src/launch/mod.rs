@@ -30,14 +30,25 @@ pub(crate) struct Wiring {
     pub(crate) qmp_events: PathBuf,
     /// `None` if the user wants no clipboard.
     pub(crate) agent: Option<PathBuf>,
-    /// Whether the adapter may go behind a PCI Express root port.
-    pub(crate) uses_root_port: bool,
+    pub(crate) root_port: RootPortPolicy,
     /// Where QEMU's private VNC server listens, if the user's `-vnc` has a password.
     pub(crate) password: Option<PathBuf>,
     pub(crate) outputs: usize,
     pub(crate) shows_firmware: bool,
     /// Whether ours takes the place of the line's own display adapters.
     pub(crate) replaces_display: bool,
+}
+
+/// When the adapter goes behind a PCI Express root port, on a machine that can have one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum RootPortPolicy {
+    /// Unless that would cost a BIOS its VESA modes
+    #[default]
+    Auto,
+    /// Always
+    On,
+    /// Never
+    Off,
 }
 
 /// What the user's arguments ask of the VMM's own display, and so of ours.

@@ -37,7 +37,7 @@ pub(crate) struct Square {
 
 impl Desktop {
     pub(crate) fn boot(kind: Kind, driver: Driver) -> Self {
-        let flags = "--monitor 1600x1000 --monitor 1024x768 --vnc 2=127.0.0.1:0";
+        let flags = "--root-port on --monitor 1600x1000 --monitor 1024x768 --vnc 2=127.0.0.1:0";
         let boot = Boot::new().driver(driver);
         let boot = boot.desktop(&format!("{kind:?}").to_lowercase());
         let (daemon, guest) = boot.through_run(&flags.split(' ').collect::<Vec<_>>());

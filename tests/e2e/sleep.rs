@@ -13,7 +13,18 @@ fn await_sleep(daemon: &Daemon) {
 }
 
 fn sleeps_and_wakes(driver: Driver) {
-    let flags = ["--monitor", "1024x768", "--vnc", "127.0.0.1:0"];
+    let root_port = match driver {
+        Driver::Stock => "on",
+        _ => "auto",
+    };
+    let flags = [
+        "--root-port",
+        root_port,
+        "--monitor",
+        "1024x768",
+        "--vnc",
+        "127.0.0.1:0",
+    ];
     let (daemon, mut guest) = Boot::new().driver(driver).through_run(&flags);
     let (address, card) = (daemon.vnc_address(0), Picture::test_card(1024, 768));
     guest.run("umount -l /usr /etc");

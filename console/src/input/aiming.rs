@@ -24,7 +24,9 @@ impl CommandRun<'_> {
 
     /// Acts on the verdict on a move to `aim`.
     pub(super) fn correct(&mut self, aim: Aim, mut verdict: Verdict) -> Result<(), InputError> {
-        if verdict == Verdict::Missed {
+        // A cursor that has followed before and now stays still mostly belongs to a busy guest.
+        let has_followed = self.queue.state().pointer.tracker.is_confirmed();
+        if verdict == Verdict::Missed || (verdict == Verdict::Ignored && has_followed) {
             verdict = self.move_again(aim)?;
         }
         if matches!(

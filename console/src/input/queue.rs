@@ -302,10 +302,11 @@ impl Queue {
         let (now, is_dragging) = (Instant::now(), state.pointer.is_dragging());
         let is_command_next = matches!(state.entries.front(), Some((_, Action::Command)));
         let tracker = &mut state.pointer.tracker;
-        if !tracker.is_pending() {
+        // A command checks its own moves.
+        if !tracker.is_pending() || is_command_next {
             return None;
         }
-        if is_dragging || is_command_next {
+        if is_dragging {
             tracker.abandon();
             return None;
         }

@@ -18,7 +18,7 @@ use crate::control::instance::Instance;
 use crate::daemon::Service;
 use crate::daemon::qemu_vnc::PasswordRelay;
 use crate::daemon::settings::VmmSettings;
-use crate::launch::{DisplaySettings, Vmm, Wiring};
+use crate::launch::{DisplaySettings, RootPortPolicy, Vmm, Wiring};
 
 /// A shell reports death by a signal as this plus the signal's number.
 const SIGNAL_STATUS_BASE: i32 = 128;
@@ -35,10 +35,10 @@ pub(crate) struct Run {
     /// Take the line's own display adapters out, so that the guest has only ours
     #[arg(long)]
     replace_display: bool,
-    /// On q35, put the adapter on the root bus. A guest with the stock driver then loses its
-    /// picture when it suspends
-    #[arg(long)]
-    no_root_port: bool,
+    /// On q35, whether to put the adapter behind a root port, without which a guest with the stock
+    /// driver loses its picture when it suspends
+    #[arg(long, value_name = "WHEN", value_enum, default_value_t)]
+    root_port: RootPortPolicy,
     #[command(flatten)]
     pub(super) daemon: DaemonFlags,
     #[command(flatten)]
@@ -83,7 +83,7 @@ impl Run {
             agent: has_clipboard
                 .then(|| instance.path_or(sockets.agent_socket.as_deref(), "agent"))
                 .transpose()?,
-            uses_root_port: !self.no_root_port,
+            root_port: self.root_port,
             password,
             outputs: setup.engine.fixed_connectors().len(),
             replaces_display: self.replace_display,

@@ -15,7 +15,7 @@ fn plan_words(help: &str, user: Vec<OsString>) -> Result<Plan> {
         qmp: "qmp".into(),
         qmp_events: "events".into(),
         agent: None,
-        uses_root_port: true,
+        root_port: Default::default(),
         password: None,
         outputs: 3,
         replaces_display: false,

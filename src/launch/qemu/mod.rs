@@ -71,7 +71,7 @@ impl Additions {
         if let Some(property) = machine::pci_property(&options)? {
             additions.add("-machine", property);
         }
-        let root_port = RootPort::choose(qemu, &options, wiring);
+        let root_port = &mut RootPort::new(qemu, &options, wiring);
         additions.add_devices(qemu, &options, wiring, root_port)?;
         if let Some(socket) = &wiring.agent {
             additions.add_agent_port(&options, socket, root_port)?;
@@ -116,36 +116,41 @@ impl Additions {
         qemu: &Installation,
         options: &Options,
         wiring: &Wiring,
-        root_port: Option<RootPort>,
+        root_port: &mut RootPort,
     ) -> Result<()> {
         if !options.has("vga") {
             self.add("-vga", "none");
         }
         let adapter = vga::device(qemu, options, wiring);
-        if root_port.is_some() {
-            self.add("-device", RootPort::DEVICE);
-        }
-        let place = RootPort::properties(root_port, 0);
-        let gpu = format!("{adapter},max_outputs={}{place}", wiring.outputs);
-        for (name, socket, device) in [
-            ("gpu", &wiring.gpu, &*gpu),
-            ("keyboard", &wiring.keyboard, "vhost-user-input-pci"),
-            ("tablet", &wiring.tablet, "vhost-user-input-pci"),
-        ] {
-            self.add(
-                "-chardev",
-                format!("socket,id=vhost-kms-{name},path={}", escape(socket)?),
-            );
-            self.add("-device", format!("{device},chardev=vhost-kms-{name}"));
+        let (gpu, outputs) = (self.add_socket("gpu", &wiring.gpu)?, wiring.outputs);
+        let adapter = format!("{adapter},max_outputs={outputs},chardev={gpu}");
+        self.add_each_device(root_port.place_adapter(adapter));
+        for (name, socket) in [("keyboard", &wiring.keyboard), ("tablet", &wiring.tablet)] {
+            let chardev = self.add_socket(name, socket)?;
+            self.add("-device", format!("vhost-user-input-pci,chardev={chardev}"));
         }
         Ok(())
+    }
+
+    /// Adds a chardev that connects to a socket of ours, and returns its id.
+    fn add_socket(&mut self, name: &str, socket: &Path) -> Result<String> {
+        let id = format!("vhost-kms-{name}");
+        self.add(
+            "-chardev",
+            format!("socket,id={id},path={}", escape(socket)?),
+        );
+        Ok(id)
+    }
+
+    fn add_each_device(&mut self, devices: Vec<String>) {
+        devices.into_iter().for_each(|it| self.add("-device", it));
     }
 
     fn add_agent_port(
         &mut self,
         options: &Options,
         socket: &Path,
-        root_port: Option<RootPort>,
+        root_port: &mut RootPort,
     ) -> Result<()> {
         let is_agent_port = |it| options::property(it, "name").as_deref() == Some(AGENT_PORT);
         if options.all("device").any(is_agent_port) {
@@ -158,11 +163,8 @@ impl Additions {
         }
         let (id, path) = (AGENT_CHARDEV, escape(socket)?);
         self.add("-chardev", format!("socket,id={id},path={path}"));
-        let place = RootPort::properties(root_port, 1);
-        self.add(
-            "-device",
-            format!("virtio-serial-pci,id=vhost-kms-serial,max_ports=2{place}"),
-        );
+        let controller = "virtio-serial-pci,id=vhost-kms-serial,max_ports=2";
+        self.add_each_device(root_port.place(controller.into()));
         // QEMU reports the opening and closing only of a port that has an id.
         let port = format!("virtserialport,id={id},bus=vhost-kms-serial.0,name={AGENT_PORT}");
         self.add("-device", format!("{port},chardev={id}"));

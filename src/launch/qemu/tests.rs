@@ -22,7 +22,7 @@ fn wiring() -> Wiring {
         qmp: "qmp".into(),
         qmp_events: "events".into(),
         agent: None,
-        uses_root_port: true,
+        root_port: Default::default(),
         password: None,
         outputs: 3,
         replaces_display: false,
@@ -369,4 +369,33 @@ fn adapter_goes_behind_a_root_port_only_where_the_guest_can_suspend_with_it() {
     };
     let additions = plan_for(&older, "-M q35").unwrap();
     assert!(!additions.arguments.join(" ").contains("root-port"));
+}
+
+#[test]
+fn adapter_stays_on_the_root_bus_where_a_bios_needs_its_vesa_modes() {
+    use crate::launch::RootPortPolicy::{Auto, Off, On};
+    for (user, root_port, expected) in [
+        ("-M q35", Auto, false),
+        ("-M q35", On, true),
+        ("-M q35 -bios /usr/share/ovmf/OVMF.fd", Auto, true),
+        ("-M q35 -drive if=pflash,file=code.fd", Auto, true),
+        ("-M q35 -drive if=pflash,file=code.fd", Off, false),
+    ] {
+        let wiring = Wiring {
+            root_port,
+            shows_firmware: true,
+            agent: Some("agent".into()),
+            ..wiring()
+        };
+        let added = Additions::plan(&qemu("10.0.2"), &words(user), &wiring)
+            .unwrap()
+            .arguments;
+        let is_behind = |name| {
+            added
+                .iter()
+                .any(|it| it.starts_with(name) && it.contains("bus="))
+        };
+        assert_eq!(is_behind("vhost-user-vga"), expected, "{user}");
+        assert_eq!(is_behind("virtio-serial-pci"), root_port != Off, "{user}");
+    }
 }

@@ -19,6 +19,21 @@ pub(super) fn device(qemu: &Installation, options: &Options, wiring: &Wiring) ->
     }
 }
 
+/// Whether the device has a VGA side, and the firmware is not UEFI.
+pub(super) fn serves_bios(qemu: &Installation, options: &Options, wiring: &Wiring) -> bool {
+    let names_uefi = |file: String| {
+        let name = file.rsplit('/').next().unwrap_or_default().to_lowercase();
+        ["ovmf", "efi", "edk2"].iter().any(|it| name.contains(it))
+    };
+    let is_flash = |drive| options::property(drive, "if").as_deref() == Some("pflash");
+    let file = options.last("bios").map(String::from);
+    let is_uefi = file.or(options.machine("firmware")).is_some_and(names_uefi)
+        || options.has("pflash")
+        || options.machine("pflash0").is_some()
+        || options.all("drive").any(is_flash);
+    device(qemu, options, wiring) == WITH_VGA && !is_uefi
+}
+
 fn has_own_vga(options: &Options) -> bool {
     let is_vga = |device| {
         let driver = options::subject(device, "driver").unwrap_or_default();
