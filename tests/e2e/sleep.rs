@@ -71,6 +71,10 @@ fn sleeps_and_wakes(driver: Driver) {
     guest.reset();
     guest.run("(usleep 100000; echo mem >/sys/power/state) &");
     await_sleep(&daemon);
+    // QEMU leaves a VM that is reset in its sleep stopped.
+    guest.qmp("system_reset", json!({}));
+    daemon.await_status("/guest/state", "paused");
+    guest.qmp("cont", json!({}));
     guest.reset();
     guest.run("test-card");
     Picture::test_card(800, 600).await_from("after-reset", 0, || daemon.screenshot(&[]));
