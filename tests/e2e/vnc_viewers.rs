@@ -114,23 +114,20 @@ fn novnc(daemon: &Daemon, guest: &mut Guest, card: &Picture) {
     let mut browser = Browser::start();
     browser.open(&format!("http://{}/", daemon.vnc_address(0)));
     card.await_from("vnc-novnc", 0, || browser.desktop());
-    browser.await_value(
-        "document.querySelectorAll('#connectors tbody tr').length",
-        2,
-    );
 
     let console = Console::open(guest);
     browser.type_text("noVNC_|~");
     console.expect(guest, "noVNC_|~");
 
-    let second = "document.querySelectorAll('#connectors form')[1].elements";
-    browser.evaluate(&format!(
-        "{second}.mode.value = '800x600'; {second}.plug.click()"
-    ));
+    browser.evaluate("document.getElementById('monitors-button').click()");
+    let title = "document.getElementById('plug-title').textContent";
+    browser.await_value(title, "Plug a monitor into Virtual-2");
+    browser.evaluate("document.getElementById('plug-text').value = '800x600'");
+    browser.evaluate("document.getElementById('plug').click()");
     daemon.await_status("/connectors/1/preferred/width", 800);
-    browser.await_value(&format!("{second}.unplug.disabled"), false);
+    browser.await_value(title, "Replace the monitor on Virtual-2");
     browser.save_screenshot("vnc-page.png");
-    browser.evaluate(&format!("{second}.unplug.click()"));
+    browser.evaluate("document.getElementById('unplug').click()");
     daemon.await_status("/connectors/1/connected", false);
 }
 
@@ -170,10 +167,10 @@ fn tigervnc_and_the_page_log_in_over_tls() {
         json!({"ignore": true}),
     );
     browser.open(&format!("https://{address}/"));
-    for (attempt, status) in [("guess", "Wrong password."), (PASSWORD, "Connected")] {
+    for (attempt, status) in [("guess", "Wrong password"), (PASSWORD, "No VM")] {
         browser.await_value("document.getElementById('login').hidden", false);
         browser.evaluate(&format!("document.getElementById('password').value = '{attempt}'; document.getElementById('login').requestSubmit()"));
-        browser.await_value("document.getElementById('status').textContent", status);
+        browser.await_value("document.getElementById('state').textContent", status);
     }
     browser.await_value("document.querySelector('.monitor').textContent", markup);
     let notice = wait_for("the notice", || {

@@ -21,6 +21,7 @@ use vmm_sys_util::event::{
     EventConsumer, EventFlag, EventNotifier, new_event_consumer_and_notifier,
 };
 
+use super::display_sockets::DisplaySockets;
 use super::memory::FaultNotifier;
 use super::rings::Rings;
 use super::transfer::Transfer;
@@ -63,9 +64,9 @@ struct State {
     rings: Rings,
     /// The snapshot being transferred, until the VMM sends `CHECK_DEVICE_STATE`.
     transfer: Option<(Direction, Transfer)>,
-    /// QEMU reports an error if either of these closes, even if nothing is sent on them.
+    /// QEMU reports an error if this closes, even if nothing is sent on it.
     _backend_channel: Option<BackendChannel>,
-    _display_socket: Option<GpuBackend>,
+    display_sockets: DisplaySockets<GpuBackend>,
 }
 
 impl State {
@@ -224,7 +225,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
     }
 
     fn set_gpu_socket(&self, socket: GpuBackend) -> io::Result<()> {
-        self.lock().0._display_socket = Some(socket);
+        self.lock().0.display_sockets.receive(socket);
         Ok(())
     }
 
@@ -235,6 +236,7 @@ impl<D: Device> VhostUserBackend for Backend<D> {
     }
 
     fn stop_vring(&self, _index: u32) -> io::Result<()> {
+        self.lock().0.display_sockets.notice_stop();
         self.drain_stale_kicks();
         self.notice_stopped_rings();
         Ok(())

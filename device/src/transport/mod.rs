@@ -9,6 +9,7 @@
 
 mod backend;
 mod connection;
+mod display_sockets;
 mod memory;
 mod queue;
 mod relay;
