@@ -28,6 +28,8 @@ pub(super) struct Fit {
     pub mapping: Mapping,
     /// The hotspot that had to be found for it.
     pub hotspot: Option<(Shape, [i32; 2])>,
+    /// Whether the hotspot is a guess from the cursor's image, for want of an edge on some axis.
+    pub is_guess: bool,
 }
 
 /// A sample in the monitor's order of axes.
@@ -108,8 +110,12 @@ pub(super) fn fit(
         axes: [(x_slope, x), (y_slope, y)].map(axis),
         ..*rough
     };
-    let hotspot = (reference.shape).map(|shape| (shape, add_hotspot(&mut mapping, &shape, others)));
-    Some(Fit { mapping, hotspot })
+    let found = (reference.shape).map(|shape| (shape, add_hotspot(&mut mapping, &shape, others)));
+    Some(Fit {
+        mapping,
+        hotspot: found.map(|(shape, (hotspot, _))| (shape, hotspot)),
+        is_guess: found.is_some_and(|(_, (_, is_guess))| is_guess),
+    })
 }
 
 /// The points that share a hotspot with `point`.
@@ -156,24 +162,26 @@ fn residual(point: &Point, points: &[Point], slopes: [f64; 2]) -> f64 {
     errors.fold(0.0, f64::max)
 }
 
-/// Turns a mapping of the image's corner into that of the pointer, and returns the hotspot.
-fn add_hotspot(mapping: &mut Mapping, shape: &Shape, others: &[Mapping]) -> [i32; 2] {
+/// Turns a mapping of the image's corner into that of the pointer. Returns the hotspot, and whether
+/// it is a guess.
+fn add_hotspot(mapping: &mut Mapping, shape: &Shape, others: &[Mapping]) -> ([i32; 2], bool) {
     let mut edges = [(); 2].map(|()| vec![0.0, f64::from(TABLET_STEPS)]);
     for other in others {
         for (known, theirs) in edges.iter_mut().zip(other.edges()) {
             known.extend(theirs);
         }
     }
-    let mut hotspot = shape.likely_hotspot;
+    let (mut hotspot, mut is_guess) = (shape.likely_hotspot, false);
     let axes = mapping.reorder(edges).into_iter().zip(mapping.size);
     let axes = axes.zip(&mut mapping.axes).zip(&mut hotspot);
     for (index, (((edges, side), axis), hotspot)) in axes.enumerate() {
         let to_edge = |step| [0.0, f64::from(side)].map(|edge| edge - axis.position(step));
         let mut offsets = edges.into_iter().flat_map(to_edge);
         let offset = offsets.find(|offset| shape.admits([(index, offset.round() as i32)]));
+        is_guess |= offset.is_none();
         let offset = offset.unwrap_or((*hotspot).into());
         axis.offset += offset;
         *hotspot = offset.round() as i32;
     }
-    hotspot
+    (hotspot, is_guess)
 }
