@@ -3,8 +3,10 @@
 #define GUEST_ATOMIC_H
 
 #include <poll.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -111,6 +113,25 @@ static inline void keep_showing(void)
 	if (!keeper)
 		pause();
 	printf("%d\n", keeper);
+}
+
+/* Like keep_showing(), but this process exits, and the one that is left returns on SIGUSR1. */
+static inline void keep_showing_until_signal(void)
+{
+	sigset_t signals;
+	pid_t keeper;
+	int signal;
+
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGUSR1);
+	MUST(sigprocmask(SIG_BLOCK, &signals, NULL));
+	keeper = fork();
+	MUST(keeper < 0);
+	if (keeper) {
+		printf("%d\n", keeper);
+		exit(0);
+	}
+	MUST(sigwait(&signals, &signal));
 }
 
 #endif

@@ -8,8 +8,6 @@
  *                        moves, after which /run/roamed exists
  *   cursor sizes         prints the side that a legacy and an atomic client are told, and the hints
  */
-#include <signal.h>
-
 #include "atomic.h"
 
 #define SIDE 64
@@ -55,20 +53,7 @@ static void show_atomically(int card, const struct output *output, const int *ho
 
 static void roam_on_signal(int card, uint32_t crtc)
 {
-	sigset_t signals;
-	pid_t keeper;
-	int signal;
-
-	sigemptyset(&signals);
-	sigaddset(&signals, SIGUSR1);
-	MUST(sigprocmask(SIG_BLOCK, &signals, NULL));
-	keeper = fork();
-	MUST(keeper < 0);
-	if (keeper) {
-		printf("%d\n", keeper);
-		return;
-	}
-	MUST(sigwait(&signals, &signal));
+	keep_showing_until_signal();
 	for (int x = 1; x <= 100; x++)
 		MUST(drmModeMoveCursor(card, crtc, x, x / 2));
 	MUST(creat("/run/roamed", 0600) < 0);

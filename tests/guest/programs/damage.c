@@ -7,7 +7,6 @@
  * CALLS calls, by DIRTYFB or FB_DAMAGE_CLIPS, each for CLIPS more white dots. The dots are on every
  * SPACING-th column and row, in reading order.
  */
-#include <signal.h>
 #include <stdlib.h>
 
 #include "atomic.h"
@@ -56,10 +55,6 @@ static void draw(bool by_property, int calls, int count)
 
 int main(int argc, char **argv)
 {
-	sigset_t signals;
-	pid_t keeper;
-	int signal;
-
 	if (argc != 4)
 		errx(2, "usage: damage dirtyfb|property CALLS CLIPS");
 	card = open_atomic_card();
@@ -67,16 +62,7 @@ int main(int argc, char **argv)
 	buffer = create_buffer(card, output.mode.hdisplay, output.mode.vdisplay, DRM_FORMAT_XRGB8888);
 	light_output(card, &output, &buffer);
 
-	sigemptyset(&signals);
-	sigaddset(&signals, SIGUSR1);
-	MUST(sigprocmask(SIG_BLOCK, &signals, NULL));
-	keeper = fork();
-	MUST(keeper < 0);
-	if (keeper) {
-		printf("%d\n", keeper);
-		return 0;
-	}
-	MUST(sigwait(&signals, &signal));
+	keep_showing_until_signal();
 	draw(!strcmp(argv[1], "property"), atoi(argv[2]), atoi(argv[3]));
 	pause();
 	return 0;
