@@ -1,6 +1,6 @@
 //! Finding each monitor on the tablet, by moving the pointer and watching the cursor planes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use kms_engine::ConnectorId;
 
@@ -90,17 +90,16 @@ fn grid(side: u32) -> impl Iterator<Item = [u32; 2]> {
 
 impl<E, P: FnMut([u32; 2]) -> Result<Vec<Observation>, E>> Calibration<'_, P> {
     fn search(&mut self, driven: &[ConnectorId]) -> Result<(), Stop<E>> {
-        let mut cells: Vec<_> = GRID_SIDES.into_iter().flat_map(grid).collect();
+        let mut cells: VecDeque<_> = GRID_SIDES.into_iter().flat_map(grid).collect();
         for index in 0..cells.len() {
             if driven.iter().all(|it| self.mappings.contains_key(it)) {
                 break;
             }
-            let mut rest = cells.split_off(index);
             if index >= COARSE_CELLS {
+                let rest = cells.make_contiguous();
                 rest.sort_by_key(|&cell| self.distance_to_a_missing_monitor(cell));
             }
-            cells.append(&mut rest);
-            let Some(&steps) = cells.get(index) else {
+            let Some(steps) = cells.pop_front() else {
                 break;
             };
             if self.mappings.values().any(|known| known.covers(steps)) {
